@@ -1,0 +1,77 @@
+# make           build/qolsrd and build/qolsr
+# make unit      the C tests, under ASan and UBSan; scripts/test runs everything
+# make bench     speed and memory figures
+#
+# BUILD names the output folder, so that builds with different flags can stand side by side.
+
+BUILD      ?= build
+PKG_CONFIG ?= pkg-config
+CFLAGS     ?= -O2 -g
+
+PACKAGES := libnl-genl-3.0 libnl-route-3.0 libpcap libconfig jansson libnftnl libmnl
+WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
+            -Wformat=2 -Wvla
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
+
+# The libraries' headers are system headers: their warnings are not ours.
+INCLUDES := -Iinclude $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(PACKAGES)))
+LANGUAGE := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 $(INCLUDES) $(WARNINGS)
+LIBS     := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(PACKAGES)) -lev -lm
+
+MAINS   := daemon/linux/main.c daemon/cli/main.c
+SOURCES := $(filter-out $(MAINS),$(wildcard probe/*.c qos/*.c daemon/*/*.c))
+SUPPORT := $(wildcard tests/support/*.c)
+TESTS   := $(wildcard tests/unit/*.c tests/sim/*.c)
+BENCHES := $(wildcard tests/bench/*.c)
+
+objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
+programs = $(patsubst %.c,$(BUILD)/%,$(1))
+
+.PHONY: all test-programs unit bench-programs bench flags clean
+.SECONDARY:
+.DELETE_ON_ERROR:
+
+all: $(BUILD)/qolsrd $(BUILD)/qolsr
+
+$(BUILD)/obj/%.o: %.c
+	@mkdir -p $(@D)
+	$(CC) $(LANGUAGE) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
+
+# Each program takes from an archive only what it calls, which keeps qolsrd free of the CLI's code.
+$(BUILD)/libqolsr.a: $(call objects,$(SOURCES))
+$(BUILD)/libsupport.a: $(call objects,$(SUPPORT))
+$(BUILD)/%.a:
+	rm -f $@
+	$(AR) qcs $@ $^
+
+$(BUILD)/qolsrd: $(call objects,daemon/linux/main.c) $(BUILD)/libqolsr.a
+$(BUILD)/qolsr: $(call objects,daemon/cli/main.c) $(BUILD)/libqolsr.a
+$(BUILD)/qolsrd $(BUILD)/qolsr:
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
+
+$(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/libsupport.a $(BUILD)/libqolsr.a
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) -lcunit
+
+test-programs: $(call programs,$(TESTS))
+
+# `make unit ONLY=wire` builds and runs the test programs whose path contains "wire".
+unit: CHOSEN = $(foreach t,$(TESTS:%.c=$(BUILD)/asan/%),$(if $(findstring $(or $(ONLY),/),$(t)),$(t)))
+unit:
+	@$(MAKE) -s BUILD=$(BUILD)/asan CFLAGS='-O1 -g -Werror $(SANITIZE)' $(CHOSEN)
+	@status=0; for test in $(CHOSEN); do $$test || status=1; done; exit $$status
+
+bench-programs: all $(call programs,$(BENCHES))
+
+bench: bench-programs
+	@status=0; for bench in $(call programs,$(BENCHES)) $(wildcard tests/bench/*.py); do \
+	    QOLSR_BUILD=$(BUILD) $$bench || status=1; done; exit $$status
+
+flags:
+	@echo $(LANGUAGE)
+
+clean:
+	rm -rf $(BUILD)
+
+-include $(patsubst %.o,%.d,$(call objects,$(SOURCES) $(MAINS) $(SUPPORT) $(TESTS) $(BENCHES)))
+-include $(wildcard daemon/*/rules.mk)

@@ -1,0 +1,63 @@
+/* What the commands of `qolsr` share. */
+#ifndef QOLSR_CLI_H
+#define QOLSR_CLI_H
+
+#include <jansson.h>
+
+#include "qolsr/base.h"
+
+enum exit_status {
+    EXIT_OK = 0,
+    EXIT_FAILED = 1,
+    EXIT_USAGE = 2, /* also a bad configuration or input file */
+};
+
+/* The options that may stand before or after any command. */
+struct cli {
+    const char *run_dir;
+    bool json;
+};
+
+/*
+ * A command gets its name in argv[0], then its arguments without --json, ready for getopt_long().
+ * It answers --help itself, and returns the exit status.
+ */
+typedef int cli_command(const struct cli *cli, int argc, char **argv);
+
+__attribute__((weak)) cli_command command_probe, command_sim, command_compare;
+
+/* Prints "qolsr: " and the message on stderr, and returns `status`. */
+PRINTF_LIKE(2) int cli_fail(int status, const char *format, ...);
+
+/* Prints a document on stdout. */
+void cli_print_json(const json_t *document);
+
+/* Prints the document of a view (qolsr/view.h) as JSON or as a table, as the user asked. */
+void cli_print_view(const struct cli *cli, const char *view, const json_t *document);
+
+/* "850 kbit/s", "15.0 Mbit/s"; "-" for 0. */
+struct cli_text {
+    char text[32];
+};
+struct cli_text cli_bandwidth(double kbps);
+
+/* Aligned columns. Control characters in a cell are shown escaped. */
+struct table;
+
+/* `headings` are separated by tabs; one that starts with '>' is right-aligned. */
+struct table *table_new(const char *headings);
+
+/* Adds the next cell; rows wrap by themselves. */
+PRINTF_LIKE(2) void table_cell(struct table *table, const char *format, ...);
+
+/* Prints the table on stdout and frees it. */
+void table_print(struct table *table);
+
+/* Shows on stderr how far a job is, once it has run for a second; 1.0 ends the display. */
+struct progress {
+    const char *what;
+    time_ms started_at, shown_at; /* 0 at first */
+};
+void progress_show(struct progress *progress, double fraction);
+
+#endif

@@ -1,0 +1,82 @@
+/* The daemon's configuration. One table of settings drives parsing, checking and `set`. */
+#ifndef QOLSR_CONFIG_H
+#define QOLSR_CONFIG_H
+
+#include "qolsr/olsr.h"
+#include "qolsr/prober.h"
+
+#define CONFIG_DEFAULT_FILE    "/etc/qolsr/qolsrd.conf"
+#define CONFIG_DEFAULT_RUN_DIR "/run/qolsr"
+#define CONFIG_MAX_TARGETS     8
+
+enum ip_version {
+    IP_VERSION_4,
+    IP_VERSION_6,
+    IP_VERSION_BOTH,
+};
+
+struct config_iface {
+    char name[IFACE_NAME_SIZE];
+    struct probe_settings probe;
+};
+
+/* routing.*, as far as the kernel is concerned. */
+struct config_kernel {
+    uint64_t realtime_dscp; /* bit n stands for code point n */
+    uint32_t table;         /* of real-time routes */
+    uint32_t mark;          /* the packet-mark bits that we own; also their mask */
+    uint32_t rule_priority;
+    uint32_t metric;   /* of our routes */
+    uint32_t protocol; /* tells our routes and rules from others' */
+};
+
+struct config_names {
+    char domain[NAME_SIZE];           /* "mesh"; may be empty */
+    char hosts_file[PATH_SIZE];       /* gets a marked block; empty: none */
+    char dnsmasq_pid_file[PATH_SIZE]; /* whom to signal on a change; empty: nobody */
+};
+
+struct config_uplink {
+    bool check;             /* withdraw without a default route that has carrier */
+    uint32_t capacity_kbps; /* 0: the speed of the default route's interface */
+    struct addr targets[CONFIG_MAX_TARGETS];
+    size_t target_count;
+    uint32_t probe_interval_ms;
+};
+
+/* Holds no memory of its own: assignment copies it. */
+struct config {
+    struct olsr_settings olsr; /* pass the engine config_olsr(), not this */
+    enum ip_version ip_version;
+    struct prefix announce[OLSR_MAX_ANNOUNCED];
+    size_t announce_count;
+    struct config_iface ifaces[OLSR_MAX_IFACES];
+    size_t iface_count;
+    struct probe_tuning tuning;
+    struct config_kernel kernel;
+    struct config_names names;
+    struct config_uplink uplink;
+};
+
+/* The defaults. The hostname is empty, which the daemon takes to mean the system's. */
+void config_init(struct config *config);
+
+/* Applies a file. On failure the error names file, line and key, and `config` is unchanged. */
+bool config_load(struct config *config, const char *path, struct error *error);
+
+/* Sets a dotted key, such as "thresholds.max_etx" or "interfaces.wlan0.probe"; all or nothing. */
+bool config_set(struct config *config, const char *key, const char *value, struct error *error);
+
+/* The same for "KEY=VALUE". */
+bool config_assign(struct config *config, const char *assignment, struct error *error);
+
+/* Adds an interface with default settings, unless it is there. */
+bool config_add_iface(struct config *config, const char *name, struct error *error);
+
+/* Checks the settings against each other. Having no interface is for the caller to judge. */
+bool config_check(const struct config *config, struct error *error);
+
+/* The engine's settings. They point into `config`. */
+struct olsr_settings config_olsr(const struct config *config);
+
+#endif

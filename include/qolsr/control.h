@@ -1,0 +1,34 @@
+/* The control socket in RUN_DIR: one JSON request and one JSON reply per connection. */
+#ifndef QOLSR_CONTROL_H
+#define QOLSR_CONTROL_H
+
+#include "qolsr/view.h"
+
+struct ev_loop;
+
+/* What a client can ask of the daemon. A refused change must leave everything as it was. */
+struct control_handlers {
+    void *context;
+    struct view_source (*source)(void *context);
+    bool (*reload)(void *context, struct error *error);
+    bool (*set)(void *context, const char *key, const char *value, struct error *error);
+};
+
+struct control;
+
+/* Creates RUN_DIR if need be, and listens. Fails if another daemon is using the folder. */
+struct control *control_open(struct ev_loop *loop, const char *run_dir,
+                             const struct control_handlers *handlers, struct error *error);
+void control_close(struct control *control);
+
+enum control_result {
+    CONTROL_OK,
+    CONTROL_FAILED,  /* no daemon, no permission, no such destination */
+    CONTROL_INVALID, /* a bad request or configuration */
+};
+
+/* Asks the daemon. `words` are the command and its arguments. The caller owns `*reply`. */
+enum control_result control_request(const char *run_dir, const char *const *words, size_t count,
+                                    json_t **reply, struct error *error);
+
+#endif

@@ -1,0 +1,171 @@
+/*
+ * The protocol engine: one node of one address family. It does no I/O. Its host gives it the
+ * time, packets and samples, and calls olsr_run() when olsr_deadline() comes. Any call that takes
+ * `now` may move the deadline. A callback must not call back into the engine.
+ */
+#ifndef QOLSR_OLSR_H
+#define QOLSR_OLSR_H
+
+#include "qolsr/qos.h"
+#include "qolsr/sample.h"
+#include "qolsr/wire.h"
+
+/* Limits. Beyond one, new entries are refused and counted, and those in place stay. */
+#define OLSR_MAX_IFACES         32
+#define OLSR_MAX_LINKS          2048   /* our own, over all interfaces */
+#define OLSR_MAX_PEERS          32768  /* addresses of other nodes */
+#define OLSR_MAX_EDGES          524288 /* links learnt from HELLO and TC, in all */
+#define OLSR_MAX_EDGES_PER_NODE 4096
+#define OLSR_MAX_PREFIXES       65536 /* learnt from HNA, in all */
+#define OLSR_MAX_ANNOUNCED      256   /* our own */
+
+enum traffic_class {
+    CLASS_REALTIME,
+    CLASS_BEST_EFFORT,
+    CLASS_COUNT,
+};
+
+/* "realtime" or "best_effort". */
+const char *traffic_class_name(enum traffic_class traffic);
+
+/* Which neighbours a TC lists (RFC 3626, 15). The dialects that olsrd speaks need all. */
+enum tc_redundancy {
+    TC_AUTO, /* TC_SELECTORS in our dialect, otherwise TC_ALL */
+    TC_SELECTORS,
+    TC_MPRS,
+    TC_ALL,
+};
+
+enum gateway_mode {
+    GATEWAY_PROACTIVE,
+    GATEWAY_REACTIVE,
+    GATEWAY_HYBRID,
+};
+
+struct olsr_settings {
+    char hostname[NAME_SIZE]; /* valid by name_is_valid(), or empty */
+    bool names;               /* send and learn names */
+    enum dialect dialect;
+
+    uint32_t hello_interval_ms, hello_validity_ms; /* validity 0: three intervals */
+    uint32_t tc_interval_ms, tc_validity_ms;
+    uint32_t willingness;
+    uint32_t mpr_coverage;
+    enum tc_redundancy tc_redundancy;
+    bool link_hysteresis;
+
+    /* olsrd's dialects use ETX for best effort, and RFC 3626 hop count for both, regardless. */
+    enum metric metrics[CLASS_COUNT];
+    uint32_t bandwidth_change_percent; /* 0: advertise every change */
+    uint32_t min_bandwidth_kbps;       /* of a link that carries real-time traffic */
+    uint32_t max_etx_milli;            /* likewise; in thousandths */
+    uint32_t default_bandwidth_kbps;   /* of a link or uplink that has no measurement */
+    uint32_t trigger_interval_ms;      /* sustained gap between advertisements of changes */
+
+    enum gateway_mode gateway_mode;
+    uint32_t gateway_zone_hops;
+    uint32_t gateway_interval_ms;
+
+    /* Either family; the engine takes its own. It keeps a copy. */
+    const struct prefix *announce;
+    size_t announce_count;
+};
+
+struct olsr_settings olsr_default_settings(void);
+
+/* What the kernel needs of a route. */
+struct olsr_route {
+    struct prefix destination;
+    struct addr next_hop; /* the neighbour's address on that link; may be the destination */
+    uint8_t iface;
+    uint8_t traffic; /* enum traffic_class */
+};
+
+/* All but `send` may be NULL. */
+struct olsr_host {
+    void *context;
+
+    /* Broadcasts a UDP payload on an interface. */
+    void (*send)(void *context, unsigned iface, const uint8_t *packet, size_t size);
+
+    /*
+     * A route was added (`before` is NULL), replaced or removed (`after` is NULL). Each
+     * destination has a route in both classes. Without this callback the engine searches for
+     * paths only when a view asks, which is what lets a simulation hold thousands of nodes.
+     */
+    void (*route)(void *context, const struct olsr_route *before, const struct olsr_route *after);
+
+    /* What the probe knows of a link; asked when it appears and with each sample. */
+    bool (*link)(void *context, unsigned iface, const struct addr *remote, struct probe_link *link);
+
+    /* olsr_each_name() may now give something else. Needs `route`; follows the route changes. */
+    void (*names_changed)(void *context);
+
+    struct logger log;
+};
+
+struct olsr;
+
+/* `address` is the main address, and sets the family. NULL when memory is short. */
+struct olsr *olsr_create(const struct olsr_settings *settings, const struct addr *address,
+                         const struct olsr_host *host, uint64_t seed, time_ms now);
+
+/* Frees the node without a word to its neighbours or its host. */
+void olsr_destroy(struct olsr *node);
+
+/* Tells the neighbours that this node is going, so that they route around it at once. */
+void olsr_leave(struct olsr *node, time_ms now);
+
+/* Changes settings in place. Neighbours and routes stay, unless the dialect changes. */
+void olsr_configure(struct olsr *node, const struct olsr_settings *settings, time_ms now);
+
+/* Changes the main address, within the family. */
+void olsr_set_address(struct olsr *node, const struct addr *address, time_ms now);
+
+struct olsr_iface_info {
+    char name[16];
+    struct addr addr; /* the source of our packets; interfaces may share one */
+    uint32_t mtu;
+    bool ethernet; /* wired, which makes its links a tenth of the cost in "olsrd-ffeth" */
+};
+
+/* Starts or updates interface number `iface`, below OLSR_MAX_IFACES. False when out of memory. */
+bool olsr_iface_up(struct olsr *node, unsigned iface, const struct olsr_iface_info *info,
+                   time_ms now);
+void olsr_iface_down(struct olsr *node, unsigned iface, time_ms now);
+
+/* Takes a UDP payload, which may be anything. Our own packets, looped back, are recognised. */
+void olsr_receive(struct olsr *node, unsigned iface, const struct addr *source,
+                  const uint8_t *packet, size_t size, time_ms now);
+
+/* Takes a measurement, which stands until the next. */
+void olsr_sample(struct olsr *node, unsigned iface, const struct probe_sample *sample, time_ms now);
+
+/* The link layer cannot reach this neighbour (RFC 3626, 13). */
+void olsr_link_failed(struct olsr *node, unsigned iface, const struct addr *remote, time_ms now);
+
+/*
+ * For a node that announces a default route: whether its uplink works, and its available
+ * bandwidth with real-time traffic counted as free (0 if unknown). At first it is up and unknown.
+ */
+void olsr_set_uplink(struct olsr *node, bool up, uint32_t available_kbps, time_ms now);
+
+/*
+ * There is traffic for the Internet. In the reactive and hybrid modes this starts a search when
+ * there is no gateway, and keeps a gateway that was found: call it at least every 5 s of traffic.
+ */
+void olsr_want_internet(struct olsr *node, time_ms now);
+
+enum internet_state {
+    INTERNET_UNKNOWN,   /* no gateway, but olsr_want_internet() would search for one */
+    INTERNET_SEARCHING, /* worth holding packets for; over within 3 s */
+    INTERNET_ROUTED,    /* there is a default route, or we are a gateway */
+    INTERNET_NONE,      /* no gateway, and for now no search */
+};
+
+enum internet_state olsr_internet_state(const struct olsr *node);
+
+time_ms olsr_deadline(const struct olsr *node);
+void olsr_run(struct olsr *node, time_ms now);
+
+#endif

@@ -1,0 +1,17 @@
+/* Text files as people save them. */
+#ifndef QOLSR_TEXT_H
+#define QOLSR_TEXT_H
+
+#include "qolsr/base.h"
+
+/*
+ * Reads a file ("-": standard input) of at most `max_bytes` as UTF-8, or as UTF-16 or UTF-32 with
+ * or without a byte-order mark. Returns terminated UTF-8 without a mark, each line ending in one
+ * "\n", for the caller to free; or NULL, with an error that names the file. Other bytes pass.
+ */
+char *text_read_file(const char *path, size_t max_bytes, struct error *error);
+
+/* The candidate that `word` is most likely a misspelling of, or NULL if none is near. */
+const char *text_nearest(const char *word, const char *const *candidates, size_t count);
+
+#endif

@@ -1,0 +1,203 @@
+/* Bytes to messages and back, for every dialect. docs/protocol.md specifies the formats. */
+#ifndef QOLSR_WIRE_H
+#define QOLSR_WIRE_H
+
+#include "qolsr/addr.h"
+#include "qolsr/name.h"
+
+#define OLSR_PORT               698
+#define OLSR_IPV6_GROUP         "ff02::6d"
+#define WIRE_PACKET_HEADER_SIZE 4
+
+enum dialect {
+    DIALECT_QOLSR,
+    DIALECT_OLSRD,
+    DIALECT_OLSRD_FFETH,
+    DIALECT_RFC3626,
+    DIALECT_ANY, /* of a message that is the same in all of them */
+};
+
+/* As the setting `wire` spells it. */
+const char *dialect_name(enum dialect dialect);
+
+enum message_kind {
+    MESSAGE_UNKNOWN,
+    MESSAGE_HELLO,
+    MESSAGE_TC,
+    MESSAGE_MID,
+    MESSAGE_HNA,
+    MESSAGE_NAMES,
+    MESSAGE_GATEWAY,
+    MESSAGE_GATEWAY_REQUEST,
+    MESSAGE_KINDS,
+};
+
+const char *message_kind_name(enum message_kind kind);
+
+/* The header of RFC 3626, 3.3. */
+struct wire_header {
+    uint8_t type;
+    uint8_t ttl;
+    uint8_t hops;
+    uint16_t sequence;
+    uint32_t validity_ms;
+    struct addr originator;
+};
+
+/* A message still in its packet. Its header suffices to tell a duplicate and to forward it. */
+struct wire_frame {
+    struct wire_header header;
+    const uint8_t *data; /* header included */
+    size_t size;
+};
+
+/* The values of RFC 3626, 18.5. */
+enum link_status {
+    LINK_ELSEWHERE, /* a neighbour on another interface */
+    LINK_HEARD,
+    LINK_SYMMETRIC,
+    LINK_LOST,
+};
+
+/* One address in a message. Fields that the message's kind or dialect lacks are 0. */
+struct wire_entry {
+    struct addr addr;
+    uint8_t prefix_length; /* HNA */
+
+    /* HELLO */
+    uint8_t status; /* enum link_status */
+    bool symmetric; /* the sender has a symmetric link to this node, on whichever interface */
+    bool mpr, qmpr; /* the sender selected it */
+
+    /* HELLO and TC */
+    uint8_t lq;              /* the share of the address's packets that the originator receives */
+    uint8_t nlq;             /* and the reverse */
+    uint32_t bandwidth_kbps; /* from the originator to the address */
+
+    /* HELLO */
+    uint32_t reverse_kbps;
+    uint32_t use_kbps, realtime_use_kbps; /* as that neighbour reported them */
+
+    /* TC and NAMES. Not terminated. After decoding it points into the packet, and is valid. */
+    const char *name;
+    uint8_t name_length;
+};
+
+/* How a HELLO's sender sees the medium. */
+struct wire_airtime {
+    bool present;
+    bool estimating;        /* it cannot listen, and wants its neighbours' neighbours' use */
+    uint16_t idle_permille; /* as measured */
+    uint16_t routing_idle_permille; /* with real-time traffic counted as idle */
+    uint16_t realtime_permille;     /* its own real-time transmissions */
+    uint32_t capacity_kbps;
+    uint32_t use_kbps, realtime_use_kbps;
+};
+
+/* The settings on which nodes must agree to be free of loops. */
+struct wire_policy {
+    bool present;
+    uint8_t realtime, best_effort; /* enum metric, or one from a later release */
+    uint32_t min_bandwidth_kbps;
+    uint16_t max_etx_tenths;
+};
+
+/* A gateway's offer, from itself or handed on in a HELLO. */
+struct wire_gateway {
+    struct addr gateway;
+    struct addr next_hop; /* HELLO: the neighbour that is to learn it */
+    uint16_t serial;      /* rises with each offer */
+    uint32_t uplink_kbps; /* 0 withdraws the gateway */
+    uint32_t validity_ms;
+    bool mesh_wide;
+};
+
+#define WIRE_MAX_HANDOVERS 2
+
+/* The one form to which all dialects decode. Start from all zeroes; one can be decoded into again.
+ */
+struct wire_message {
+    struct wire_header header;
+    enum message_kind kind;
+    enum dialect dialect;
+
+    ARRAY(struct wire_entry) entries; /* to encode a HELLO or TC: in ascending address order */
+
+    /* Set when the message lists all the originator has to say of the addresses in this range. */
+    bool complete;
+    struct addr range_low, range_high;
+
+    uint16_t ansn;        /* TC */
+    uint32_t interval_ms; /* HELLO */
+    uint8_t willingness;  /* HELLO */
+    char name[NAME_SIZE]; /* HELLO and TC: the originator's, or empty */
+    struct wire_airtime airtime;
+    struct wire_policy policy;
+
+    /* GATEWAY: one. HELLO: those that the sender routes to and that are not known mesh-wide. */
+    struct wire_gateway gateways[WIRE_MAX_HANDOVERS];
+    size_t gateway_count;
+
+    bool query; /* NAMES: asks for the names of the entries */
+};
+
+void wire_message_free(struct wire_message *message);
+
+/* Reading */
+
+struct wire_packet {
+    enum family family;
+    uint16_t sequence;
+    const uint8_t *rest;
+    size_t rest_size;
+    const char *problem; /* why the packet is malformed, or NULL */
+};
+
+/* False, with `problem` set, if this is no OLSR packet. The data must outlive the packet. */
+bool wire_packet_open(struct wire_packet *packet, enum family family, const uint8_t *data,
+                      size_t size);
+
+/* False at the end, or with `problem` set where the rest is malformed. */
+bool wire_packet_next(struct wire_packet *packet, struct wire_frame *frame);
+
+/* What a message type is. Both olsrd dialects have the same types, and give DIALECT_OLSRD. */
+enum message_kind wire_classify(uint8_t type, enum dialect *dialect);
+
+enum wire_verdict {
+    WIRE_ACCEPT,
+    WIRE_IGNORE, /* an unknown type or version: not ours to read, but to forward */
+    WIRE_REJECT, /* malformed; `problem` says how */
+};
+
+/*
+ * Decodes a message of any dialect. The two olsrd dialects differ only in the order of four
+ * bytes: `expected` decides, unless the bytes make sense only in the other. An invalid name is
+ * dropped and the message kept.
+ */
+enum wire_verdict wire_decode(const struct wire_frame *frame, enum dialect expected,
+                              struct wire_message *message, const char **problem);
+
+/* Writing */
+
+/*
+ * Encodes the message with as many entries from `*next` on as fit, and advances `*next`. The
+ * type is that of the message's kind and dialect. Returns the size, or 0 if no part fits.
+ */
+size_t wire_encode(const struct wire_message *message, size_t *next, uint8_t *buffer, size_t room);
+
+/* Copies a message for forwarding, one hop on. The buffer must hold `frame->size` bytes. */
+void wire_forward(const struct wire_frame *frame, uint8_t *buffer);
+
+/* Fills in the header at the start of a packet of that size. */
+void wire_seal_packet(uint8_t *packet, size_t size, uint16_t sequence);
+
+/* A bandwidth as it arrives: cut to four significant digits. */
+uint32_t wire_round_bandwidth(uint32_t kbps);
+
+/* Whether a sequence number is later than another, across wrap-around (RFC 3626, 19). */
+static inline bool sequence_after(uint16_t a, uint16_t b)
+{
+    return a != b && (uint16_t)(a - b) < 0x8000;
+}
+
+#endif
