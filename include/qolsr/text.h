@@ -14,4 +14,13 @@ char *text_read_file(const char *path, size_t max_bytes, struct error *error);
 /* The candidate that `word` is most likely a misspelling of, or NULL if none is near. */
 const char *text_nearest(const char *word, const char *const *candidates, size_t count);
 
+/*
+ * Copies as much as fits, with \xNN for each byte that is a control character or not UTF-8, so that
+ * the text is safe in a terminal, a log line or JSON. Returns `buffer`.
+ */
+char *text_escape(const char *text, char *buffer, size_t size);
+
+/* Adds to the string in a buffer of that size, as far as there is room. */
+PRINTF_LIKE(3) void text_append(char *buffer, size_t size, const char *format, ...);
+
 #endif
