@@ -1,0 +1,165 @@
+#include "netdev.h"
+
+#include <net/if.h>
+
+#include <errno.h>
+#include <linux/ethtool.h>
+#include <linux/sockios.h>
+#include <linux/wireless.h>
+#include <net/if_arp.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#define COUNTERS_PATH  "/proc/net/dev"
+#define MAX_SPEED_MBPS 1000000
+
+static bool ask(const char *name, unsigned long command, struct ifreq *request)
+{
+    int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+
+    if (fd < 0)
+        return false;
+    snprintf(request->ifr_name, sizeof(request->ifr_name), "%s", name);
+
+    bool done = ioctl(fd, command, request) == 0;
+    int cause = errno;
+
+    close(fd);
+    errno = cause;
+    return done;
+}
+
+static bool ask_ethtool(const char *name, void *command)
+{
+    return ask(name, SIOCETHTOOL, &(struct ifreq){.ifr_data = command});
+}
+
+/* False if the driver has no notion of link speed, as Wi-Fi drivers have not. */
+static bool read_speed(struct netdev *dev, const char *name)
+{
+    struct ethtool_cmd link = {.cmd = ETHTOOL_GSET};
+
+    if (!ask_ethtool(name, &link))
+        return false;
+
+    uint32_t mbps = (uint32_t)link.speed_hi << 16 | link.speed;
+
+    dev->speed_kbps = mbps <= MAX_SPEED_MBPS ? mbps * 1000 : 0;
+    dev->duplex = link.duplex != DUPLEX_HALF;
+    return true;
+}
+
+/* These carry Ethernet frames, and any speed that they claim is made up. */
+static bool is_tunnel_driver(const char *driver)
+{
+    static const char *const drivers[] = {"tun", "vxlan", "geneve", "l2tp_eth"};
+
+    for (size_t i = 0; i < ARRAY_SIZE(drivers); i++)
+        if (!strcmp(driver, drivers[i]))
+            return true;
+    return false;
+}
+
+static void identify(struct netdev *dev, const char *name, unsigned hardware_type)
+{
+    struct ethtool_drvinfo info = {.cmd = ETHTOOL_GDRVINFO};
+    bool ethernet = hardware_type == ARPHRD_ETHER || hardware_type == ARPHRD_LOOPBACK;
+
+    if (ask_ethtool(name, &info))
+        snprintf(dev->driver, sizeof(dev->driver), "%.31s", info.driver);
+    dev->duplex = true;
+    dev->rx_header_bytes = dev->tx_header_bytes = ethernet ? ETH_HLEN : 0;
+    if (!ethernet || is_tunnel_driver(dev->driver))
+        dev->kind = NETDEV_TUNNEL;
+    else if (!read_speed(dev, name) && ask(name, SIOCGIWNAME, &(struct ifreq){0}))
+        dev->kind = NETDEV_WIRELESS;
+}
+
+void netdev_refresh(struct netdev *dev, const char *name)
+{
+    struct ifreq request = {0};
+    unsigned index = if_nametoindex(name);
+
+    if (!index || !ask(name, SIOCGIFHWADDR, &request)) {
+        *dev = (struct netdev){0};
+        return;
+    }
+    if (index != dev->index) {
+        *dev = (struct netdev){.index = index};
+        identify(dev, name, request.ifr_hwaddr.sa_family);
+    } else if (dev->kind == NETDEV_WIRED) {
+        read_speed(dev, name);
+    }
+    memcpy(dev->mac, request.ifr_hwaddr.sa_data, sizeof(dev->mac));
+}
+
+bool netdev_raise(const char *name, struct error *error)
+{
+    struct ifreq request = {0};
+
+    if (ask(name, SIOCGIFFLAGS, &request)) {
+        if (request.ifr_flags & IFF_UP)
+            return true;
+        request.ifr_flags |= IFF_UP;
+        if (ask(name, SIOCSIFFLAGS, &request))
+            return true;
+    }
+    return error_set(error, "cannot set %s up: %s", name, strerror(errno));
+}
+
+static bool parse_columns(const char *text, struct probe_realtime *totals)
+{
+    uint64_t columns[10];
+
+    for (size_t i = 0; i < ARRAY_SIZE(columns); i++) {
+        char *end;
+
+        columns[i] = strtoull(text, &end, 10);
+        if (end == text)
+            return false;
+        text = end;
+    }
+    *totals = (struct probe_realtime){.rx_bytes = columns[0],
+                                      .rx_packets = columns[1],
+                                      .tx_bytes = columns[8],
+                                      .tx_packets = columns[9]};
+    return true;
+}
+
+bool netdev_parse_counters(FILE *file, const char *name, struct probe_realtime *totals)
+{
+    size_t length = strlen(name);
+    char line[512];
+
+    while (fgets(line, sizeof(line), file)) {
+        const char *start = line + strspn(line, " ");
+
+        if (!strncmp(start, name, length) && start[length] == ':')
+            return parse_columns(start + length + 1, totals);
+    }
+    return false;
+}
+
+bool netdev_read_counters(const char *name, struct probe_realtime *totals, struct error *error)
+{
+    FILE *file = fopen(COUNTERS_PATH, "re");
+
+    if (!file)
+        return error_set(error, "cannot read " COUNTERS_PATH ": %s", strerror(errno));
+
+    bool found = netdev_parse_counters(file, name, totals);
+
+    fclose(file);
+    return found || error_set(error, "there is no interface %s", name);
+}
+
+struct traffic netdev_traffic(const struct netdev *dev, const struct probe_realtime *before,
+                              const struct probe_realtime *now)
+{
+    struct traffic traffic = traffic_since(before, now);
+
+    traffic.rx_bytes = MAX(traffic.rx_bytes - traffic.rx_packets * dev->rx_header_bytes, 0);
+    traffic.tx_bytes = MAX(traffic.tx_bytes - traffic.tx_packets * dev->tx_header_bytes, 0);
+    return traffic;
+}

@@ -1,0 +1,304 @@
+/* Chooses among the sources of one interface, and turns the chosen one's readings into samples. */
+#include "qolsr/prober.h"
+
+#include <sys/timerfd.h>
+#include <unistd.h>
+
+#include "figure.h"
+#include "netdev.h"
+
+#define REFRESH_MS     5000 /* of the interface's speed and address */
+#define FIGURE_HOLD_MS 3000 /* bridges the moment in which a script rewrites its file */
+
+/* For a link that does not tell its speed. */
+static const uint32_t assumed_kbps[] = {
+    [NETDEV_WIRED] = 100000,
+    [NETDEV_TUNNEL] = 20000,
+    [NETDEV_WIRELESS] = 24000,
+};
+
+struct totals {
+    struct probe_realtime counts;
+    bool known;
+};
+
+struct prober {
+    char iface[IFACE_NAME_SIZE];
+    struct probe_settings settings;
+    struct probe_tuning tuning;
+    struct logger log;
+    int timer_fd;
+
+    struct netdev dev;
+    time_ms refresh_at;
+    time_ms now; /* of the latest sample; negative before the first */
+    struct totals all, realtime;
+    struct interval interval;
+    struct error counters_error;
+
+    struct figure figure;
+    time_ms figure_expires_at;
+
+    enum probe_source source;
+    struct meter meter;
+    struct error reason;
+};
+
+/* What a source makes of the latest interval. */
+struct reading {
+    enum probe_scope scope;
+    uint32_t capacity_kbps;
+    struct load load;
+};
+
+static bool is_shared(const struct prober *prober)
+{
+    if (prober->settings.medium == MEDIUM_AUTO)
+        return prober->dev.kind == NETDEV_WIRELESS;
+    return prober->settings.medium == MEDIUM_SHARED;
+}
+
+static uint32_t capacity_kbps(const struct prober *prober)
+{
+    if (prober->settings.capacity_kbps)
+        return prober->settings.capacity_kbps;
+    return prober->dev.speed_kbps ? prober->dev.speed_kbps : assumed_kbps[prober->dev.kind];
+}
+
+static const char *capacity_origin(const struct prober *prober)
+{
+    if (prober->settings.capacity_kbps)
+        return "the configured capacity";
+    if (prober->dev.speed_kbps)
+        return "the link's speed";
+    return "an assumed capacity (set capacity_kbps)";
+}
+
+/* Each source says in `words` what it measured, or else why it could not. */
+
+static bool read_file(struct prober *prober, struct reading *reading, struct error *words)
+{
+    const struct figure *figure = &prober->figure;
+
+    if (!prober->settings.file[0])
+        return error_set(words, "the setting \"file\" is missing");
+    if (figure_read(prober->settings.file, &prober->figure, words))
+        prober->figure_expires_at = prober->now + FIGURE_HOLD_MS;
+    else if (prober->now >= prober->figure_expires_at)
+        return false;
+
+    reading->capacity_kbps = figure->capacity_kbps ? figure->capacity_kbps : capacity_kbps(prober);
+    if (figure->is_share && is_shared(prober)) {
+        reading->scope = SCOPE_CHANNEL;
+        reading->load = load_of_station(&prober->interval, reading->capacity_kbps);
+    } else if (figure->is_share) {
+        reading->load = load_of_line(&prober->interval, reading->capacity_kbps, false);
+    }
+    reading->load.busy = figure->busy;
+    error_set(words, "the figure in %s", prober->settings.file);
+    return true;
+}
+
+static bool read_radio(struct prober *prober, struct reading *reading, struct error *words)
+{
+    (void)reading;
+    return error_set(words, "cannot listen on %s", prober->iface);
+}
+
+static bool read_procfs(struct prober *prober, struct reading *reading, struct error *words)
+{
+    if (!prober->all.known)
+        return error_set(words, "%s", prober->counters_error.text);
+    if (is_shared(prober)) {
+        reading->scope = SCOPE_STATION;
+        reading->load = load_of_station(&prober->interval, reading->capacity_kbps);
+    } else {
+        reading->load = load_of_line(&prober->interval, reading->capacity_kbps,
+                                     prober->dev.duplex && !prober->settings.capacity_kbps);
+    }
+    error_set(words, "byte counters%s against %s",
+              is_shared(prober) ? " and neighbours' reports" : "", capacity_origin(prober));
+    return true;
+}
+
+static bool read_static(struct prober *prober, struct reading *reading, struct error *words)
+{
+    (void)reading;
+    error_set(words, "%s, taken as always idle", capacity_origin(prober));
+    return true;
+}
+
+/* Best first. */
+static const struct source {
+    enum probe_source id;
+    bool (*read)(struct prober *prober, struct reading *reading, struct error *words);
+} sources[] = {
+    {PROBE_FILE, read_file},     {PROBE_NL80211, read_radio}, {PROBE_RADIOTAP, read_radio},
+    {PROBE_PROCFS, read_procfs}, {PROBE_STATIC, read_static},
+};
+
+static bool is_candidate(const struct prober *prober, enum probe_source source)
+{
+    if (prober->settings.source != PROBE_AUTO)
+        return source == prober->settings.source;
+    switch (source) {
+    case PROBE_FILE:
+        return prober->settings.file[0];
+    case PROBE_NL80211:
+    case PROBE_RADIOTAP:
+        return prober->dev.kind == NETDEV_WIRELESS && is_shared(prober);
+    case PROBE_STATIC:
+        return prober->settings.capacity_kbps;
+    default:
+        return true;
+    }
+}
+
+/* Reads the best source that works, and words the reason. */
+static enum probe_source choose(struct prober *prober, struct reading *reading)
+{
+    enum probe_source chosen = PROBE_NONE;
+    struct error words, refusals = {""};
+
+    for (size_t i = 0; i < ARRAY_SIZE(sources) && chosen == PROBE_NONE; i++) {
+        if (!is_candidate(prober, sources[i].id))
+            continue;
+        if (sources[i].read(prober, reading, &words)) {
+            chosen = sources[i].id;
+        } else {
+            struct error earlier = refusals;
+
+            error_set(&refusals, "%s; not %s: %s", earlier.text, probe_source_name(sources[i].id),
+                      words.text);
+        }
+    }
+    error_set(&prober->reason, "%s%s", chosen == PROBE_NONE ? "nothing is measured" : words.text,
+              refusals.text);
+    return chosen;
+}
+
+static void refresh_device(struct prober *prober)
+{
+    unsigned index = prober->dev.index;
+
+    if (index && prober->all.known && prober->now < prober->refresh_at)
+        return;
+    prober->refresh_at = prober->now + REFRESH_MS;
+    netdev_refresh(&prober->dev, prober->iface);
+    if (prober->dev.index != index)
+        prober->all.known = false;
+}
+
+static void count_traffic(struct prober *prober, const struct probe_realtime *realtime)
+{
+    struct totals all = {0};
+
+    /* Nobody would use the counters of a dedicated line that is taken as idle. */
+    if (prober->settings.source == PROBE_STATIC && !is_shared(prober)) {
+        prober->all.known = true;
+        return;
+    }
+    all.known = netdev_read_counters(prober->iface, &all.counts, &prober->counters_error);
+    if (all.known && prober->all.known)
+        prober->interval.all = netdev_traffic(&prober->dev, &prober->all.counts, &all.counts);
+    prober->all = all;
+
+    if (realtime && prober->realtime.known)
+        prober->interval.realtime = traffic_since(&prober->realtime.counts, realtime);
+    prober->realtime = realtime ? (struct totals){*realtime, true} : (struct totals){0};
+}
+
+struct probe_sample prober_sample(struct prober *prober, const struct probe_realtime *realtime,
+                                  time_ms now)
+{
+    time_ms elapsed_ms = prober->now < 0 ? 0 : MIN(now - prober->now, INT32_MAX);
+
+    prober->now = now;
+    prober->interval = (struct interval){.elapsed_ms = (uint32_t)elapsed_ms};
+    refresh_device(prober);
+    count_traffic(prober, realtime);
+
+    struct reading reading = {.scope = SCOPE_LINE, .capacity_kbps = capacity_kbps(prober)};
+    enum probe_source source = choose(prober, &reading);
+
+    if (source != prober->source) {
+        prober->source = source;
+        prober->meter = (struct meter){0};
+        log_printf(&prober->log, source == PROBE_NONE ? LEVEL_WARNING : LEVEL_INFO,
+                   "%s: bandwidth from %s: %s", prober->iface, probe_source_name(source),
+                   prober->reason.text);
+    }
+    if (is_shared(prober))
+        load_add_use(&reading.load, &prober->interval);
+
+    /* A file's share holds from the first sample, which has no interval behind it. */
+    if (source == PROBE_FILE)
+        elapsed_ms = MAX(elapsed_ms, 1);
+    meter_add(&prober->meter, &prober->tuning, &reading.load, (uint32_t)elapsed_ms);
+
+    struct probe_sample sample = {
+        .source = source,
+        .scope = reading.scope,
+        .capacity_kbps = source == PROBE_NONE ? 0 : reading.capacity_kbps,
+        .overhead_percent = prober->tuning.overhead_percent,
+    };
+
+    meter_read(&prober->meter, &sample);
+    return sample;
+}
+
+struct prober *prober_open(const char *iface, const struct probe_settings *settings,
+                           const struct probe_tuning *tuning, const struct logger *log)
+{
+    struct prober *prober = malloc(sizeof(*prober));
+
+    if (!prober)
+        return NULL;
+    *prober = (struct prober){
+        .settings = *settings,
+        .tuning = *tuning,
+        .log = log ? *log : (struct logger){0},
+        .timer_fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC),
+        .now = -1,
+        .source = PROBE_AUTO,
+        .reason = {"no sample has been taken yet"},
+    };
+    if (prober->timer_fd < 0) {
+        free(prober);
+        return NULL;
+    }
+    snprintf(prober->iface, sizeof(prober->iface), "%s", iface);
+    return prober;
+}
+
+void prober_close(struct prober *prober)
+{
+    if (!prober)
+        return;
+    close(prober->timer_fd);
+    free(prober);
+}
+
+int prober_fd(const struct prober *prober)
+{
+    return prober->timer_fd;
+}
+
+void prober_read(struct prober *prober)
+{
+    uint64_t expirations;
+
+    if (read(prober->timer_fd, &expirations, sizeof(expirations)) < 0)
+        return;
+}
+
+bool prober_link(const struct prober *prober, const uint8_t mac[6], struct probe_link *link)
+{
+    (void)prober, (void)mac, (void)link;
+    return false;
+}
+
+const char *prober_reason(const struct prober *prober)
+{
+    return prober->reason.text;
+}
