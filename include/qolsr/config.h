@@ -2,6 +2,8 @@
 #ifndef QOLSR_CONFIG_H
 #define QOLSR_CONFIG_H
 
+#include <jansson.h>
+
 #include "qolsr/olsr.h"
 #include "qolsr/prober.h"
 
@@ -59,12 +61,15 @@ struct config {
 };
 
 /* The defaults. The hostname is empty, which the daemon takes to mean the system's. */
-void config_init(struct config *config);
+void config_defaults(struct config *config);
 
 /* Applies a file. On failure the error names file, line and key, and `config` is unchanged. */
 bool config_load(struct config *config, const char *path, struct error *error);
 
-/* Sets a dotted key, such as "thresholds.max_etx" or "interfaces.wlan0.probe"; all or nothing. */
+/*
+ * Sets a dotted key, such as "thresholds.max_etx" or "interfaces.wlan0.probe"; all or nothing.
+ * The interface must be there already. Commas or spaces separate the items of a list.
+ */
 bool config_set(struct config *config, const char *key, const char *value, struct error *error);
 
 /* The same for "KEY=VALUE". */
@@ -75,6 +80,18 @@ bool config_add_iface(struct config *config, const char *name, struct error *err
 
 /* Checks the settings against each other. Having no interface is for the caller to judge. */
 bool config_check(const struct config *config, struct error *error);
+
+/* Logs a warning for each setting that is valid but, given the others, has no effect. */
+void config_warn(const struct config *config, const struct logger *log);
+
+/* A new object of dotted keys and their values: all (NULL), those of a group, or one. */
+json_t *config_get(const struct config *config, const char *key, struct error *error);
+
+/* A new array of {key, default, allowed, help}, one for each setting. */
+json_t *config_describe(void);
+
+/* Writes a file that loads as this configuration, leaving out what is at its default. */
+bool config_print(const struct config *config, FILE *out);
 
 /* The engine's settings. They point into `config`. */
 struct olsr_settings config_olsr(const struct config *config);
