@@ -11,6 +11,18 @@ static const struct command {
     cli_command *run;
     const char *summary;
 } commands[] = {
+    {"status", command_ask, "this node, its warnings and its counters"},
+    {"interfaces", command_ask, "airtime on each interface, and how it is measured"},
+    {"links", command_ask, "quality and available bandwidth of each link"},
+    {"neighbors", command_ask, "neighbours and relays"},
+    {"topology", command_ask, "the links that this node knows"},
+    {"routes", command_ask, "each route's path and bottleneck"},
+    {"names", command_ask, "the names of nodes in reach"},
+    {"gateways", command_ask, "the ways to the Internet"},
+    {"get", command_ask, "show the settings in force"},
+    {"set", command_ask, "change a setting"},
+    {"reload", command_ask, "read the configuration file again"},
+    {"settings", command_settings, "explain every setting"},
     {"probe", command_probe, "measure airtime on an interface or in a capture"},
     {"sim", command_sim, "run a mesh on a virtual clock"},
     {"compare", command_compare, "compare the metrics on a topology"},

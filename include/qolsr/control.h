@@ -4,6 +4,7 @@
 
 #include "qolsr/view.h"
 
+struct config;
 struct ev_loop;
 
 /* What a client can ask of the daemon. A refused change must leave everything as it was. */
@@ -12,6 +13,7 @@ struct control_handlers {
     struct view_source (*source)(void *context);
     bool (*reload)(void *context, struct error *error);
     bool (*set)(void *context, const char *key, const char *value, struct error *error);
+    const struct config *(*config)(void *context); /* the settings in force */
 };
 
 struct control;

@@ -1,0 +1,45 @@
+/* What the views share. */
+#ifndef QOLSR_RENDER_H
+#define QOLSR_RENDER_H
+
+#include "qolsr/olsr_view.h"
+#include "qolsr/view.h"
+
+/* A view being built. Its visitors get this as their context. */
+struct render {
+    const struct olsr *node; /* the engine being visited */
+    time_ms now;
+    const char *argument;
+    json_t *content;
+    bool incomplete; /* memory was short */
+};
+
+/* These take over the value, which may be NULL, and note a failure in `render`. */
+void render_append(struct render *render, json_t *array, json_t *value);
+void render_set(struct render *render, json_t *object, const char *key, json_t *value);
+
+json_t *render_addr(const struct addr *addr);
+json_t *render_prefix(const struct prefix *prefix);
+
+/* `part / whole`, to three decimals. */
+json_t *render_ratio(uint32_t part, uint32_t whole);
+
+/* These give null for what the engine does not know. */
+json_t *render_name(const char *name);
+json_t *render_etx(uint32_t etx);
+json_t *render_kbps(uint32_t kbps);
+
+/* Each adds what one engine knows to the content. */
+void render_status(struct render *render);
+void render_interfaces(struct render *render);
+void render_links(struct render *render);
+void render_neighbors(struct render *render);
+void render_topology(struct render *render);
+void render_routes(struct render *render);
+void render_names(struct render *render);
+void render_gateways(struct render *render);
+
+/* Says why render_routes() found nothing for its argument. */
+void explain_no_route(const struct view_source *source, const char *argument, struct error *error);
+
+#endif

@@ -1,0 +1,112 @@
+/* The table of views, and the spelling of values in all of them. */
+#include "render.h"
+
+void render_append(struct render *render, json_t *array, json_t *value)
+{
+    render->incomplete |= json_array_append_new(array, value) != 0;
+}
+
+void render_set(struct render *render, json_t *object, const char *key, json_t *value)
+{
+    render->incomplete |= json_object_set_new(object, key, value) != 0;
+}
+
+json_t *render_addr(const struct addr *addr)
+{
+    return json_string(addr_text(addr).text);
+}
+
+json_t *render_prefix(const struct prefix *prefix)
+{
+    return json_string(prefix_text(prefix).text);
+}
+
+json_t *render_ratio(uint32_t part, uint32_t whole)
+{
+    uint64_t thousandths = ((uint64_t)part * 1000 + whole / 2) / whole;
+
+    return json_real((double)thousandths / 1000);
+}
+
+json_t *render_name(const char *name)
+{
+    return name && *name ? json_string(name) : json_null();
+}
+
+json_t *render_etx(uint32_t etx)
+{
+    return etx == UINT32_MAX ? json_null() : render_ratio(etx, ETX_ONE);
+}
+
+json_t *render_kbps(uint32_t kbps)
+{
+    return kbps && kbps != WIDTH_UNLIMITED ? json_integer(kbps) : json_null();
+}
+
+static json_t *empty_status(void)
+{
+    return json_pack("{ss sn sn s[] s[] s[] s{}}", "version", QOLSR_VERSION, "name", "address",
+                     "addresses", "warnings", "name_conflicts", "counters");
+}
+
+/* netjson.org */
+static json_t *empty_graph(void)
+{
+    return json_pack("{ss ss ss ss s[] s[]}", "type", "NetworkGraph", "protocol", "qolsr",
+                     "version", QOLSR_VERSION, "metric", "ETX", "nodes", "links");
+}
+
+static const struct view {
+    const char *name;
+    json_t *(*start)(void);
+    void (*add)(struct render *render);
+} views[] = {
+    {"status", empty_status, render_status},    {"interfaces", json_array, render_interfaces},
+    {"links", json_array, render_links},        {"neighbors", json_array, render_neighbors},
+    {"topology", empty_graph, render_topology}, {"routes", json_array, render_routes},
+    {"names", json_array, render_names},        {"gateways", json_array, render_gateways},
+};
+
+static const struct view *find_view(const char *name)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(views); i++)
+        if (strcmp(views[i].name, name) == 0)
+            return &views[i];
+    return NULL;
+}
+
+bool view_exists(const char *view)
+{
+    return find_view(view);
+}
+
+json_t *view_render(const struct view_source *source, const char *view, const char *argument,
+                    struct error *error)
+{
+    const struct view *chosen = find_view(view);
+
+    if (!chosen || (argument && chosen->add != render_routes)) {
+        error_set(error, chosen ? "%.40s takes no argument" : "there is no view \"%.40s\"", view);
+        return NULL;
+    }
+
+    struct render render = {.now = source->now, .argument = argument, .content = chosen->start()};
+    json_t *document = json_pack("{so}", view, render.content);
+
+    for (size_t i = 0; document && i < ARRAY_SIZE(source->nodes); i++) {
+        render.node = source->nodes[i];
+        if (render.node)
+            chosen->add(&render);
+    }
+    if (!document || render.incomplete) {
+        error_set(error, "out of memory");
+    } else if (argument && !json_array_size(render.content)) {
+        explain_no_route(source, argument, error);
+    } else {
+        if (source->annotate)
+            source->annotate(source->context, view, document);
+        return document;
+    }
+    json_decref(document);
+    return NULL;
+}
