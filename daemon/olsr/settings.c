@@ -9,6 +9,7 @@ struct olsr_settings olsr_default_settings(void)
         .hello_interval_ms = 2000,
         .tc_interval_ms = 5000,
         .willingness = WILL_DEFAULT,
+        .adaptive_timers = true,
         .mpr_coverage = 1,
         .tc_redundancy = TC_AUTO,
         .metrics = {[CLASS_REALTIME] = METRIC_WIDEST, [CLASS_BEST_EFFORT] = METRIC_ETX},

@@ -101,7 +101,7 @@ static inline void log_printf(const struct logger *log, enum log_level level, co
 
 /* Declares `item` as a pointer to each element in turn. */
 #define FOR_EACH(item, array)                                                                      \
-    for (__typeof__((array).items)(item) = (array).items;                                          \
+    for (__typeof__(*(array).items) *(item) = (array).items;                                       \
          (item) && (item) < (array).items + (array).count; (item)++)
 
 static inline void *array_grow(void *items, size_t *capacity, size_t wanted, size_t item_size)

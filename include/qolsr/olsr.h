@@ -12,12 +12,11 @@
 
 /* Limits. Beyond one, new entries are refused and counted, and those in place stay. */
 #define OLSR_MAX_IFACES         32
-#define OLSR_MAX_LINKS          2048   /* our own, over all interfaces */
-#define OLSR_MAX_PEERS          32768  /* addresses of other nodes */
-#define OLSR_MAX_EDGES          524288 /* links learnt from HELLO and TC, in all */
-#define OLSR_MAX_EDGES_PER_NODE 4096
-#define OLSR_MAX_PREFIXES       65536 /* learnt from HNA, in all */
-#define OLSR_MAX_ANNOUNCED      256   /* our own */
+#define OLSR_MAX_LINKS          2048  /* our own, over all interfaces */
+#define OLSR_MAX_PEERS          32768 /* addresses of other nodes */
+#define OLSR_MAX_FACTS          524288 /* links, further addresses and prefixes of other nodes, in all */
+#define OLSR_MAX_FACTS_PER_NODE 4096
+#define OLSR_MAX_ANNOUNCED      256 /* our own prefixes */
 
 enum traffic_class {
     CLASS_REALTIME,
@@ -53,6 +52,8 @@ struct olsr_settings {
     uint32_t mpr_coverage;
     enum tc_redundancy tc_redundancy;
     bool link_hysteresis;
+    bool
+        adaptive_timers; /* our dialect: fall quiet at rest, and check links before dropping them */
 
     /* olsrd's dialects use ETX for best effort, and RFC 3626 hop count for both, regardless. */
     enum metric metrics[CLASS_COUNT];
@@ -141,7 +142,16 @@ void olsr_receive(struct olsr *node, unsigned iface, const struct addr *source,
 /* Takes a measurement, which stands until the next. */
 void olsr_sample(struct olsr *node, unsigned iface, const struct probe_sample *sample, time_ms now);
 
-/* The link layer cannot reach this neighbour (RFC 3626, 13). */
+/*
+ * Real-time packets are going to this neighbour. For the next 3 s the link is checked five times
+ * a second, so that a silent break is found in under one.
+ */
+void olsr_link_in_use(struct olsr *node, unsigned iface, const struct addr *remote, time_ms now);
+
+/*
+ * The link layer cannot reach this neighbour (RFC 3626, 13). With adaptive timers the link gets a
+ * quick check first, because congestion also makes frames fail.
+ */
 void olsr_link_failed(struct olsr *node, unsigned iface, const struct addr *remote, time_ms now);
 
 /*
@@ -163,6 +173,7 @@ enum internet_state {
     INTERNET_NONE,      /* no gateway, and for now no search */
 };
 
+/* In the proactive mode this needs the `route` callback. */
 enum internet_state olsr_internet_state(const struct olsr *node);
 
 time_ms olsr_deadline(const struct olsr *node);

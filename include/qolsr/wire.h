@@ -29,6 +29,9 @@ enum message_kind {
     MESSAGE_NAMES,
     MESSAGE_GATEWAY,
     MESSAGE_GATEWAY_REQUEST,
+    MESSAGE_CHECK,   /* are you there? */
+    MESSAGE_SUMMARY, /* the ANSN of each TC that the sender holds */
+    MESSAGE_COPY,    /* another node's TC, from the sender's memory */
     MESSAGE_KINDS,
 };
 
@@ -59,10 +62,18 @@ enum link_status {
     LINK_LOST,
 };
 
+enum entry_kind {
+    ENTRY_LINK,
+    ENTRY_ALIAS,  /* another address of the originator: MID, or our TC */
+    ENTRY_PREFIX, /* a network behind it: HNA, or our TC */
+};
+
 /* One address in a message. Fields that the message's kind or dialect lacks are 0. */
 struct wire_entry {
     struct addr addr;
-    uint8_t prefix_length; /* HNA */
+    uint8_t kind; /* enum entry_kind */
+    uint8_t prefix_length;
+    uint16_t ansn; /* SUMMARY */
 
     /* HELLO */
     uint8_t status; /* enum link_status */
@@ -82,6 +93,9 @@ struct wire_entry {
     const char *name;
     uint8_t name_length;
 };
+
+/* Orders entries by address, kind and prefix length; for qsort(). */
+int wire_entry_compare(const void *left, const void *right);
 
 /* How a HELLO's sender sees the medium. */
 struct wire_airtime {
@@ -121,7 +135,7 @@ struct wire_message {
     enum message_kind kind;
     enum dialect dialect;
 
-    ARRAY(struct wire_entry) entries; /* to encode a HELLO or TC: in ascending address order */
+    ARRAY(struct wire_entry) entries; /* sorted by wire_entry_compare() */
 
     /* Set when the message lists all the originator has to say of the addresses in this range. */
     bool complete;
@@ -138,7 +152,9 @@ struct wire_message {
     struct wire_gateway gateways[WIRE_MAX_HANDOVERS];
     size_t gateway_count;
 
-    bool query; /* NAMES: asks for the names of the entries */
+    uint32_t digest;    /* HELLO: of the TCs that the sender holds; 0 if it offers none */
+    struct addr target; /* SUMMARY: the neighbour that is to answer */
+    bool query;         /* NAMES and CHECK: asks, rather than answers */
 };
 
 void wire_message_free(struct wire_message *message);
