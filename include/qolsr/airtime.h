@@ -1,0 +1,98 @@
+/* How long 802.11 transmissions and frame exchanges take, and the goodput that follows. No I/O. */
+#ifndef QOLSR_AIRTIME_H
+#define QOLSR_AIRTIME_H
+
+#include "qolsr/base.h"
+
+#define NS_PER_US 1000
+#define NS_PER_MS 1000000
+
+enum phy {
+    PHY_UNKNOWN,
+    PHY_DSSS, /* 802.11b */
+    PHY_OFDM, /* a, and g on 2.4 GHz */
+    PHY_HT,   /* n */
+    PHY_VHT,  /* ac */
+    PHY_HE,   /* ax */
+};
+
+enum he_format {
+    HE_SINGLE_USER,
+    HE_EXTENDED_RANGE,
+    HE_MULTI_USER,
+    HE_TRIGGERED,
+};
+
+/* How a transmission is modulated. Where a field allows, 0 stands for the usual value. */
+struct phy_rate {
+    enum phy phy;
+    uint32_t legacy_kbps; /* DSSS and OFDM */
+    uint16_t width_mhz;   /* 20; OFDM may have 5 or 10 */
+    uint16_t guard_ns;    /* 800 */
+    uint8_t mcs;
+    uint8_t streams;           /* 1; an HT MCS implies its own */
+    uint8_t stbc_streams;      /* that space-time coding adds */
+    uint8_t extension_streams; /* HT */
+    bool band_2ghz;
+    bool short_preamble; /* DSSS */
+    bool greenfield;     /* HT */
+    bool ldpc;
+
+    /* HE */
+    bool dcm;
+    uint8_t format;        /* enum he_format */
+    uint8_t ltf_size;      /* 1, 2 or 4 times 3.2 us; by default what goes with the guard */
+    uint8_t ltf_count;     /* by default what the streams need */
+    uint8_t sig_b_symbols; /* 1 */
+    uint16_t ru_tones;     /* the whole width */
+};
+
+/* DSSS for 1, 2, 5.5 and 11 Mbit/s, otherwise OFDM. */
+struct phy_rate phy_legacy(uint32_t kbps, bool band_2ghz);
+
+/* The nominal rate; 0 if the fields make none. */
+uint32_t phy_kbps(const struct phy_rate *rate);
+
+/* "b", "a", "g", "n", "ac", "ax" or "unknown". */
+const char *phy_name(const struct phy_rate *rate);
+
+/* Time on the air, from preamble to signal extension; 0 if the fields make no rate. */
+int64_t phy_duration_ns(const struct phy_rate *rate, uint32_t psdu_bytes);
+
+#define ACK_BYTES       14 /* also a CTS */
+#define RTS_BYTES       20
+#define BLOCK_ACK_BYTES 32
+#define DELIMITER_BYTES 4 /* before each frame of an aggregate */
+
+int64_t mac_sifs_ns(const struct phy_rate *rate);
+
+/* DIFS and the mean backoff before a frame that has already failed `failures` times. */
+int64_t mac_contention_ns(const struct phy_rate *rate, unsigned failures);
+
+/* The time on the air of a control frame that goes with data at `rate`. */
+int64_t mac_control_ns(const struct phy_rate *rate, uint32_t bytes);
+
+/* One acknowledged transmission of some packets. */
+struct exchange {
+    int64_t airtime_ns; /* data and acknowledgement */
+    int64_t busy_ns;    /* with SIFS, contention and retries */
+    uint32_t packets;
+};
+
+/* As many packets as Linux drivers put in one aggregate. */
+#define FULL_AGGREGATE 32
+
+/*
+ * Sends up to `packets` IP packets at once: one before 802.11n, and never more than fit in 4 ms
+ * and 64 kB. `retries` is per packet. All zeroes if the fields make no rate.
+ */
+struct exchange mac_exchange(const struct phy_rate *rate, uint32_t ip_bytes, uint32_t packets,
+                             double retries);
+
+/* What is left for back-to-back exchanges of `bytes` each, when a share of the time is idle. */
+double available_kbps(double bytes, int64_t exchange_ns, double idle);
+
+/* At the IP layer on an idle medium, in full aggregates where the PHY has them. */
+double goodput_kbps(const struct phy_rate *rate, uint32_t ip_bytes, double retries);
+
+#endif

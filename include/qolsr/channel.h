@@ -1,0 +1,72 @@
+/*
+ * From the frames heard on a channel to its busy time, in all and by station. No I/O.
+ *
+ * Whoever has frames gets a sample by calling channel_add() for each, and at each interval:
+ *
+ *     channel_update_stations(channel, &stations, &tuning);
+ *     load = channel_load(channel, &stations, &interval, 0);
+ *     meter_add(&meter, &tuning, &load, interval.elapsed_ms);
+ *     meter_read(&meter, &sample);
+ */
+#ifndef QOLSR_CHANNEL_H
+#define QOLSR_CHANNEL_H
+
+#include "qolsr/stations.h"
+
+struct channel_totals {
+    uint64_t frames;
+    uint64_t untimed_frames;   /* malformed, or without a rate: not part of airtime_ns */
+    uint64_t estimated_frames; /* those of them that count as busy, at their link's rate */
+    uint64_t bad_fcs_frames, retry_frames;
+    uint64_t aggregates; /* of two frames or more */
+
+    int64_t airtime_ns;   /* of the frames themselves */
+    int64_t busy_ns;      /* of their exchanges: with contention, gaps, and replies not captured */
+    int64_t rx_ns, tx_ns; /* on the air, estimates included: others' frames, and ours */
+    int64_t own_busy_ns;
+};
+
+/* A station that transmits, or that we transmit to. */
+struct talker {
+    struct station station;
+    uint64_t frames, bytes, retry_frames;
+    int64_t airtime_ns, busy_ns; /* of the exchanges that it began */
+    struct phy_rate rate;        /* of its latest data, or failing that of anything */
+};
+
+/* What one frame added to the totals. The first of an aggregate bears the preamble. */
+struct frame_cost {
+    int64_t airtime_ns, busy_ns;
+    struct phy_rate rate; /* the frame's, or the one assumed */
+    bool timed;
+};
+
+struct channel;
+
+/* Follows up to `max_talkers` stations; then a new one replaces a quiet one. NULL if no memory. */
+struct channel *channel_new(size_t max_talkers);
+void channel_free(struct channel *channel);
+
+/* Says which transmitter we are. Otherwise that is learnt from frames marked as sent. */
+void channel_set_address(struct channel *channel, const uint8_t mac[MAC_SIZE]);
+
+/* Takes frames in the order of capture. Their times need not be in order. */
+struct frame_cost channel_add(struct channel *channel, const struct frame *frame, int64_t time_us);
+
+const struct channel_totals *channel_totals(const struct channel *channel);
+
+/* For going through the talkers, with `*cursor` 0 at first; NULL after the last. */
+const struct talker *channel_next_talker(const struct channel *channel, size_t *cursor);
+
+/* Fills `stations` from the frames, for a driver that has no list of its own. */
+void channel_update_stations(const struct channel *channel, struct stations *stations,
+                             const struct probe_tuning *tuning);
+
+/* Takes the driver's rates, for timing own frames that carry none. */
+void channel_learn_rates(struct channel *channel, const struct stations *stations);
+
+/* SCOPE_CHANNEL, since the previous call. `dropped` frames count like the mean captured one. */
+struct load channel_load(struct channel *channel, const struct stations *stations,
+                         const struct interval *interval, uint64_t dropped);
+
+#endif
