@@ -145,6 +145,7 @@ struct frame_cost channel_add(struct channel *channel, const struct frame *frame
     totals->frames++;
     totals->untimed_frames += !cost.timed;
     totals->estimated_frames += !cost.timed && opener;
+    totals->exchanges += cost.contended;
     totals->bad_fcs_frames += frame->bad_fcs;
     totals->retry_frames += frame->retry;
     if (!opener)
@@ -175,6 +176,28 @@ struct frame_cost channel_add(struct channel *channel, const struct frame *frame
 const struct channel_totals *channel_totals(const struct channel *channel)
 {
     return &channel->totals;
+}
+
+/* Of a channel that is busy for that share of the time, in exchanges of the mean length. */
+static double shared_backoff(uint64_t exchanges, int64_t busy_ns, double busy,
+                             const struct phy_rate *rate, uint32_t ip_bytes)
+{
+    struct exchange own = mac_exchange(rate, ip_bytes, FULL_AGGREGATE, 0);
+
+    return mac_shared_backoff(rate, busy, (double)busy_ns / (double)MAX(exchanges, 1),
+                              (double)own.busy_ns);
+}
+
+double channel_available_kbps(uint64_t exchanges, int64_t busy_ns, int64_t span_ns,
+                              const struct phy_rate *rate, uint32_t ip_bytes)
+{
+    if (busy_ns > 0 && busy_ns >= span_ns)
+        return 0;
+
+    double busy = busy_ns > 0 ? (double)busy_ns / (double)span_ns : 0;
+
+    return (1 - busy + shared_backoff(exchanges, busy_ns, busy, rate, ip_bytes)) *
+           goodput_kbps(rate, ip_bytes, 0);
 }
 
 const struct talker *channel_next_talker(const struct channel *channel, size_t *cursor)
@@ -221,16 +244,31 @@ struct load channel_load(struct channel *channel, const struct stations *station
     channel->at_last_load = *now;
     talkers_age(&channel->talkers);
     load_add_use(&load, interval);
-    if (!interval->elapsed_ms || frames == 0)
+    if (!interval->elapsed_ms)
         return load;
 
-    double scale = (1 + (double)dropped / frames) / ((double)interval->elapsed_ms * NS_PER_MS);
+    double scale =
+        (1 + (double)dropped / MAX(frames, 1)) / ((double)interval->elapsed_ms * NS_PER_MS);
     double own_busy = (double)(now->own_busy_ns - before.own_busy_ns) * scale;
-    double realtime = stations_realtime_share(stations, interval, 1);
+    double realtime = stations_share(stations, &interval->realtime, interval->elapsed_ms, 1);
 
     load.busy = (double)(now->busy_ns - before.busy_ns) * scale;
     load.tx = (double)(now->tx_ns - before.tx_ns) * scale;
     load.rx = (double)(now->rx_ns - before.rx_ns) * scale;
+
+    /* Our own frames would queue behind each other, and share no backoff. */
+    if (load.busy > own_busy)
+        load.busy -=
+            shared_backoff(now->exchanges - before.exchanges, now->busy_ns - before.busy_ns,
+                           load.busy, &channel->data_rate, LARGE_FRAME_BYTES) *
+            (1 - own_busy / load.busy);
+
+    /* Some drivers never show their own frames to a monitor. */
+    if (!now->tx_ns) {
+        own_busy = stations_share(stations, &interval->all, interval->elapsed_ms, 1);
+        load.tx = own_busy / stations_overhead(stations, true, 1);
+        load.busy += own_busy;
+    }
 
     /* Reckoned one by one, packets that went out in aggregates seem to take more than they did. */
     load.realtime = MIN(realtime, own_busy);

@@ -146,8 +146,7 @@ const uint8_t *dcf_continue(struct dcf *dcf, const struct frame *frame, int64_t 
 }
 
 /* An ACK, a Block Ack or a CTS. */
-static int64_t charge_reply(struct dcf *dcf, const struct frame *frame,
-                            const struct frame_cost *cost)
+static int64_t charge_reply(struct dcf *dcf, const struct frame *frame, struct frame_cost *cost)
 {
     const uint8_t *mac = frame->receiver;
     int64_t expected_ns = redeem(&dcf->expected, mac), reserved_ns = redeem(&dcf->reserved, mac);
@@ -155,6 +154,7 @@ static int64_t charge_reply(struct dcf *dcf, const struct frame *frame,
 
     if (frame->kind == KIND_CTS && !dcf_is_own(dcf, mac)) {
         claim(&dcf->reserved, mac, MAX((int64_t)frame->reserved_us * NS_PER_US, 1));
+        cost->contended = !expected_ns;
         return expected_ns ? ns - expected_ns
                            : mac_contention_ns(&cost->rate, 0) + cost->airtime_ns;
     }
@@ -193,8 +193,8 @@ static int64_t charge_unseen(struct dcf *dcf, const struct frame *frame,
     return ns;
 }
 
-static int64_t charge_opening(struct dcf *dcf, const struct frame *frame,
-                              const struct frame_cost *cost, uint8_t reply_bytes)
+static int64_t charge_opening(struct dcf *dcf, const struct frame *frame, struct frame_cost *cost,
+                              uint8_t reply_bytes)
 {
     const struct phy_rate *rate = &cost->rate;
     const uint8_t *mac = frame->kind == KIND_UNREADABLE ? dcf->reserved.mac : frame->transmitter;
@@ -202,11 +202,10 @@ static int64_t charge_opening(struct dcf *dcf, const struct frame *frame,
     int64_t answer_ns = reply_ns(rate, reply_bytes), ns = cost->airtime_ns;
 
     /* Frames lost from an aggregate are sent again without a longer backoff. */
-    if (invited || frame->kind == KIND_SOUNDING || rate->format == HE_TRIGGERED)
-        ns += mac_sifs_ns(rate);
-    else
-        ns += mac_contention_ns(rate, frame->retry && !frame->sent && !frame->in_aggregate);
+    bool failed_before = frame->retry && !frame->sent && !frame->in_aggregate;
 
+    cost->contended = !invited && frame->kind != KIND_SOUNDING && rate->format != HE_TRIGGERED;
+    ns += cost->contended ? mac_contention_ns(rate, failed_before) : mac_sifs_ns(rate);
     dcf->expected.ns = 0;
     ns += expect_reply(dcf, frame, frame->transmitter, answer_ns);
     if (frame->sent)

@@ -111,6 +111,25 @@ struct exchange mac_exchange(const struct phy_rate *rate, uint32_t ip_bytes, uin
     return exchange;
 }
 
+/*
+ * By Bianchi's model of two saturated senders, each exchange waits about 45 % less than it would
+ * alone, and one in window + 1 collides. With long frames the collisions use up the gain.
+ */
+double mac_shared_backoff(const struct phy_rate *rate, double busy, double other_ns, double own_ns)
+{
+    const struct timing *timing = timing_of(rate);
+    double backoff_ns = (timing->window_slots - 1) * timing->slot_us * (NS_PER_US / 2.0);
+    double collision_ns = (MAX(other_ns, own_ns) - backoff_ns) / (timing->window_slots + 1);
+
+    if (busy <= 0 || busy >= 1 || other_ns <= 0 || own_ns <= 0)
+        return 0;
+
+    /* The two contend in pairs, as often as the one with fewer exchanges sends. */
+    double pairs_per_ns = MIN(busy / other_ns, (1 - busy) / own_ns);
+
+    return 2 * pairs_per_ns * MAX(0.45 * backoff_ns - collision_ns, 0);
+}
+
 double available_kbps(double bytes, int64_t exchange_ns, double idle)
 {
     return exchange_ns > 0 && idle > 0 ? idle * bytes * 8 * NS_PER_MS / (double)exchange_ns : 0;

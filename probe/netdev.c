@@ -1,15 +1,15 @@
 #include "netdev.h"
 
-#include <net/if.h>
-
 #include <errno.h>
 #include <linux/ethtool.h>
 #include <linux/sockios.h>
-#include <linux/wireless.h>
+#include <net/if.h>
 #include <net/if_arp.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
+
+#include "wifi.h"
 
 #define COUNTERS_PATH  "/proc/net/dev"
 #define MAX_SPEED_MBPS 1000000
@@ -61,6 +61,19 @@ static bool is_tunnel_driver(const char *driver)
     return false;
 }
 
+/* Asked once for each interface, and before we have set its driver any slow task. */
+static void identify_wireless(struct netdev *dev)
+{
+    struct wifi wifi = {0};
+    struct wifi_iface iface = {0};
+
+    if (wifi_get_interface(&wifi, dev->index, &iface) == 0) {
+        dev->kind = NETDEV_WIRELESS;
+        dev->tx_header_bytes = nl80211_header_bytes(&iface);
+    }
+    wifi_close(&wifi);
+}
+
 static void identify(struct netdev *dev, const char *name, unsigned hardware_type)
 {
     struct ethtool_drvinfo info = {.cmd = ETHTOOL_GDRVINFO};
@@ -70,10 +83,13 @@ static void identify(struct netdev *dev, const char *name, unsigned hardware_typ
         snprintf(dev->driver, sizeof(dev->driver), "%.31s", info.driver);
     dev->duplex = true;
     dev->rx_header_bytes = dev->tx_header_bytes = ethernet ? ETH_HLEN : 0;
-    if (!ethernet || is_tunnel_driver(dev->driver))
-        dev->kind = NETDEV_TUNNEL;
-    else if (!read_speed(dev, name) && ask(name, SIOCGIWNAME, &(struct ifreq){0}))
+    dev->is_monitor = hardware_type == ARPHRD_IEEE80211_RADIOTAP;
+    if (dev->is_monitor)
         dev->kind = NETDEV_WIRELESS;
+    else if (!ethernet || is_tunnel_driver(dev->driver))
+        dev->kind = NETDEV_TUNNEL;
+    else if (!read_speed(dev, name))
+        identify_wireless(dev);
 }
 
 void netdev_refresh(struct netdev *dev, const char *name)
@@ -94,18 +110,16 @@ void netdev_refresh(struct netdev *dev, const char *name)
     memcpy(dev->mac, request.ifr_hwaddr.sa_data, sizeof(dev->mac));
 }
 
-bool netdev_raise(const char *name, struct error *error)
+int netdev_raise(const char *name)
 {
     struct ifreq request = {0};
 
-    if (ask(name, SIOCGIFFLAGS, &request)) {
-        if (request.ifr_flags & IFF_UP)
-            return true;
-        request.ifr_flags |= IFF_UP;
-        if (ask(name, SIOCSIFFLAGS, &request))
-            return true;
-    }
-    return error_set(error, "cannot set %s up: %s", name, strerror(errno));
+    if (!ask(name, SIOCGIFFLAGS, &request))
+        return errno;
+    if (request.ifr_flags & IFF_UP)
+        return 0;
+    request.ifr_flags |= IFF_UP;
+    return ask(name, SIOCSIFFLAGS, &request) ? 0 : errno;
 }
 
 static bool parse_columns(const char *text, struct probe_realtime *totals)

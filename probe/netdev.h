@@ -13,6 +13,7 @@ enum netdev_kind {
 struct netdev {
     unsigned index; /* 0: there is no such interface */
     enum netdev_kind kind;
+    bool is_monitor;
     char driver[32];
     uint8_t mac[6];
     unsigned rx_header_bytes, tx_header_bytes; /* what its counters add to each IP packet */
@@ -23,8 +24,8 @@ struct netdev {
 /* Brings `dev`, all zeroes at first, up to date. */
 void netdev_refresh(struct netdev *dev, const char *name);
 
-/* Sets an interface up. */
-bool netdev_raise(const char *name, struct error *error);
+/* Sets an interface up. Returns 0 or an errno value. */
+int netdev_raise(const char *name);
 
 /* Finds an interface's totals, link-layer headers included, in the text of /proc/net/dev. */
 bool netdev_parse_counters(FILE *file, const char *name, struct probe_realtime *totals);

@@ -279,6 +279,43 @@ struct phy_rate phy_legacy(uint32_t kbps, bool band_2ghz)
     };
 }
 
+static void keep_nearer(struct phy_rate *best, const struct phy_rate *rate, uint32_t kbps)
+{
+    if (phy_kbps(rate) && (!best->phy || llabs((long long)phy_kbps(rate) - kbps) <
+                                             llabs((long long)phy_kbps(best) - kbps)))
+        *best = *rate;
+}
+
+static void try_modulations(struct phy_rate *best, struct phy_rate rate, uint32_t kbps)
+{
+    static const uint16_t guards_ns[][3] = {{800, 400}, {800, 1600, 3200}};
+    unsigned first = rate.phy == PHY_HT ? 8U * (rate.streams - 1) : 0;
+    unsigned count = rate.phy == PHY_HT ? 8 : rate.phy == PHY_VHT ? 10 : 12;
+
+    for (unsigned i = 0; i < 3 * count; i++) {
+        rate.mcs = (uint8_t)(first + i % count);
+        rate.guard_ns = guards_ns[rate.phy == PHY_HE][i / count];
+        keep_nearer(best, &rate, kbps);
+    }
+}
+
+struct phy_rate phy_nearest(enum phy phy, uint32_t kbps, bool band_2ghz)
+{
+    static const uint16_t legacy_kbps[] = {1000,  2000,  5500,  11000, 6000,  9000,
+                                           12000, 18000, 24000, 36000, 48000, 54000};
+    struct phy_rate best = {0}, rate = {.phy = phy, .band_2ghz = band_2ghz};
+
+    for (rate.streams = 1; phy >= PHY_HT && rate.streams <= 4; rate.streams++)
+        for (rate.width_mhz = 20; rate.width_mhz <= 160; rate.width_mhz *= 2)
+            try_modulations(&best, rate, kbps);
+    for (size_t i = 0; i < ARRAY_SIZE(legacy_kbps); i++) {
+        rate = phy_legacy(legacy_kbps[i], band_2ghz);
+        if (rate.phy == phy)
+            keep_nearer(&best, &rate, kbps);
+    }
+    return best;
+}
+
 const char *phy_name(const struct phy_rate *rate)
 {
     static const char *const names[] = {"unknown", "b", "a", "n", "ac", "ax"};

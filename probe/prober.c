@@ -5,17 +5,15 @@
 #include <unistd.h>
 
 #include "figure.h"
-#include "netdev.h"
+#include "radio.h"
 
 #define REFRESH_MS     5000 /* of the interface's speed and address */
 #define FIGURE_HOLD_MS 3000 /* bridges the moment in which a script rewrites its file */
 
 /* For a link that does not tell its speed. */
-static const uint32_t assumed_kbps[] = {
-    [NETDEV_WIRED] = 100000,
-    [NETDEV_TUNNEL] = 20000,
-    [NETDEV_WIRELESS] = 24000,
-};
+#define ASSUMED_WIRED_KBPS  100000
+#define ASSUMED_TUNNEL_KBPS 20000
+#define ASSUMED_RADIO_KBPS  24000
 
 struct totals {
     struct probe_realtime counts;
@@ -36,6 +34,9 @@ struct prober {
     struct interval interval;
     struct error counters_error;
 
+    struct radio *radio; /* NULL until there is a use for one */
+    uint32_t timer_ms;
+
     struct figure figure;
     time_ms figure_expires_at;
 
@@ -54,15 +55,32 @@ struct reading {
 static bool is_shared(const struct prober *prober)
 {
     if (prober->settings.medium == MEDIUM_AUTO)
-        return prober->dev.kind == NETDEV_WIRELESS;
+        return prober->dev.kind == NETDEV_WIRELESS || prober->settings.monitor[0];
     return prober->settings.medium == MEDIUM_SHARED;
 }
 
-static uint32_t capacity_kbps(const struct prober *prober)
+/* The mean of the radio's links: their raw rate, or else their goodput. 0 if unknown. */
+static uint32_t links_kbps(const struct prober *prober, bool raw)
+{
+    uint32_t rate_kbps = 0, goodput_kbps = 0;
+
+    if (prober->radio)
+        stations_mean(radio_stations(prober->radio), &rate_kbps, &goodput_kbps);
+    return raw ? rate_kbps : goodput_kbps;
+}
+
+/* Raw for SCOPE_STATION, where the engine divides by the MAC's overhead. */
+static uint32_t capacity_kbps(const struct prober *prober, bool raw)
 {
     if (prober->settings.capacity_kbps)
         return prober->settings.capacity_kbps;
-    return prober->dev.speed_kbps ? prober->dev.speed_kbps : assumed_kbps[prober->dev.kind];
+    if (prober->dev.speed_kbps)
+        return prober->dev.speed_kbps;
+    if (links_kbps(prober, raw))
+        return links_kbps(prober, raw);
+    if (prober->dev.kind == NETDEV_WIRELESS)
+        return raw ? ASSUMED_RADIO_KBPS : ASSUMED_RADIO_KBPS / 2;
+    return prober->dev.kind == NETDEV_TUNNEL ? ASSUMED_TUNNEL_KBPS : ASSUMED_WIRED_KBPS;
 }
 
 static const char *capacity_origin(const struct prober *prober)
@@ -71,7 +89,8 @@ static const char *capacity_origin(const struct prober *prober)
         return "the configured capacity";
     if (prober->dev.speed_kbps)
         return "the link's speed";
-    return "an assumed capacity (set capacity_kbps)";
+    return links_kbps(prober, true) ? "the stations' rates"
+                                    : "an assumed capacity (set capacity_kbps)";
 }
 
 /* Each source says in `words` what it measured, or else why it could not. */
@@ -87,7 +106,8 @@ static bool read_file(struct prober *prober, struct reading *reading, struct err
     else if (prober->now >= prober->figure_expires_at)
         return false;
 
-    reading->capacity_kbps = figure->capacity_kbps ? figure->capacity_kbps : capacity_kbps(prober);
+    if (figure->capacity_kbps)
+        reading->capacity_kbps = figure->capacity_kbps;
     if (figure->is_share && is_shared(prober)) {
         reading->scope = SCOPE_CHANNEL;
         reading->load = load_of_station(&prober->interval, reading->capacity_kbps);
@@ -99,10 +119,19 @@ static bool read_file(struct prober *prober, struct reading *reading, struct err
     return true;
 }
 
-static bool read_radio(struct prober *prober, struct reading *reading, struct error *words)
+static bool read_nl80211(struct prober *prober, struct reading *reading, struct error *words)
 {
-    (void)reading;
-    return error_set(words, "cannot listen on %s", prober->iface);
+    reading->scope = SCOPE_CHANNEL;
+    return prober->radio
+               ? radio_read_survey(prober->radio, &prober->interval, &reading->load, words)
+               : error_set(words, "out of memory");
+}
+
+static bool read_radiotap(struct prober *prober, struct reading *reading, struct error *words)
+{
+    reading->scope = SCOPE_CHANNEL;
+    return prober->radio ? radio_read_capture(prober->radio, &reading->load, words)
+                         : error_set(words, "out of memory");
 }
 
 static bool read_procfs(struct prober *prober, struct reading *reading, struct error *words)
@@ -111,6 +140,7 @@ static bool read_procfs(struct prober *prober, struct reading *reading, struct e
         return error_set(words, "%s", prober->counters_error.text);
     if (is_shared(prober)) {
         reading->scope = SCOPE_STATION;
+        reading->capacity_kbps = capacity_kbps(prober, true);
         reading->load = load_of_station(&prober->interval, reading->capacity_kbps);
     } else {
         reading->load = load_of_line(&prober->interval, reading->capacity_kbps,
@@ -133,7 +163,7 @@ static const struct source {
     enum probe_source id;
     bool (*read)(struct prober *prober, struct reading *reading, struct error *words);
 } sources[] = {
-    {PROBE_FILE, read_file},     {PROBE_NL80211, read_radio}, {PROBE_RADIOTAP, read_radio},
+    {PROBE_FILE, read_file},     {PROBE_NL80211, read_nl80211}, {PROBE_RADIOTAP, read_radiotap},
     {PROBE_PROCFS, read_procfs}, {PROBE_STATIC, read_static},
 };
 
@@ -145,8 +175,9 @@ static bool is_candidate(const struct prober *prober, enum probe_source source)
     case PROBE_FILE:
         return prober->settings.file[0];
     case PROBE_NL80211:
+        return prober->dev.kind == NETDEV_WIRELESS;
     case PROBE_RADIOTAP:
-        return prober->dev.kind == NETDEV_WIRELESS && is_shared(prober);
+        return prober->dev.kind == NETDEV_WIRELESS || prober->settings.monitor[0];
     case PROBE_STATIC:
         return prober->settings.capacity_kbps;
     default:
@@ -163,6 +194,7 @@ static enum probe_source choose(struct prober *prober, struct reading *reading)
     for (size_t i = 0; i < ARRAY_SIZE(sources) && chosen == PROBE_NONE; i++) {
         if (!is_candidate(prober, sources[i].id))
             continue;
+        *reading = (struct reading){.capacity_kbps = capacity_kbps(prober, false)};
         if (sources[i].read(prober, reading, &words)) {
             chosen = sources[i].id;
         } else {
@@ -172,6 +204,8 @@ static enum probe_source choose(struct prober *prober, struct reading *reading)
                       words.text);
         }
     }
+    if (chosen == PROBE_NONE)
+        *reading = (struct reading){0};
     error_set(&prober->reason, "%s%s", chosen == PROBE_NONE ? "nothing is measured" : words.text,
               refusals.text);
     return chosen;
@@ -208,6 +242,36 @@ static void count_traffic(struct prober *prober, const struct probe_realtime *re
     prober->realtime = realtime ? (struct totals){*realtime, true} : (struct totals){0};
 }
 
+static void set_timer(struct prober *prober, uint32_t period_ms)
+{
+    struct timespec period = {period_ms / 1000, (long)(period_ms % 1000) * NS_PER_MS};
+
+    if (period_ms || prober->timer_ms)
+        timerfd_settime(prober->timer_fd, 0, &(struct itimerspec){period, period}, NULL);
+    prober->timer_ms = period_ms;
+}
+
+static void sample_radio(struct prober *prober)
+{
+    struct radio_orders orders = {
+        .iface = prober->iface,
+        .dev = &prober->dev,
+        .tuning = &prober->tuning,
+        .monitor = prober->settings.monitor,
+        .may_survey = is_candidate(prober, PROBE_NL80211),
+        .may_capture = is_candidate(prober, PROBE_RADIOTAP) && prober->source != PROBE_FILE,
+    };
+
+    /* Whatever the source, a radio's stations are worth knowing. */
+    if (!prober->radio &&
+        (orders.may_survey || orders.may_capture || prober->dev.kind == NETDEV_WIRELESS))
+        prober->radio = radio_new();
+    if (prober->radio) {
+        radio_sample(prober->radio, &orders, &prober->interval, prober->now);
+        set_timer(prober, radio_period_ms(prober->radio));
+    }
+}
+
 struct probe_sample prober_sample(struct prober *prober, const struct probe_realtime *realtime,
                                   time_ms now)
 {
@@ -217,8 +281,9 @@ struct probe_sample prober_sample(struct prober *prober, const struct probe_real
     prober->interval = (struct interval){.elapsed_ms = (uint32_t)elapsed_ms};
     refresh_device(prober);
     count_traffic(prober, realtime);
+    sample_radio(prober);
 
-    struct reading reading = {.scope = SCOPE_LINE, .capacity_kbps = capacity_kbps(prober)};
+    struct reading reading;
     enum probe_source source = choose(prober, &reading);
 
     if (source != prober->source) {
@@ -239,7 +304,7 @@ struct probe_sample prober_sample(struct prober *prober, const struct probe_real
     struct probe_sample sample = {
         .source = source,
         .scope = reading.scope,
-        .capacity_kbps = source == PROBE_NONE ? 0 : reading.capacity_kbps,
+        .capacity_kbps = reading.capacity_kbps,
         .overhead_percent = prober->tuning.overhead_percent,
     };
 
@@ -275,6 +340,7 @@ void prober_close(struct prober *prober)
 {
     if (!prober)
         return;
+    radio_free(prober->radio);
     close(prober->timer_fd);
     free(prober);
 }
@@ -288,14 +354,36 @@ void prober_read(struct prober *prober)
 {
     uint64_t expirations;
 
-    if (read(prober->timer_fd, &expirations, sizeof(expirations)) < 0)
-        return;
+    if (read(prober->timer_fd, &expirations, sizeof(expirations)) > 0 && prober->radio)
+        radio_drain(prober->radio);
+}
+
+/* Whether the user's figure is to stand for every link, whatever its rate. */
+static bool has_stated_capacity(const struct prober *prober)
+{
+    if (prober->source == PROBE_NL80211 || prober->source == PROBE_RADIOTAP)
+        return false;
+    return prober->settings.capacity_kbps ||
+           (prober->source == PROBE_FILE && prober->figure.capacity_kbps);
 }
 
 bool prober_link(const struct prober *prober, const uint8_t mac[6], struct probe_link *link)
 {
-    (void)prober, (void)mac, (void)link;
-    return false;
+    if (!prober->radio || !stations_link(radio_stations(prober->radio), mac, link))
+        return false;
+    if (has_stated_capacity(prober))
+        memset(link->goodput_kbps, 0, sizeof(link->goodput_kbps));
+    return true;
+}
+
+bool prober_station(const struct prober *prober, size_t index, uint8_t mac[6])
+{
+    const struct station *station =
+        prober->radio ? stations_at(radio_stations(prober->radio), index) : NULL;
+
+    if (station)
+        memcpy(mac, station->mac, MAC_SIZE);
+    return station;
 }
 
 const char *prober_reason(const struct prober *prober)

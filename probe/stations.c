@@ -24,16 +24,16 @@ struct peer {
 
 static struct peer *find(const struct stations *stations, const uint8_t *mac)
 {
-    FOR_EACH (peer, stations->peers)
-        if (mac_equal(peer->latest.mac, mac))
-            return peer;
+    for (size_t i = 0; i < stations->peers.count; i++)
+        if (mac_equal(stations->peers.items[i].latest.mac, mac))
+            return &stations->peers.items[i];
     return NULL;
 }
 
-/* Counters wrap at 32 bits. One that seems to have gone more than half way round was reset. */
+/* Counters wrap at 32 bits. One that seems to have gone more than half way round has fallen. */
 static double growth(uint32_t before, uint32_t now)
 {
-    return now - before <= INT32_MAX ? now - before : now;
+    return now - before <= INT32_MAX ? now - before : 0;
 }
 
 /* Returns the factor by which the sums faded. */
@@ -156,7 +156,9 @@ bool stations_mean(const struct stations *stations, uint32_t *rate_kbps, uint32_
 {
     double count = 0, rates = 0, goodputs = 0;
 
-    FOR_EACH (peer, stations->peers) {
+    for (size_t i = 0; i < stations->peers.count; i++) {
+        const struct peer *peer = &stations->peers.items[i];
+
         count += peer->goodput_kbps[FRAME_LARGE] > 0;
         rates += phy_kbps(rate_of(peer, true));
         goodputs += peer->goodput_kbps[FRAME_LARGE];
@@ -180,7 +182,8 @@ static struct packet_cost mean_cost(const struct stations *stations, bool sendin
     struct packet_cost sum = {0};
     double weights = 0;
 
-    FOR_EACH (peer, stations->peers) {
+    for (size_t i = 0; i < stations->peers.count; i++) {
+        const struct peer *peer = &stations->peers.items[i];
         const struct flow *flow = sending ? &peer->tx : &peer->rx;
         double weight = flow->recent + 0.01; /* all alike when all are quiet */
         struct exchange exchange = mac_exchange(
@@ -203,16 +206,15 @@ static struct packet_cost mean_cost(const struct stations *stations, bool sendin
     return (struct packet_cost){(double)exchange.airtime_ns, (double)exchange.busy_ns};
 }
 
-double stations_realtime_share(const struct stations *stations, const struct interval *interval,
-                               uint32_t aggregate)
+double stations_share(const struct stations *stations, const struct traffic *traffic,
+                      uint32_t elapsed_ms, uint32_t aggregate)
 {
-    struct flow flow = {.packets = interval->realtime.tx_packets,
-                        .bytes = interval->realtime.tx_bytes};
+    struct flow flow = {.packets = traffic->tx_packets, .bytes = traffic->tx_bytes};
 
-    if (flow.packets <= 0 || !interval->elapsed_ms)
+    if (flow.packets <= 0 || !elapsed_ms)
         return 0;
     return flow.packets * mean_cost(stations, true, mean_bytes(&flow, 0), aggregate, true).busy_ns /
-           ((double)interval->elapsed_ms * NS_PER_MS);
+           ((double)elapsed_ms * NS_PER_MS);
 }
 
 double stations_overhead(const struct stations *stations, bool sending, uint32_t aggregate)

@@ -50,6 +50,9 @@ struct phy_rate {
 /* DSSS for 1, 2, 5.5 and 11 Mbit/s, otherwise OFDM. */
 struct phy_rate phy_legacy(uint32_t kbps, bool band_2ghz);
 
+/* The rate of a PHY that comes nearest to a speed; of equals, the one with fewest streams. */
+struct phy_rate phy_nearest(enum phy phy, uint32_t kbps, bool band_2ghz);
+
 /* The nominal rate; 0 if the fields make none. */
 uint32_t phy_kbps(const struct phy_rate *rate);
 
@@ -88,6 +91,12 @@ struct exchange {
  */
 struct exchange mac_exchange(const struct phy_rate *rate, uint32_t ip_bytes, uint32_t packets,
                              double retries);
+
+/*
+ * The share of the time that a further sender gains beyond what is idle, because its backoff runs
+ * down together with that of others. Their exchanges take `other_ns` each, and its own `own_ns`.
+ */
+double mac_shared_backoff(const struct phy_rate *rate, double busy, double other_ns, double own_ns);
 
 /* What is left for back-to-back exchanges of `bytes` each, when a share of the time is idle. */
 double available_kbps(double bytes, int64_t exchange_ns, double idle);

@@ -18,6 +18,7 @@ struct channel_totals {
     uint64_t untimed_frames;   /* malformed, or without a rate: not part of airtime_ns */
     uint64_t estimated_frames; /* those of them that count as busy, at their link's rate */
     uint64_t bad_fcs_frames, retry_frames;
+    uint64_t exchanges;  /* each began with a backoff */
     uint64_t aggregates; /* of two frames or more */
 
     int64_t airtime_ns;   /* of the frames themselves */
@@ -39,6 +40,7 @@ struct frame_cost {
     int64_t airtime_ns, busy_ns;
     struct phy_rate rate; /* the frame's, or the one assumed */
     bool timed;
+    bool contended; /* it began an exchange */
 };
 
 struct channel;
@@ -54,6 +56,13 @@ void channel_set_address(struct channel *channel, const uint8_t mac[MAC_SIZE]);
 struct frame_cost channel_add(struct channel *channel, const struct frame *frame, int64_t time_us);
 
 const struct channel_totals *channel_totals(const struct channel *channel);
+
+/*
+ * What a further sender of `ip_bytes` packets at `rate` could add, in kbit/s, to a channel that
+ * `exchanges` kept busy for `busy_ns` out of `span_ns`.
+ */
+double channel_available_kbps(uint64_t exchanges, int64_t busy_ns, int64_t span_ns,
+                              const struct phy_rate *rate, uint32_t ip_bytes);
 
 /* For going through the talkers, with `*cursor` 0 at first; NULL after the last. */
 const struct talker *channel_next_talker(const struct channel *channel, size_t *cursor);

@@ -61,6 +61,9 @@ struct probe_sample prober_sample(struct prober *prober, const struct probe_real
 /* What is known of the link to the station with this MAC address; false if nothing. */
 bool prober_link(const struct prober *prober, const uint8_t mac[6], struct probe_link *link);
 
+/* For going through the stations: sets the address of the one at `index`; false past the last. */
+bool prober_station(const struct prober *prober, size_t index, uint8_t mac[6]);
+
 /* Why the latest sample's source is in use, and why better ones are not, as one sentence. */
 const char *prober_reason(const struct prober *prober);
 

@@ -40,11 +40,11 @@ const struct station *stations_at(const struct stations *stations, size_t index)
 bool stations_mean(const struct stations *stations, uint32_t *rate_kbps, uint32_t *goodput_kbps);
 
 /*
- * The share of the time that the interval's real-time transmissions kept the channel busy, at the
- * rates of the links now in use, in aggregates of up to `aggregate` packets.
+ * The share of the time that the transmissions in `traffic` kept the channel busy, at the rates of
+ * the links now in use, in aggregates of up to `aggregate` packets.
  */
-double stations_realtime_share(const struct stations *stations, const struct interval *interval,
-                               uint32_t aggregate);
+double stations_share(const struct stations *stations, const struct traffic *traffic,
+                      uint32_t elapsed_ms, uint32_t aggregate);
 
 /* Busy time per unit of time on the air, for traffic like what we now send, or else receive. */
 double stations_overhead(const struct stations *stations, bool sending, uint32_t aggregate);

@@ -1,0 +1,212 @@
+#include "radio.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+#include "agent.h"
+#include "listener.h"
+
+#define MONITOR_PREFIX "qolsr" /* and the index of the interface that it serves */
+#define PATIENCE_MS    10000   /* for one answer of the driver */
+#define RETRY_MS       5000    /* of a capture that would not open */
+
+/* The driver is read this long before a sample, so that its counters cover the same interval. */
+#define LEAD_MS 50
+
+struct radio {
+    struct agent agent;
+    time_ms asked_at;
+    bool has_asked, asked_survey;
+    int survey_error;
+    struct survey survey;
+
+    struct stations stations;
+    bool driver_lists_stations;
+
+    char monitor[IFACE_NAME_SIZE];
+    struct listener listener;
+    time_ms open_at; /* the earliest time to try */
+    bool monitor_ready, hears;
+    struct load captured;
+};
+
+struct radio *radio_new(void)
+{
+    return calloc(1, sizeof(struct radio));
+}
+
+void radio_free(struct radio *radio)
+{
+    if (!radio)
+        return;
+    listener_close(&radio->listener);
+    agent_stop(&radio->agent);
+    stations_free(&radio->stations);
+    free(radio);
+}
+
+static void take_report(struct radio *radio, const struct radio_orders *orders,
+                        const struct agent_report *report)
+{
+    radio->survey_error = report->survey_error == EOPNOTSUPP ? 0 : report->survey_error;
+    if (report->survey_error == EOPNOTSUPP)
+        survey_reject(&radio->survey, "the driver has no survey");
+    else if (radio->asked_survey)
+        survey_update(&radio->survey, &report->survey, report->surveyed_at);
+
+    radio->driver_lists_stations = !report->stations_error && report->station_count;
+    if (radio->driver_lists_stations || !radio->listener.capture)
+        stations_update(&radio->stations, report->stations, report->station_count, orders->tuning);
+
+    radio->monitor_ready = radio->agent.has_monitor && !report->monitor_error;
+    if (report->monitor_error)
+        error_set(&radio->listener.failure, "cannot make the monitor interface %s: %s%s",
+                  radio->monitor, strerror(report->monitor_error),
+                  report->monitor_error == EPERM ? " (it needs root or CAP_NET_ADMIN)" : "");
+}
+
+static void hear_driver(struct radio *radio, const struct radio_orders *orders, time_ms now)
+{
+    struct agent_report *report = agent_collect(&radio->agent);
+
+    if (report)
+        take_report(radio, orders, report);
+    free(report);
+
+    if (orders->dev->kind != NETDEV_WIRELESS)
+        survey_reject(&radio->survey, orders->dev->index ? "the interface is not wireless"
+                                                         : "the interface is missing");
+    else if (!nl80211_may_survey(orders->dev->driver))
+        survey_reject(&radio->survey, "this driver leaves the channel to make a survey");
+    else if (radio->agent.busy && now - radio->asked_at > PATIENCE_MS + orders->tuning->interval_ms)
+        survey_reject(&radio->survey, "the driver does not answer");
+}
+
+static void ask_driver(struct radio *radio, const struct radio_orders *orders, bool monitor,
+                       time_ms now)
+{
+    uint32_t interval_ms = orders->tuning->interval_ms;
+    struct agent_request request;
+
+    if (radio->agent.busy || orders->dev->kind != NETDEV_WIRELESS)
+        return;
+    memset(&request, 0, sizeof(request));
+    request.index = orders->dev->index;
+    request.delay_ms = radio->has_asked ? interval_ms - MIN(LEAD_MS, interval_ms / 2) : 0;
+    request.survey = orders->may_survey && nl80211_may_survey(orders->dev->driver);
+    if (monitor)
+        memcpy(request.monitor, radio->monitor, sizeof(request.monitor));
+
+    int error = agent_ask(&radio->agent, &request);
+
+    if (error) {
+        radio->survey_error = error;
+        survey_reject(&radio->survey, "the driver cannot be asked");
+    }
+    radio->has_asked = true;
+    radio->asked_at = now;
+    radio->asked_survey = request.survey;
+}
+
+static void measure_capture(struct radio *radio, const struct radio_orders *orders,
+                            const struct interval *interval)
+{
+    struct listener *listener = &radio->listener;
+
+    if (radio->driver_lists_stations)
+        channel_learn_rates(listener->channel, &radio->stations);
+    listener_drain(listener);
+    if (!listener->capture)
+        return;
+    if (!radio->driver_lists_stations)
+        channel_update_stations(listener->channel, &radio->stations, orders->tuning);
+    radio->hears = listener_load(listener, &radio->stations, interval, &radio->captured);
+    if (!radio->hears)
+        error_set(&listener->failure, "%s does not show the frames that %s receives",
+                  radio->monitor, orders->iface);
+}
+
+static void open_capture(struct radio *radio, const struct radio_orders *orders, bool given,
+                         time_ms now)
+{
+    struct listener *listener = &radio->listener;
+
+    if (!given && orders->dev->kind != NETDEV_WIRELESS)
+        error_set(&listener->failure, "the interface is not wireless, and no monitor is given");
+    else if ((given || radio->monitor_ready) && now >= radio->open_at) {
+        radio->open_at = now + RETRY_MS;
+        if (listener_open(listener, radio->monitor, orders->dev->mac))
+            error_set(&listener->failure, "the capture on %s has just begun", radio->monitor);
+    }
+}
+
+void radio_sample(struct radio *radio, const struct radio_orders *orders,
+                  const struct interval *interval, time_ms now)
+{
+    const char *given = orders->dev->is_monitor ? orders->iface : orders->monitor;
+
+    if (*given)
+        snprintf(radio->monitor, sizeof(radio->monitor), "%s", given);
+    else
+        snprintf(radio->monitor, sizeof(radio->monitor), MONITOR_PREFIX "%u", orders->dev->index);
+    hear_driver(radio, orders, now);
+
+    bool capture =
+        orders->may_capture && (!orders->may_survey || radio->survey.state == SURVEY_BAD);
+
+    radio->hears = false;
+    if (!capture) {
+        listener_close(&radio->listener);
+        radio->listener.failure.text[0] = '\0';
+    } else if (radio->listener.capture) {
+        measure_capture(radio, orders, interval);
+    } else {
+        open_capture(radio, orders, *given, now);
+    }
+    ask_driver(radio, orders, capture && !*given, now);
+}
+
+bool radio_read_survey(const struct radio *radio, const struct interval *interval,
+                       struct load *load, struct error *words)
+{
+    if (radio->survey.state == SURVEY_PENDING)
+        return error_set(words, "the survey has just begun");
+    if (radio->survey.state == SURVEY_BAD && radio->survey_error)
+        return error_set(words, "the survey fails: %s", strerror(radio->survey_error));
+    if (radio->survey.state == SURVEY_BAD)
+        return error_set(words, "%s", radio->survey.fault);
+    *load = survey_load(&radio->survey, &radio->stations, interval);
+    error_set(words, "the driver's survey of %" PRIu32 " MHz",
+              radio->survey.previous.frequency_mhz);
+    return true;
+}
+
+bool radio_read_capture(const struct radio *radio, struct load *load, struct error *words)
+{
+    const struct listener *listener = &radio->listener;
+
+    if (!radio->hears)
+        return error_set(words, "%s",
+                         listener->failure.text[0] ? listener->failure.text
+                                                   : "no capture has begun yet");
+    *load = radio->captured;
+    error_set(words, "%" PRIu64 " frames heard on %s (%" PRIu64 " untimed, %" PRIu64 " dropped)",
+              channel_totals(listener->channel)->frames, radio->monitor,
+              channel_totals(listener->channel)->untimed_frames, listener->dropped);
+    return true;
+}
+
+const struct stations *radio_stations(const struct radio *radio)
+{
+    return &radio->stations;
+}
+
+uint32_t radio_period_ms(const struct radio *radio)
+{
+    return radio->listener.period_ms;
+}
+
+void radio_drain(struct radio *radio)
+{
+    listener_drain(&radio->listener);
+}
