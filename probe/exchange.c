@@ -6,7 +6,9 @@
 #define MAX_WINDOW_SLOTS    1024
 #define MAX_ATTEMPTS        7
 #define MAX_AGGREGATE_BYTES 65535
-#define MAX_AGGREGATE_MS    4
+
+/* Fitted to ns-3 at 54 Mbit/s. */
+#define CONTEST_SCALE 3
 
 static const struct timing {
     uint8_t sifs_us, slot_us, window_slots;
@@ -124,10 +126,10 @@ double mac_shared_backoff(const struct phy_rate *rate, double busy, double other
     if (busy <= 0 || busy >= 1 || other_ns <= 0 || own_ns <= 0)
         return 0;
 
-    /* The two contend in pairs, as often as the one with fewer exchanges sends. */
-    double pairs_per_ns = MIN(busy / other_ns, (1 - busy) / own_ns);
+    /* Both must have a frame waiting, which is rare when either sends little. */
+    double contests_per_ns = CONTEST_SCALE / (other_ns / busy + own_ns / (1 - busy));
 
-    return 2 * pairs_per_ns * MAX(0.45 * backoff_ns - collision_ns, 0);
+    return contests_per_ns * MAX(0.45 * backoff_ns - collision_ns, 0);
 }
 
 double available_kbps(double bytes, int64_t exchange_ns, double idle)

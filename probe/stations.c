@@ -24,9 +24,9 @@ struct peer {
 
 static struct peer *find(const struct stations *stations, const uint8_t *mac)
 {
-    for (size_t i = 0; i < stations->peers.count; i++)
-        if (mac_equal(stations->peers.items[i].latest.mac, mac))
-            return &stations->peers.items[i];
+    FOR_EACH (peer, stations->peers)
+        if (mac_equal(peer->latest.mac, mac))
+            return peer;
     return NULL;
 }
 
@@ -156,9 +156,7 @@ bool stations_mean(const struct stations *stations, uint32_t *rate_kbps, uint32_
 {
     double count = 0, rates = 0, goodputs = 0;
 
-    for (size_t i = 0; i < stations->peers.count; i++) {
-        const struct peer *peer = &stations->peers.items[i];
-
+    FOR_EACH (peer, stations->peers) {
         count += peer->goodput_kbps[FRAME_LARGE] > 0;
         rates += phy_kbps(rate_of(peer, true));
         goodputs += peer->goodput_kbps[FRAME_LARGE];
@@ -182,8 +180,7 @@ static struct packet_cost mean_cost(const struct stations *stations, bool sendin
     struct packet_cost sum = {0};
     double weights = 0;
 
-    for (size_t i = 0; i < stations->peers.count; i++) {
-        const struct peer *peer = &stations->peers.items[i];
+    FOR_EACH (peer, stations->peers) {
         const struct flow *flow = sending ? &peer->tx : &peer->rx;
         double weight = flow->recent + 0.01; /* all alike when all are quiet */
         struct exchange exchange = mac_exchange(

@@ -83,7 +83,8 @@ struct exchange {
 };
 
 /* As many packets as Linux drivers put in one aggregate. */
-#define FULL_AGGREGATE 32
+#define FULL_AGGREGATE   32
+#define MAX_AGGREGATE_MS 4
 
 /*
  * Sends up to `packets` IP packets at once: one before 802.11n, and never more than fit in 4 ms
