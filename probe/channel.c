@@ -130,6 +130,35 @@ static void count_frame(struct channel *channel, struct talker *talker, const st
         count_own_data(channel, frame, cost);
 }
 
+/*
+ * Frames that a station sends within the time of one full aggregate of ours would have queued up
+ * behind it, and then shared one preamble, one backoff and one reply.
+ */
+static void join_burst(struct burst *burst, const struct frame *frame, bool first_of_ppdu,
+                       int64_t time_us, struct frame_cost *cost)
+{
+    const int64_t full_ns = (int64_t)MAX_AGGREGATE_MS * NS_PER_MS;
+
+    if (cost->rate.phy < PHY_HT || !frame->qos || !is_unicast_data(frame))
+        return;
+
+    int64_t payload_ns = 8LL * NS_PER_MS * (frame->bytes + DELIMITER_BYTES) / phy_kbps(&cost->rate);
+    bool fits = burst->frames && burst->frames < FULL_AGGREGATE &&
+                burst->payload_ns + payload_ns <= full_ns && time_us >= burst->started_us &&
+                time_us - burst->started_us < (full_ns + burst->payload_ns) / NS_PER_US &&
+                mac_equal(burst->receiver, frame->receiver);
+
+    if (first_of_ppdu && fits) {
+        cost->firm_ns = MIN(payload_ns * (1 + frame->retries), cost->busy_ns);
+        cost->contended = false;
+    } else if (first_of_ppdu) {
+        *burst = (struct burst){.started_us = time_us};
+        memcpy(burst->receiver, frame->receiver, MAC_SIZE);
+    }
+    burst->frames++;
+    burst->payload_ns += payload_ns;
+}
+
 struct frame_cost channel_add(struct channel *channel, const struct frame *frame, int64_t time_us)
 {
     struct channel_totals *totals = &channel->totals;
@@ -145,7 +174,6 @@ struct frame_cost channel_add(struct channel *channel, const struct frame *frame
     totals->frames++;
     totals->untimed_frames += !cost.timed;
     totals->estimated_frames += !cost.timed && opener;
-    totals->exchanges += cost.contended;
     totals->bad_fcs_frames += frame->bad_fcs;
     totals->retry_frames += frame->retry;
     if (!opener)
@@ -155,21 +183,26 @@ struct frame_cost channel_add(struct channel *channel, const struct frame *frame
         totals->tx_ns += cost.airtime_ns;
     else
         totals->rx_ns += cost.airtime_ns;
-    if (dcf_is_own(&channel->dcf, opener))
-        totals->own_busy_ns += cost.busy_ns;
     if (!cost.timed)
         cost.airtime_ns = 0;
     totals->airtime_ns += cost.airtime_ns;
     totals->busy_ns += cost.busy_ns;
+    cost.firm_ns = cost.busy_ns;
 
     if (!mac_is_zero(opener) && !mac_is_group(opener)) {
         struct talker *talker = talkers_touch(&channel->talkers, opener, cost.busy_ns);
 
         talker->airtime_ns += cost.airtime_ns;
         talker->busy_ns += cost.busy_ns;
-        if (mac_equal(opener, frame->transmitter))
+        if (mac_equal(opener, frame->transmitter)) {
+            join_burst(&talker->burst, frame, channel->dcf.ppdu.frames == 1, time_us, &cost);
             count_frame(channel, talker, frame, &cost);
+        }
     }
+    totals->exchanges += cost.contended;
+    totals->firm_ns += cost.firm_ns;
+    if (dcf_is_own(&channel->dcf, opener))
+        totals->own_firm_ns += cost.firm_ns;
     return cost;
 }
 
@@ -179,24 +212,24 @@ const struct channel_totals *channel_totals(const struct channel *channel)
 }
 
 /* Of a channel that is busy for that share of the time, in exchanges of the mean length. */
-static double shared_backoff(uint64_t exchanges, int64_t busy_ns, double busy,
+static double shared_backoff(uint64_t exchanges, int64_t firm_ns, double busy,
                              const struct phy_rate *rate, uint32_t ip_bytes)
 {
     struct exchange own = mac_exchange(rate, ip_bytes, FULL_AGGREGATE, 0);
 
-    return mac_shared_backoff(rate, busy, (double)busy_ns / (double)MAX(exchanges, 1),
+    return mac_shared_backoff(rate, busy, (double)firm_ns / (double)MAX(exchanges, 1),
                               (double)own.busy_ns);
 }
 
-double channel_available_kbps(uint64_t exchanges, int64_t busy_ns, int64_t span_ns,
+double channel_available_kbps(uint64_t exchanges, int64_t firm_ns, int64_t span_ns,
                               const struct phy_rate *rate, uint32_t ip_bytes)
 {
-    if (busy_ns > 0 && busy_ns >= span_ns)
+    if (firm_ns > 0 && firm_ns >= span_ns)
         return 0;
 
-    double busy = busy_ns > 0 ? (double)busy_ns / (double)span_ns : 0;
+    double busy = firm_ns > 0 ? (double)firm_ns / (double)span_ns : 0;
 
-    return (1 - busy + shared_backoff(exchanges, busy_ns, busy, rate, ip_bytes)) *
+    return (1 - busy + shared_backoff(exchanges, firm_ns, busy, rate, ip_bytes)) *
            goodput_kbps(rate, ip_bytes, 0);
 }
 
@@ -234,6 +267,15 @@ void channel_learn_rates(struct channel *channel, const struct stations *station
                 known->tx_rate;
 }
 
+/* The firm share of transmissions that we know by count alone. */
+static double counted_share(const struct stations *stations, const struct traffic *traffic,
+                            uint32_t elapsed_ms)
+{
+    double burst = 1 + traffic->tx_packets * MAX_AGGREGATE_MS / elapsed_ms;
+
+    return stations_share(stations, traffic, elapsed_ms, (uint32_t)MIN(burst, FULL_AGGREGATE));
+}
+
 struct load channel_load(struct channel *channel, const struct stations *stations,
                          const struct interval *interval, uint64_t dropped)
 {
@@ -249,28 +291,27 @@ struct load channel_load(struct channel *channel, const struct stations *station
 
     double scale =
         (1 + (double)dropped / MAX(frames, 1)) / ((double)interval->elapsed_ms * NS_PER_MS);
-    double own_busy = (double)(now->own_busy_ns - before.own_busy_ns) * scale;
-    double realtime = stations_share(stations, &interval->realtime, interval->elapsed_ms, 1);
+    double own_busy = (double)(now->own_firm_ns - before.own_firm_ns) * scale;
+    double realtime = counted_share(stations, &interval->realtime, interval->elapsed_ms);
 
-    load.busy = (double)(now->busy_ns - before.busy_ns) * scale;
+    load.busy = (double)(now->firm_ns - before.firm_ns) * scale;
     load.tx = (double)(now->tx_ns - before.tx_ns) * scale;
     load.rx = (double)(now->rx_ns - before.rx_ns) * scale;
 
     /* Our own frames would queue behind each other, and share no backoff. */
     if (load.busy > own_busy)
         load.busy -=
-            shared_backoff(now->exchanges - before.exchanges, now->busy_ns - before.busy_ns,
+            shared_backoff(now->exchanges - before.exchanges, now->firm_ns - before.firm_ns,
                            load.busy, &channel->data_rate, LARGE_FRAME_BYTES) *
             (1 - own_busy / load.busy);
 
     /* Some drivers never show their own frames to a monitor. */
     if (!now->tx_ns) {
-        own_busy = stations_share(stations, &interval->all, interval->elapsed_ms, 1);
+        own_busy = counted_share(stations, &interval->all, interval->elapsed_ms);
         load.tx = own_busy / stations_overhead(stations, true, 1);
         load.busy += own_busy;
     }
 
-    /* Reckoned one by one, packets that went out in aggregates seem to take more than they did. */
     load.realtime = MIN(realtime, own_busy);
     return load;
 }

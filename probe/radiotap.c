@@ -1,9 +1,10 @@
 /* The radiotap header, as radiotap.org defines it. */
 #include "bytes.h"
 
-#define FIXED_SIZE      8
-#define FCS_BYTES       4
-#define MAX_FRAME_BYTES 65535
+#define FIXED_SIZE        8
+#define FCS_BYTES         4
+#define MAX_FRAME_BYTES   65535
+#define MAX_FREQUENCY_MHZ 7200
 
 enum field {
     FIELD_TSF = 0,
@@ -230,6 +231,9 @@ static void read_rate(const struct walk *walk, unsigned flags, struct frame *fra
         channel_flags = le16(value + 2);
     }
 
+    /* 802.11ad borrows the MCS field, but not its meaning. */
+    if (frame->frequency_mhz > MAX_FREQUENCY_MHZ)
+        return;
     if ((value = field(walk, FIELD_HE)))
         frame->rate = he_rate(value, field(walk, FIELD_HE_MU));
     if (!frame->rate.phy && (value = field(walk, FIELD_VHT)))

@@ -34,14 +34,16 @@ struct cli_text probe_bandwidth(double kbps);
 /* A measurement, where 0 means that there is none. */
 json_t *probe_number_or_null(json_int_t value);
 
+struct series_step {
+    uint64_t frames, exchanges;
+    int64_t airtime_ns, busy_ns, firm_ns;
+};
+
 /* Busy time by the clock, in bounded memory: steps double in length when they run out. */
 struct series {
     int64_t origin_us, step_us;
     size_t count, limit;
-    struct series_step {
-        uint64_t frames, exchanges;
-        int64_t airtime_ns, busy_ns;
-    } * steps;
+    struct series_step *steps;
 };
 
 /* `limit` is even. False when memory is short. The caller frees `steps`. */

@@ -150,13 +150,22 @@ static double share(int64_t ns, int64_t span_us)
     return ns >= span_us * NS_PER_US ? 1 : (double)ns / (double)(span_us * NS_PER_US);
 }
 
-static struct figures figures_of(const struct analysis *analysis, uint64_t exchanges,
-                                 int64_t busy_ns, int64_t span_us)
+static struct figures figures_of(const struct analysis *analysis, const struct series_step *step,
+                                 int64_t span_us)
 {
-    double kbps = channel_available_kbps(exchanges, busy_ns, span_us * NS_PER_US, &analysis->rate,
-                                         analysis->options->packet_bytes);
+    double kbps = channel_available_kbps(step->exchanges, step->firm_ns, span_us * NS_PER_US,
+                                         &analysis->rate, analysis->options->packet_bytes);
 
-    return (struct figures){share(busy_ns, span_us), (json_int_t)kbps};
+    return (struct figures){share(step->busy_ns, span_us), (json_int_t)kbps};
+}
+
+static struct figures overall(const struct analysis *analysis)
+{
+    const struct channel_totals *totals = channel_totals(analysis->channel);
+    struct series_step all = {
+        .exchanges = totals->exchanges, .busy_ns = totals->busy_ns, .firm_ns = totals->firm_ns};
+
+    return figures_of(analysis, &all, analysis->last_us - analysis->first_us);
 }
 
 /* The last step ends with the last frame. */
@@ -186,7 +195,7 @@ static json_t *json_series(const struct analysis *analysis)
     for (size_t i = 0; i < series->count; i++) {
         const struct series_step *step = &series->steps[i];
         int64_t span_us = step_span_us(analysis, i);
-        struct figures figures = figures_of(analysis, step->exchanges, step->busy_ns, span_us);
+        struct figures figures = figures_of(analysis, step, span_us);
 
         json_array_append_new(
             list, json_pack("{sI sI sI sI so sI}", "start_us", (json_int_t)i * series->step_us,
@@ -221,7 +230,7 @@ static void print_json(const struct analysis *analysis)
 {
     const struct channel_totals *totals = channel_totals(analysis->channel);
     int64_t span_us = analysis->last_us - analysis->first_us;
-    struct figures figures = figures_of(analysis, totals->exchanges, totals->busy_ns, span_us);
+    struct figures figures = overall(analysis);
     json_t *document = json_pack(
         "{sI sI sI sI so sI ss so sI sI sI sI sI sI sb so so}", "frames",
         (json_int_t)totals->frames, "untimed_frames", (json_int_t)totals->untimed_frames, "span_us",
@@ -250,7 +259,7 @@ static void print_summary(const struct analysis *analysis)
 {
     const struct channel_totals *totals = channel_totals(analysis->channel);
     int64_t span_us = analysis->last_us - analysis->first_us;
-    struct figures figures = figures_of(analysis, totals->exchanges, totals->busy_ns, span_us);
+    struct figures figures = overall(analysis);
 
     printf("Frames     %" PRIu64 " in %.3f s: %" PRIu64 " retries, %" PRIu64
            " with a bad FCS, %" PRIu64 " aggregates\n",
@@ -298,8 +307,7 @@ static void print_series(const struct analysis *analysis)
 
     for (size_t i = 0; i < series->count; i++) {
         const struct series_step *step = &series->steps[i];
-        struct figures figures =
-            figures_of(analysis, step->exchanges, step->busy_ns, step_span_us(analysis, i));
+        struct figures figures = figures_of(analysis, step, step_span_us(analysis, i));
 
         table_cell(table, "%.10g s", (double)i * (double)series->step_us / 1e6);
         table_cell(table, "%" PRIu64, step->frames);

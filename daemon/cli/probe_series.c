@@ -16,6 +16,7 @@ static void add(struct series_step *step, const struct series_step *more)
     step->exchanges += more->exchanges;
     step->airtime_ns += more->airtime_ns;
     step->busy_ns += more->busy_ns;
+    step->firm_ns += more->firm_ns;
 }
 
 static void double_steps(struct series *series)
@@ -42,5 +43,5 @@ void series_add(struct series *series, int64_t time_us, const struct frame_cost 
 
     series->count = MAX(series->count, index + 1);
     add(&series->steps[index],
-        &(struct series_step){1, cost->contended, cost->airtime_ns, cost->busy_ns});
+        &(struct series_step){1, cost->contended, cost->airtime_ns, cost->busy_ns, cost->firm_ns});
 }

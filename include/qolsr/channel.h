@@ -18,13 +18,25 @@ struct channel_totals {
     uint64_t untimed_frames;   /* malformed, or without a rate: not part of airtime_ns */
     uint64_t estimated_frames; /* those of them that count as busy, at their link's rate */
     uint64_t bad_fcs_frames, retry_frames;
-    uint64_t exchanges;  /* each began with a backoff */
     uint64_t aggregates; /* of two frames or more */
 
     int64_t airtime_ns;   /* of the frames themselves */
     int64_t busy_ns;      /* of their exchanges: with contention, gaps, and replies not captured */
     int64_t rx_ns, tx_ns; /* on the air, estimates included: others' frames, and ours */
-    int64_t own_busy_ns;
+
+    /*
+     * A sender of many small aggregates sends fewer and larger ones once it has to wait for
+     * another. This is what would be left of busy_ns, our part of it, and in how many exchanges.
+     */
+    int64_t firm_ns, own_firm_ns;
+    uint64_t exchanges;
+};
+
+/* A station's latest frames, as far as one aggregate could have held them. */
+struct burst {
+    uint8_t receiver[MAC_SIZE];
+    uint32_t frames;
+    int64_t started_us, payload_ns;
 };
 
 /* A station that transmits, or that we transmit to. */
@@ -33,14 +45,15 @@ struct talker {
     uint64_t frames, bytes, retry_frames;
     int64_t airtime_ns, busy_ns; /* of the exchanges that it began */
     struct phy_rate rate;        /* of its latest data, or failing that of anything */
+    struct burst burst;
 };
 
 /* What one frame added to the totals. The first of an aggregate bears the preamble. */
 struct frame_cost {
-    int64_t airtime_ns, busy_ns;
+    int64_t airtime_ns, busy_ns, firm_ns;
     struct phy_rate rate; /* the frame's, or the one assumed */
     bool timed;
-    bool contended; /* it began an exchange */
+    bool contended; /* it counts among the exchanges */
 };
 
 struct channel;
@@ -59,9 +72,9 @@ const struct channel_totals *channel_totals(const struct channel *channel);
 
 /*
  * What a further sender of `ip_bytes` packets at `rate` could add, in kbit/s, to a channel that
- * `exchanges` kept busy for `busy_ns` out of `span_ns`.
+ * `exchanges` hold for `firm_ns` out of `span_ns`.
  */
-double channel_available_kbps(uint64_t exchanges, int64_t busy_ns, int64_t span_ns,
+double channel_available_kbps(uint64_t exchanges, int64_t firm_ns, int64_t span_ns,
                               const struct phy_rate *rate, uint32_t ip_bytes);
 
 /* For going through the talkers, with `*cursor` 0 at first; NULL after the last. */
