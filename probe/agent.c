@@ -11,7 +11,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "netdev.h"
+#include "nic.h"
 #include "wifi.h"
 
 #define AGENT_FD     3
@@ -45,7 +45,7 @@ static int provide_monitor(struct wifi *wifi, struct monitor *monitor,
         memcpy(monitor->name, request->monitor, sizeof(monitor->name));
         monitor->index = if_nametoindex(monitor->name);
     }
-    return netdev_raise(request->monitor);
+    return nic_raise(request->monitor);
 }
 
 static void read_driver(struct wifi *wifi, const struct agent_request *request,

@@ -27,7 +27,7 @@ struct prober {
     struct logger log;
     int timer_fd;
 
-    struct netdev dev;
+    struct nic dev;
     time_ms refresh_at;
     time_ms now; /* of the latest sample; negative before the first */
     struct totals all, realtime;
@@ -55,7 +55,7 @@ struct reading {
 static bool is_shared(const struct prober *prober)
 {
     if (prober->settings.medium == MEDIUM_AUTO)
-        return prober->dev.kind == NETDEV_WIRELESS || prober->settings.monitor[0];
+        return prober->dev.kind == NIC_WIRELESS || prober->settings.monitor[0];
     return prober->settings.medium == MEDIUM_SHARED;
 }
 
@@ -78,9 +78,9 @@ static uint32_t capacity_kbps(const struct prober *prober, bool raw)
         return prober->dev.speed_kbps;
     if (links_kbps(prober, raw))
         return links_kbps(prober, raw);
-    if (prober->dev.kind == NETDEV_WIRELESS)
+    if (prober->dev.kind == NIC_WIRELESS)
         return raw ? ASSUMED_RADIO_KBPS : ASSUMED_RADIO_KBPS / 2;
-    return prober->dev.kind == NETDEV_TUNNEL ? ASSUMED_TUNNEL_KBPS : ASSUMED_WIRED_KBPS;
+    return prober->dev.kind == NIC_TUNNEL ? ASSUMED_TUNNEL_KBPS : ASSUMED_WIRED_KBPS;
 }
 
 static const char *capacity_origin(const struct prober *prober)
@@ -175,9 +175,9 @@ static bool is_candidate(const struct prober *prober, enum probe_source source)
     case PROBE_FILE:
         return prober->settings.file[0];
     case PROBE_NL80211:
-        return prober->dev.kind == NETDEV_WIRELESS;
+        return prober->dev.kind == NIC_WIRELESS;
     case PROBE_RADIOTAP:
-        return prober->dev.kind == NETDEV_WIRELESS || prober->settings.monitor[0];
+        return prober->dev.kind == NIC_WIRELESS || prober->settings.monitor[0];
     case PROBE_STATIC:
         return prober->settings.capacity_kbps;
     default:
@@ -218,7 +218,7 @@ static void refresh_device(struct prober *prober)
     if (index && prober->all.known && prober->now < prober->refresh_at)
         return;
     prober->refresh_at = prober->now + REFRESH_MS;
-    netdev_refresh(&prober->dev, prober->iface);
+    nic_refresh(&prober->dev, prober->iface);
     if (prober->dev.index != index)
         prober->all.known = false;
 }
@@ -232,9 +232,9 @@ static void count_traffic(struct prober *prober, const struct probe_realtime *re
         prober->all.known = true;
         return;
     }
-    all.known = netdev_read_counters(prober->iface, &all.counts, &prober->counters_error);
+    all.known = nic_read_counters(prober->iface, &all.counts, &prober->counters_error);
     if (all.known && prober->all.known)
-        prober->interval.all = netdev_traffic(&prober->dev, &prober->all.counts, &all.counts);
+        prober->interval.all = nic_traffic(&prober->dev, &prober->all.counts, &all.counts);
     prober->all = all;
 
     if (realtime && prober->realtime.known)
@@ -264,7 +264,7 @@ static void sample_radio(struct prober *prober)
 
     /* Whatever the source, a radio's stations are worth knowing. */
     if (!prober->radio &&
-        (orders.may_survey || orders.may_capture || prober->dev.kind == NETDEV_WIRELESS))
+        (orders.may_survey || orders.may_capture || prober->dev.kind == NIC_WIRELESS))
         prober->radio = radio_new();
     if (prober->radio) {
         radio_sample(prober->radio, &orders, &prober->interval, prober->now);

@@ -73,7 +73,7 @@ static void hear_driver(struct radio *radio, const struct radio_orders *orders, 
         take_report(radio, orders, report);
     free(report);
 
-    if (orders->dev->kind != NETDEV_WIRELESS)
+    if (orders->dev->kind != NIC_WIRELESS)
         survey_reject(&radio->survey, orders->dev->index ? "the interface is not wireless"
                                                          : "the interface is missing");
     else if (!nl80211_may_survey(orders->dev->driver))
@@ -88,7 +88,7 @@ static void ask_driver(struct radio *radio, const struct radio_orders *orders, b
     uint32_t interval_ms = orders->tuning->interval_ms;
     struct agent_request request;
 
-    if (radio->agent.busy || orders->dev->kind != NETDEV_WIRELESS)
+    if (radio->agent.busy || orders->dev->kind != NIC_WIRELESS)
         return;
     memset(&request, 0, sizeof(request));
     request.index = orders->dev->index;
@@ -131,7 +131,7 @@ static void open_capture(struct radio *radio, const struct radio_orders *orders,
 {
     struct listener *listener = &radio->listener;
 
-    if (!given && orders->dev->kind != NETDEV_WIRELESS)
+    if (!given && orders->dev->kind != NIC_WIRELESS)
         error_set(&listener->failure, "the interface is not wireless, and no monitor is given");
     else if ((given || radio->monitor_ready) && now >= radio->open_at) {
         radio->open_at = now + RETRY_MS;

@@ -2,13 +2,13 @@
 #ifndef QOLSR_RADIO_H
 #define QOLSR_RADIO_H
 
-#include "netdev.h"
+#include "nic.h"
 #include "qolsr/stations.h"
 
 /* What is asked of the radio at one sample. */
 struct radio_orders {
     const char *iface;
-    const struct netdev *dev;
+    const struct nic *dev;
     const struct probe_tuning *tuning;
     const char *monitor; /* empty: make one */
     bool may_survey;

@@ -1,4 +1,4 @@
-#include "netdev.h"
+#include "nic.h"
 
 #include <errno.h>
 #include <linux/ethtool.h>
@@ -36,7 +36,7 @@ static bool ask_ethtool(const char *name, void *command)
 }
 
 /* False if the driver has no notion of link speed, as Wi-Fi drivers have not. */
-static bool read_speed(struct netdev *dev, const char *name)
+static bool read_speed(struct nic *dev, const char *name)
 {
     struct ethtool_cmd link = {.cmd = ETHTOOL_GSET};
 
@@ -62,19 +62,19 @@ static bool is_tunnel_driver(const char *driver)
 }
 
 /* Asked once for each interface, and before we have set its driver any slow task. */
-static void identify_wireless(struct netdev *dev)
+static void identify_wireless(struct nic *dev)
 {
     struct wifi wifi = {0};
     struct wifi_iface iface = {0};
 
     if (wifi_get_interface(&wifi, dev->index, &iface) == 0) {
-        dev->kind = NETDEV_WIRELESS;
+        dev->kind = NIC_WIRELESS;
         dev->tx_header_bytes = nl80211_header_bytes(&iface);
     }
     wifi_close(&wifi);
 }
 
-static void identify(struct netdev *dev, const char *name, unsigned hardware_type)
+static void identify(struct nic *dev, const char *name, unsigned hardware_type)
 {
     struct ethtool_drvinfo info = {.cmd = ETHTOOL_GDRVINFO};
     bool ethernet = hardware_type == ARPHRD_ETHER || hardware_type == ARPHRD_LOOPBACK;
@@ -85,32 +85,32 @@ static void identify(struct netdev *dev, const char *name, unsigned hardware_typ
     dev->rx_header_bytes = dev->tx_header_bytes = ethernet ? ETH_HLEN : 0;
     dev->is_monitor = hardware_type == ARPHRD_IEEE80211_RADIOTAP;
     if (dev->is_monitor)
-        dev->kind = NETDEV_WIRELESS;
+        dev->kind = NIC_WIRELESS;
     else if (!ethernet || is_tunnel_driver(dev->driver))
-        dev->kind = NETDEV_TUNNEL;
+        dev->kind = NIC_TUNNEL;
     else if (!read_speed(dev, name))
         identify_wireless(dev);
 }
 
-void netdev_refresh(struct netdev *dev, const char *name)
+void nic_refresh(struct nic *dev, const char *name)
 {
     struct ifreq request = {0};
     unsigned index = if_nametoindex(name);
 
     if (!index || !ask(name, SIOCGIFHWADDR, &request)) {
-        *dev = (struct netdev){0};
+        *dev = (struct nic){0};
         return;
     }
     if (index != dev->index) {
-        *dev = (struct netdev){.index = index};
+        *dev = (struct nic){.index = index};
         identify(dev, name, request.ifr_hwaddr.sa_family);
-    } else if (dev->kind == NETDEV_WIRED) {
+    } else if (dev->kind == NIC_WIRED) {
         read_speed(dev, name);
     }
     memcpy(dev->mac, request.ifr_hwaddr.sa_data, sizeof(dev->mac));
 }
 
-int netdev_raise(const char *name)
+int nic_raise(const char *name)
 {
     struct ifreq request = {0};
 
@@ -141,7 +141,7 @@ static bool parse_columns(const char *text, struct probe_realtime *totals)
     return true;
 }
 
-bool netdev_parse_counters(FILE *file, const char *name, struct probe_realtime *totals)
+bool nic_parse_counters(FILE *file, const char *name, struct probe_realtime *totals)
 {
     size_t length = strlen(name);
     char line[512];
@@ -155,21 +155,21 @@ bool netdev_parse_counters(FILE *file, const char *name, struct probe_realtime *
     return false;
 }
 
-bool netdev_read_counters(const char *name, struct probe_realtime *totals, struct error *error)
+bool nic_read_counters(const char *name, struct probe_realtime *totals, struct error *error)
 {
     FILE *file = fopen(COUNTERS_PATH, "re");
 
     if (!file)
         return error_set(error, "cannot read " COUNTERS_PATH ": %s", strerror(errno));
 
-    bool found = netdev_parse_counters(file, name, totals);
+    bool found = nic_parse_counters(file, name, totals);
 
     fclose(file);
     return found || error_set(error, "there is no interface %s", name);
 }
 
-struct traffic netdev_traffic(const struct netdev *dev, const struct probe_realtime *before,
-                              const struct probe_realtime *now)
+struct traffic nic_traffic(const struct nic *dev, const struct probe_realtime *before,
+                           const struct probe_realtime *now)
 {
     struct traffic traffic = traffic_since(before, now);
 
