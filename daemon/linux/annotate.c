@@ -1,0 +1,98 @@
+/* What only the host knows, added to the engines' views. */
+#include "qolsr/text.h"
+#include "router.h"
+
+static json_t *safe_string(const char *text)
+{
+    char escaped[1024];
+
+    return json_string(text_escape(text, escaped, sizeof(escaped)));
+}
+
+PRINTF_LIKE(2) static void warn(json_t *warnings, const char *format, ...)
+{
+    char text[sizeof(struct error)];
+    va_list args;
+
+    va_start(args, format);
+    vsnprintf(text, sizeof(text), format, args);
+    va_end(args);
+    json_array_append_new(warnings, safe_string(text));
+}
+
+/* Both families usually have the same trouble, or none. */
+static const char *problem_of(const struct iface *iface)
+{
+    for (const struct port *port = iface->ports; port < iface->ports + FAMILY_COUNT; port++)
+        if (port->problem.text[0])
+            return port->problem.text;
+    return NULL;
+}
+
+static void add_warnings(const struct router *router, json_t *warnings)
+{
+    size_t refused = fib_refused(router->fib);
+
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        if (router->ifaces[i] && problem_of(router->ifaces[i]))
+            warn(warnings, "%s: %s", router->ifaces[i]->settings.name,
+                 problem_of(router->ifaces[i]));
+    for (const struct node *node = router->nodes; node < router->nodes + FAMILY_COUNT; node++)
+        if (gateway_problem(node))
+            warn(warnings, "not offering an IPv%d gateway: %s", node->family,
+                 gateway_problem(node));
+    if (marking_problem(router->marking))
+        warn(warnings, "cannot mark packets with nftables: %s",
+             strerror(marking_problem(router->marking)));
+    if (router->rules_error)
+        warn(warnings, "cannot set the policy rules: %s", strerror(router->rules_error));
+    if (refused)
+        warn(warnings, "the kernel refuses routes to %zu destinations; see the log", refused);
+    if (router->names.problem.text[0])
+        warn(warnings, "%s", router->names.problem.text);
+}
+
+/* The engines know only the interfaces that run. */
+static json_t *row_for(json_t *rows, const struct iface *iface)
+{
+    json_t *name = safe_string(iface->settings.name);
+    json_t *row;
+    size_t i;
+
+    json_array_foreach (rows, i, row) {
+        if (json_equal(json_object_get(row, "name"), name)) {
+            json_decref(name);
+            return row;
+        }
+    }
+    row = json_pack("{s:o, s:b, s:[], s:i, s:s}", "name", name, "up", false, "addresses", "links",
+                    0, "source", probe_source_name(PROBE_NONE));
+    return json_array_append_new(rows, row) == 0 ? row : NULL;
+}
+
+static void add_reasons(const struct router *router, json_t *rows)
+{
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++) {
+        const struct iface *iface = router->ifaces[i];
+        json_t *row = iface ? row_for(rows, iface) : NULL;
+
+        if (!row)
+            continue;
+
+        const char *reason = json_is_true(json_object_get(row, "up")) && iface->prober
+                                 ? prober_reason(iface->prober)
+                                 : problem_of(iface);
+
+        json_object_set_new(row, "reason", safe_string(reason ? reason : ""));
+    }
+}
+
+void router_annotate(void *context, const char *view, json_t *document)
+{
+    json_t *body = json_object_get(document, view);
+
+    if (strcmp(view, "interfaces") == 0)
+        add_reasons(context, body);
+    else if (strcmp(view, "status") == 0)
+        add_warnings(context, json_object_get(body, "warnings"));
+}

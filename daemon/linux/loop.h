@@ -1,0 +1,35 @@
+/* What the daemon adds to libev: its clock, alarms on that clock, and a way to watch descriptors.
+ */
+#ifndef QOLSR_LOOP_H
+#define QOLSR_LOOP_H
+
+#include <ev.h>
+
+#include "qolsr/base.h"
+
+/* Runs on through a suspend, so that what was learnt before it expires. */
+time_ms clock_now(void);
+
+/* Wakes the loop at a time, and does nothing else. */
+struct alarm {
+    ev_timer timer;
+    time_ms at;
+};
+
+void alarm_init(struct alarm *alarm);
+
+/* TIME_NEVER stops it. */
+void alarm_set(struct ev_loop *loop, struct alarm *alarm, time_ms at);
+
+/* Packets or messages taken from one descriptor before the others get their turn. */
+#define READ_BURST 64
+
+typedef void watch_callback(struct ev_loop *loop, ev_io *watcher, int events);
+
+void watch_start(struct ev_loop *loop, ev_io *watcher, int fd, watch_callback *readable,
+                 void *data);
+
+/* Stops watching, and closes the descriptor. Does nothing to a watcher that is not started. */
+void watch_close(struct ev_loop *loop, ev_io *watcher);
+
+#endif

@@ -1,0 +1,180 @@
+/* One engine: its life, its main address, and the calls that it makes. */
+#include <errno.h>
+#include <sys/random.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "qolsr/olsr_view.h"
+#include "router.h"
+#include "udp.h"
+
+static void send_packet(void *context, unsigned number, const uint8_t *packet, size_t size)
+{
+    struct node *node = context;
+    struct router *router = node->router;
+    const struct iface *iface = router->ifaces[number];
+    const struct port *port = iface ? &iface->ports[family_index(node->family)] : NULL;
+
+    if (!port || !ev_is_active(&port->socket))
+        return;
+
+    int result = udp_send(port->socket.fd, &port->address, packet, size);
+
+    /* The next reading of the kernel will report an interface or address that has gone. */
+    if (result == ENETDOWN || result == ENETUNREACH || result == ENODEV)
+        router_scan_soon(router, clock_now());
+    else if (result != 0)
+        log_printf(&router->log, LEVEL_WARNING, "%s: cannot send: %s", iface->settings.name,
+                   strerror(result));
+}
+
+static void change_route(void *context, const struct olsr_route *before,
+                         const struct olsr_route *after)
+{
+    const struct node *node = context;
+
+    fib_set_route(node->router->fib, after ? after : before, after != NULL);
+}
+
+static bool describe_link(void *context, unsigned number, const struct addr *remote,
+                          struct probe_link *link)
+{
+    const struct node *node = context;
+    struct router *router = node->router;
+    const struct iface *iface = router->ifaces[number];
+
+    if (!iface || !iface->device.has_mac)
+        return false;
+
+    const uint8_t *mac = neighbors_mac(
+        &router->neighbors, &(struct neighbor_key){iface->device.index, *remote}, clock_now());
+
+    return mac && iface->prober && prober_link(iface->prober, mac, link);
+}
+
+static void note_names(void *context)
+{
+    const struct node *node = context;
+
+    node->router->names.stale = true;
+}
+
+static struct olsr_settings settings_of(const struct router *router)
+{
+    struct olsr_settings settings = config_olsr(router->config);
+
+    memcpy(settings.hostname, router->hostname, sizeof(settings.hostname));
+    return settings;
+}
+
+/* Early in a boot there may be no randomness, and routers that boot together must still differ. */
+static uint64_t seed_for(const struct addr *address)
+{
+    uint64_t seed;
+    struct timespec now;
+
+    if (getrandom(&seed, sizeof(seed), GRND_NONBLOCK) == sizeof(seed))
+        return seed;
+    clock_gettime(CLOCK_REALTIME, &now);
+    seed = (uint64_t)now.tv_sec << 32 ^ (uint64_t)now.tv_nsec;
+    for (size_t i = 0; i < sizeof(address->bytes); i++)
+        seed = random_next(&seed) ^ address->bytes[i];
+    return seed;
+}
+
+static void start_engine(struct node *node, time_ms now)
+{
+    struct router *router = node->router;
+    struct olsr_settings settings = settings_of(router);
+    struct olsr_host host = {
+        .context = node,
+        .send = send_packet,
+        .route = change_route,
+        .link = describe_link,
+        .names_changed = note_names,
+        .log = router->log,
+    };
+
+    node->engine = olsr_create(&settings, &node->address, &host, seed_for(&node->address), now);
+    node->uplink_up = true;
+    node->uplink_kbps = 0;
+    if (!node->engine)
+        log_printf(&router->log, LEVEL_WARNING, "out of memory: IPv%d is not routed", node->family);
+}
+
+bool node_is_enabled(const struct node *node)
+{
+    return node->router->config->ip_version !=
+           (node->family == FAMILY_IPV4 ? IP_VERSION_6 : IP_VERSION_4);
+}
+
+void node_choose_address(struct node *node, const struct addr *offer, time_ms now)
+{
+    struct router *router = node->router;
+    bool held = netdevs_hold(&router->netdevs, &node->address);
+
+    if (!held && offer) {
+        node->address = *offer;
+        held = router->names.stale = true;
+        log_printf(&router->log, LEVEL_INFO, "main address %s", addr_text(offer).text);
+        if (node->engine)
+            olsr_set_address(node->engine, offer, now);
+    }
+    if (held && !node->engine)
+        start_engine(node, now);
+
+    /* Connections then outlive a change of path, and the loss of the interface they began on. */
+    fib_set_source(router->fib, node->family, held ? &node->address : &(struct addr){0});
+}
+
+void node_configure(struct node *node, time_ms now)
+{
+    struct olsr_settings settings = settings_of(node->router);
+
+    if (!node_is_enabled(node))
+        node_stop(node, now);
+    else if (node->engine)
+        olsr_configure(node->engine, &settings, now);
+}
+
+void node_stop(struct node *node, time_ms now)
+{
+    if (!node->engine)
+        return;
+    olsr_leave(node->engine, now);
+    olsr_destroy(node->engine);
+    node->engine = NULL;
+    node->address = (struct addr){0};
+    fib_drop_family(node->router->fib, node->family);
+}
+
+struct inquiry {
+    const struct router *router;
+    const struct neighbor_failure *failure;
+    const struct iface *broken;
+};
+
+static void weigh_link(void *context, const struct olsr_link_view *link)
+{
+    struct inquiry *inquiry = context;
+    const struct neighbor_failure *failure = inquiry->failure;
+    const struct iface *iface = inquiry->router->ifaces[link->iface];
+
+    if (iface && iface->device.index == failure->key.ifindex && link->symmetric &&
+        addr_equal(&link->remote, &failure->key.addr) &&
+        neighbor_failure_is_conclusive(failure, link->lq, link->nlq))
+        inquiry->broken = iface;
+}
+
+void node_neighbor_failed(struct node *node, const struct neighbor_failure *failure, time_ms now)
+{
+    struct inquiry inquiry = {node->router, failure, NULL};
+
+    if (node->engine)
+        olsr_each_link(node->engine, weigh_link, &inquiry);
+    if (!inquiry.broken)
+        return;
+    log_printf(&node->router->log, LEVEL_INFO, "%s: %s no longer answers address resolution",
+               inquiry.broken->settings.name, addr_text(&failure->key.addr).text);
+    olsr_link_failed(node->engine, inquiry.broken->number, &failure->key.addr, now);
+}

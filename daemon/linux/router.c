@@ -1,0 +1,396 @@
+/* The order of the daemon's work: starting, following the kernel, measuring and stopping. */
+#include "router.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+#include "rules.h"
+#include "sysctl.h"
+
+/* Changes come in bursts. */
+#define SCAN_DELAY_MS 5
+#define SCAN_GAP_MS   100
+
+/* The kernel announces a lost link or address first, and silently drops its routes afterwards. */
+#define RECHECK_MS 500
+
+#define SCAN_RETRY_MS       1000
+#define NEIGHBOR_MEMORY_MS  30000
+#define LONGEST_ADOPTION_MS 120000
+
+/* Following the kernel */
+
+void router_scan_soon(struct router *router, time_ms now)
+{
+    router->scan_at = MIN(router->scan_at, MAX(now + SCAN_DELAY_MS, router->scan_allowed_at));
+}
+
+static void take_event(void *context, struct nlmsghdr *message)
+{
+    struct router *router = context;
+    time_ms now = clock_now();
+    struct neighbor_failure failure;
+
+    switch (message->nlmsg_type) {
+    case RTM_NEWNEIGH:
+        if (neighbors_notice(&router->neighbors, message, now, &failure))
+            node_neighbor_failed(&router->nodes[family_index(failure.key.addr.family)], &failure,
+                                 now);
+        break;
+    case RTM_DELNEIGH:
+    case RTM_GETNEIGH:
+        break;
+    case RTM_NEWROUTE:
+    case RTM_DELROUTE:
+    case RTM_NEWRULE:
+    case RTM_DELRULE:
+        router_scan_soon(router, now);
+        break;
+    default:
+        router_scan_soon(router, now);
+        router->recheck_at = now + RECHECK_MS;
+    }
+}
+
+static void on_events(struct ev_loop *loop, ev_io *watcher, int events)
+{
+    struct router *router = watcher->data;
+
+    (void)loop, (void)events;
+    if (netlink_drain(router->events, take_event, router))
+        return;
+    log_printf(&router->log, LEVEL_DEBUG, "netlink overrun; reading the kernel's tables afresh");
+    router->neighbors.unresolved = true;
+    router_scan_soon(router, clock_now());
+}
+
+int router_read_netdevs(struct router *router)
+{
+    struct netdevs fresh = {0};
+    int result = netdevs_read(&fresh, router->rtnl);
+
+    netdevs_free(result == 0 ? &router->netdevs : &fresh);
+    if (result == 0)
+        router->netdevs = fresh;
+    return result;
+}
+
+static void plan_iface(struct ruleset_plan *plan, const char *name)
+{
+    for (size_t i = 0; i < plan->count; i++)
+        if (strcmp(plan->ifaces[i], name) == 0)
+            return;
+    if (name[0])
+        snprintf(plan->ifaces[plan->count++], IFACE_NAME_SIZE, "%s", name);
+}
+
+static void plan_marking(struct router *router)
+{
+    const struct config *config = router->config;
+    struct ruleset_plan plan;
+
+    memset(&plan, 0, sizeof(plan));
+    plan.realtime_dscp = config->kernel.realtime_dscp;
+    plan.mark = config->kernel.mark;
+    plan.recent_ms[RECENT_NEXT_HOPS] = config->tuning.interval_ms * 3 / 2;
+    if (config->olsr.gateway_mode != GATEWAY_PROACTIVE)
+        plan.recent_ms[RECENT_DESTINATIONS] = GATEWAY_TRAFFIC_MS;
+    for (size_t i = 0; i < config->iface_count; i++)
+        plan_iface(&plan, config->ifaces[i].name);
+    plan.mesh_count = plan.count;
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        plan_iface(&plan, router->nodes[i].uplink.device.name);
+    marking_configure(router->marking, &plan);
+}
+
+static void install_rules(struct router *router)
+{
+    struct rules rules = {0};
+
+    for (const struct node *node = router->nodes; node < router->nodes + FAMILY_COUNT; node++) {
+        if (node_is_enabled(node))
+            rules_add_realtime(&rules, router->config, node->family);
+        if (node->detour)
+            rules_add_detour(&rules, router->config, node->family);
+    }
+    router->rules_error = rules_install(&rules, router->rtnl, router->config->kernel.protocol);
+    if (router->rules_error != 0)
+        log_printf(&router->log, LEVEL_WARNING, "cannot set the policy rules: %s",
+                   strerror(router->rules_error));
+}
+
+static void scan(struct router *router, time_ms now)
+{
+    int result = router_read_netdevs(router);
+
+    router->scan_at = TIME_NEVER;
+    if (result == 0) {
+        for (unsigned i = 0; i < FAMILY_COUNT; i++)
+            if (node_is_enabled(&router->nodes[i]))
+                sysctl_prepare_family(&router->state, family_at(i), &router->log);
+        ifaces_update(router, now);
+        result = fib_scan(router->fib);
+    }
+    if (result == 0)
+        gateway_update(router, now);
+    plan_marking(router);
+    install_rules(router);
+
+    /* However large and restless the kernel's tables are, reading them takes a fifth of our time.
+     */
+    time_ms end = clock_now();
+
+    router->scan_allowed_at = end + MAX(SCAN_GAP_MS, 4 * (end - now));
+    if (result == EINTR) {
+        router_scan_soon(router, end);
+    } else if (result != 0) {
+        log_printf(&router->log, LEVEL_WARNING, "cannot read the kernel's tables: %s",
+                   strerror(result));
+        router->scan_at = end + SCAN_RETRY_MS;
+    }
+}
+
+/* Measuring */
+
+/* True if it has changed. */
+static bool update_hostname(struct router *router)
+{
+    char system[256] = "";
+    char name[NAME_SIZE];
+
+    gethostname(system, sizeof(system) - 1);
+    name_normalise(router->config->olsr.hostname[0] ? router->config->olsr.hostname : system, name);
+    if (strcmp(name, router->hostname) == 0)
+        return false;
+    memcpy(router->hostname, name, sizeof(name));
+    return true;
+}
+
+static void configure_nodes(struct router *router, time_ms now)
+{
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        node_configure(&router->nodes[i], now);
+    router->names.stale = true;
+}
+
+/* A port that would not open; the kernel tells nobody when it is free again. */
+static const struct port *blocked_port(const struct router *router)
+{
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        for (unsigned family = 0; router->ifaces[i] && family < FAMILY_COUNT; family++)
+            if (router->ifaces[i]->ports[family].open_error)
+                return &router->ifaces[i]->ports[family];
+    return NULL;
+}
+
+static void measure(struct router *router, time_ms now)
+{
+    time_ms interval_ms = router->config->tuning.interval_ms;
+
+    /* A little early, if that saves a wake-up. */
+    if (now < router->sample_at - interval_ms / 4)
+        return;
+    router->sample_at = MAX(router->sample_at + interval_ms, now + interval_ms * 3 / 4);
+
+    marking_read(router->marking, &router->netdevs);
+    ifaces_sample(router, now);
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        gateway_sample(&router->nodes[i], now);
+
+    neighbors_expire(&router->neighbors, now - NEIGHBOR_MEMORY_MS - interval_ms);
+    names_check(&router->names);
+    if (update_hostname(router))
+        configure_nodes(router, now);
+    if (blocked_port(router))
+        router_scan_soon(router, now);
+}
+
+/* Before each sleep */
+
+static time_ms next_deadline(const struct router *router)
+{
+    time_ms deadlines[] = {
+        router->sample_at,
+        router->scan_at,
+        router->recheck_at,
+        fib_deadline(router->fib),
+        marking_deadline(router->marking),
+        names_deadline(&router->names),
+    };
+    time_ms first = TIME_NEVER;
+
+    for (size_t i = 0; i < ARRAY_SIZE(deadlines); i++)
+        first = MIN(first, deadlines[i]);
+    for (const struct node *node = router->nodes; node < router->nodes + FAMILY_COUNT; node++) {
+        first = MIN(first, gateway_deadline(node));
+        if (node->engine)
+            first = MIN(first, olsr_deadline(node->engine));
+    }
+    return first;
+}
+
+void router_settle(struct router *router)
+{
+    const struct olsr *engines[FAMILY_COUNT];
+    time_ms now = clock_now();
+
+    if (now >= router->recheck_at) {
+        router->recheck_at = TIME_NEVER;
+        router_scan_soon(router, now);
+    }
+    if (now >= router->scan_at)
+        scan(router, now);
+    measure(router, now);
+    marking_flush(router->marking, now);
+
+    now = clock_now();
+    for (unsigned i = 0; i < FAMILY_COUNT; i++) {
+        struct node *node = &router->nodes[i];
+
+        gateway_inform_engine(node, now);
+        if (node->engine && now >= olsr_deadline(node->engine))
+            olsr_run(node->engine, now);
+        gateway_plan_routes(node, now);
+        engines[i] = node->engine;
+    }
+
+    fib_flush(router->fib, now);
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        gateway_release_packets(&router->nodes[i], now);
+    names_flush(&router->names, engines, now);
+    neighbors_resolve(&router->neighbors, router->rtnl, now);
+    alarm_set(router->loop, &router->alarm, next_deadline(router));
+}
+
+/* Starting, changing and stopping */
+
+static void remove_rules(struct router *router, uint32_t protocol)
+{
+    rules_install(&(struct rules){0}, router->rtnl, protocol);
+}
+
+/* Clears what only earlier settings, of this run or a killed one, could find. */
+static void record_settings(struct router *router)
+{
+    const struct config *config = router->config;
+    struct state *state = &router->state;
+    struct route_ops ops = route_kernel_ops(router->rtnl);
+
+    if (state->protocol && state->protocol != config->kernel.protocol)
+        remove_rules(router, state->protocol);
+    if (state->protocol &&
+        (state->protocol != config->kernel.protocol || state->table != config->kernel.table))
+        fib_purge(&ops, state->protocol, state->table);
+    if (strcmp(state->hosts_file, config->names.hosts_file) != 0)
+        names_remove_block(&router->names, state->hosts_file);
+    state->protocol = config->kernel.protocol;
+    state->table = config->kernel.table;
+    memcpy(state->hosts_file, config->names.hosts_file, sizeof(state->hosts_file));
+    state_save(state, &router->log);
+}
+
+void router_reconfigure(struct router *router)
+{
+    time_ms now = clock_now();
+
+    record_settings(router);
+    fib_configure(router->fib, &router->config->kernel);
+    update_hostname(router);
+    configure_nodes(router, now);
+    scan(router, now);
+    router->sample_at = MIN(router->sample_at, now + router->config->tuning.interval_ms);
+}
+
+static bool open_netlink(struct router *router, struct error *error)
+{
+    static const int groups[] = {
+        RTNLGRP_LINK,        RTNLGRP_NEIGH,
+        RTNLGRP_NEXTHOP,     RTNLGRP_IPV4_IFADDR,
+        RTNLGRP_IPV4_ROUTE,  RTNLGRP_IPV4_RULE,
+        RTNLGRP_IPV6_IFADDR, RTNLGRP_IPV6_ROUTE,
+        RTNLGRP_IPV6_RULE,   0,
+    };
+
+    router->rtnl = netlink_open(NETLINK_ROUTE);
+    if (router->rtnl)
+        router->events = netlink_listen(NETLINK_ROUTE, groups, router->rtnl);
+    if (!router->events)
+        return error_set(error, "cannot open a netlink socket: %s", strerror(errno));
+    watch_start(router->loop, &router->events_watcher, nl_socket_get_fd(router->events), on_events,
+                router);
+    return true;
+}
+
+/* Long enough to hear from the whole mesh again, with a message or two lost. */
+static time_ms adoption_ms(const struct olsr_settings *settings)
+{
+    return MIN(2 * ((time_ms)settings->hello_interval_ms + settings->tc_interval_ms),
+               LONGEST_ADOPTION_MS);
+}
+
+bool router_start(struct router *router, struct ev_loop *loop, const struct config *config,
+                  const char *run_dir, const struct logger *log, struct error *error)
+{
+    time_ms now = clock_now();
+
+    *router = (struct router){
+        .loop = loop,
+        .config = config,
+        .log = *log,
+        .trap.loop = loop,
+        .sample_at = now + config->tuning.interval_ms,
+        .recheck_at = TIME_NEVER,
+    };
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        router->nodes[i] = (struct node){
+            .router = router,
+            .family = family_at(i),
+            .uplink = {.loop = loop, .family = family_at(i), .config = config, .log = *log},
+        };
+    alarm_init(&router->alarm);
+    if (!open_netlink(router, error))
+        return false;
+
+    struct route_ops ops = route_kernel_ops(router->rtnl);
+
+    router->marking = marking_open(loop, log);
+    if (router->marking)
+        router->fib = fib_create(&ops, &config->kernel, now + adoption_ms(&config->olsr), log);
+    if (!router->fib)
+        return error_set(error, "out of memory");
+    state_load(&router->state, run_dir);
+    names_init(&router->names, run_dir, &config->names, log);
+    router_reconfigure(router);
+
+    const struct port *blocked = blocked_port(router);
+
+    return !blocked ||
+           error_set(error, "%s: %.400s", blocked->iface->settings.name, blocked->problem.text);
+}
+
+void router_stop(struct router *router)
+{
+    time_ms now = clock_now();
+
+    if (router->fib) {
+        struct route_ops ops = route_kernel_ops(router->rtnl);
+
+        for (unsigned i = 0; i < FAMILY_COUNT; i++)
+            node_stop(&router->nodes[i], now);
+        names_close(&router->names);
+        gateway_close(router, now);
+        remove_rules(router, router->state.protocol);
+        fib_purge(&ops, router->state.protocol, router->state.table);
+        ifaces_close(router, now);
+        sysctl_restore(&router->state, NULL);
+        state_close(&router->state);
+    }
+    marking_close(router->marking);
+    fib_destroy(router->fib);
+    neighbors_free(&router->neighbors);
+    netdevs_free(&router->netdevs);
+    alarm_set(router->loop, &router->alarm, TIME_NEVER);
+    ev_io_stop(router->loop, &router->events_watcher);
+    nl_socket_free(router->events);
+    nl_socket_free(router->rtnl);
+}

@@ -1,0 +1,18 @@
+/* The OLSR socket of one interface and family. */
+#ifndef QOLSR_UDP_H
+#define QOLSR_UDP_H
+
+#include "netdev.h"
+
+#define UDP_MAX_PAYLOAD 65535
+
+/* A descriptor that never blocks, or -1 with errno set. */
+int udp_open(const struct netdev *device, enum family family);
+
+/* Broadcasts from that address on its interface. Returns an errno value. */
+int udp_send(int fd, const struct netdev_address *from, const uint8_t *packet, size_t size);
+
+/* The size of the next packet, or -1 if none waits. */
+ssize_t udp_receive(int fd, uint8_t packet[UDP_MAX_PAYLOAD], struct addr *source);
+
+#endif
