@@ -170,8 +170,9 @@ bool config_find_conflict(const struct config *config, char key[KEY_SIZE], struc
         return true;
 
     snprintf(key, KEY_SIZE, "routing.table");
-    if (kernel->table >= RT_TABLE_COMPAT && kernel->table <= RT_TABLE_LOCAL)
-        return conflict(key, error, "%d to %d are the kernel's own tables; choose another",
+    if (kernel->table >= RT_TABLE_COMPAT - 2 && kernel->table <= RT_TABLE_LOCAL)
+        return conflict(key, error,
+                        "this table and the next two must avoid the kernel's own, %d to %d",
                         RT_TABLE_COMPAT, RT_TABLE_LOCAL);
 
     /* The daemon removes routes of its protocol that it does not know. */

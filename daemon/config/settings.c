@@ -41,6 +41,8 @@ const struct setting setting_table[] = {
     {"tc_interval", "Time between TC messages", AT(olsr.tc_interval_ms), SECONDS(0.1, 1200)},
     {"tc_validity", "How long the mesh believes a TC", AT(olsr.tc_validity_ms),
      SECONDS(0.2, MAX_VALIDITY_S), .zero = "three intervals"},
+    {"adaptive_timers", "Send less while nothing changes (wire \"qolsr\" only)",
+     AT(olsr.adaptive_timers), .type = &value_flag},
     {"willingness", "Readiness to relay for others: 0 never, 7 always", AT(olsr.willingness),
      WHOLE(WILL_NEVER, WILL_ALWAYS)},
     {"mpr_coverage", "How many relays should flood to each two-hop neighbour",
@@ -68,12 +70,13 @@ const struct setting setting_table[] = {
     {"routing.best_effort", "The metric for all other traffic", AT(olsr.metrics[CLASS_BEST_EFFORT]),
      CHOICE(metrics)},
     {"routing.realtime_dscp", "The code points that make a packet real-time", .type = &value_dscp},
-    {"routing.table", "The kernel table for real-time routes", AT(kernel.table),
-     WHOLE(1, UINT32_MAX)},
+    {"routing.table", "The kernel table for real-time routes; a gateway also uses the next two",
+     AT(kernel.table), WHOLE(1, UINT32_MAX - 2)},
     {"routing.mark", "The packet-mark bits that select that table", AT(kernel.mark),
      WHOLE(1, UINT32_MAX)},
-    {"routing.rule_priority", "The priority of the rule that leads to that table",
-     AT(kernel.rule_priority), WHOLE(2, 32764)},
+    {"routing.rule_priority",
+     "The priority of the rule for that table; a gateway also uses the next three",
+     AT(kernel.rule_priority), WHOLE(1, 32762)},
     {"routing.metric", "The kernel metric of our routes", AT(kernel.metric), WHOLE(1, INT32_MAX)},
     {"routing.protocol", "The protocol number that tells our routes from others'",
      AT(kernel.protocol), WHOLE(5, 255)},
@@ -141,14 +144,15 @@ static const char *last_part(const char *key)
 /* The key, in whichever group, whose last part is nearest to that of this one. */
 static const char *nearest_anywhere(const char *key)
 {
-    const char *parts[ARRAY_SIZE(setting_table) - 1];
+    const char *parts[ARRAY_SIZE(setting_table)];
+    size_t count = 0;
 
-    for (size_t i = 0; i < ARRAY_SIZE(parts); i++)
-        parts[i] = last_part(setting_table[i].key);
+    for (; setting_table[count].key; count++)
+        parts[count] = last_part(setting_table[count].key);
 
-    const char *nearest = text_nearest(last_part(key), parts, ARRAY_SIZE(parts));
+    const char *nearest = text_nearest(last_part(key), parts, count);
 
-    for (size_t i = 0; i < ARRAY_SIZE(parts); i++)
+    for (size_t i = 0; i < count; i++)
         if (parts[i] == nearest)
             return setting_table[i].key;
     return NULL;

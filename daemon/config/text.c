@@ -214,7 +214,7 @@ static size_t printable_length(const uint8_t *text)
     size_t length = text[0] >= 0xf0 ? 4 : text[0] >= 0xe0 ? 3 : 2;
     uint32_t code = text[0] & (0xffU >> length);
 
-    if (text[0] < 0xc0)
+    if (text[0] < 0xc0 || text[0] > 0xf4)
         return text[0] >= ' ' && text[0] <= '~';
     for (size_t i = 1; i < length; i++) {
         if ((text[i] & 0xc0) != 0x80)

@@ -11,7 +11,7 @@
 #include "run_dir.h"
 
 #define MAX_CLIENTS      64
-#define MAX_UNSENT_BYTES (4 << 20) /* beside the newest reply */
+#define MAX_UNSENT_BYTES (4 << 20) /* at which older replies are given up */
 #define REST_PER_WORK    3         /* answers take at most a quarter of the time */
 #define MAX_REST_S       2.0
 #define ACCEPT_RETRY_S   0.1
@@ -135,7 +135,7 @@ static void on_deadline(struct ev_loop *loop, ev_timer *timer, int events)
     drop(client->control, client);
 }
 
-/* Drops the clients that have been slowest to take their replies. */
+/* Drops the clients that have been slowest to take their replies, but spares the last. */
 static void limit_unsent(struct control *control)
 {
     struct client *client, *next;
@@ -146,7 +146,7 @@ static void limit_unsent(struct control *control)
     for (client = control->clients; client && unsent > MAX_UNSENT_BYTES; client = next) {
         next = client->next;
         unsent -= client->reply_size;
-        if (client->reply)
+        if (client->reply && unsent)
             drop(control, client);
     }
 }

@@ -154,9 +154,9 @@ TEST(numbers_never_wrap)
         refuses(text, ":2: routing.mark: ");
         CHECK_CONTAINS(error.text, "a whole number from 1 to 4294967295");
     }
-    accepts("routing = { mark = 4294967295; table = 0xffffffff; };");
+    accepts("routing = { mark = 4294967295; table = 0xfffffffd; };");
     CHECK_EQ(config.kernel.mark, UINT32_MAX);
-    CHECK_EQ(config.kernel.table, UINT32_MAX);
+    CHECK_EQ(config.kernel.table, UINT32_MAX - 2);
 }
 
 TEST(errors_give_line_key_and_what_is_allowed)
@@ -193,7 +193,7 @@ TEST(errors_give_line_key_and_what_is_allowed)
         {"interfaces = ( { name = \"a\";\n probe = \"ear\"; } );", ":2: interfaces.a.probe: "},
         {"interfaces = ( { name = \"a.1\";\n probe = \"file\"; } );", ":2: interfaces.a.1.probe: "},
         {"hello_interval = 5;\nhello_validity = 4;", ":2: hello_validity: 4 s must be longer"},
-        {"routing = {\n table = 254; };", ":2: routing.table: 252 to 255 are the kernel's"},
+        {"routing = {\n table = 251; };", ":2: routing.table: this table and the next two"},
         {"a = ((((((((((((((((((((((((", "nested more than 8 deep"},
     };
 
