@@ -24,7 +24,7 @@ struct cli {
  */
 typedef int cli_command(const struct cli *cli, int argc, char **argv);
 
-cli_command command_ask, command_settings;
+cli_command command_ask, command_settings, command_import, command_decode;
 cli_command command_probe;
 __attribute__((weak)) cli_command command_sim, command_compare;
 

@@ -26,6 +26,8 @@ static const struct command {
     {"probe", command_probe, "measure airtime on an interface or in a capture"},
     {"sim", command_sim, "run a mesh on a virtual clock"},
     {"compare", command_compare, "compare the metrics on a topology"},
+    {"decode", command_decode, "print the OLSR packets in a capture"},
+    {"import-olsrd", command_import, "convert an olsrd.conf"},
 };
 
 static void print_usage(FILE *out)

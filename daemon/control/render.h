@@ -3,6 +3,7 @@
 #define QOLSR_RENDER_H
 
 #include "qolsr/olsr_view.h"
+#include "qolsr/spell.h"
 #include "qolsr/view.h"
 
 /* A view being built. Its visitors get this as their context. */
@@ -17,17 +18,6 @@ struct render {
 /* These take over the value, which may be NULL, and note a failure in `render`. */
 void render_append(struct render *render, json_t *array, json_t *value);
 void render_set(struct render *render, json_t *object, const char *key, json_t *value);
-
-json_t *render_addr(const struct addr *addr);
-json_t *render_prefix(const struct prefix *prefix);
-
-/* `part / whole`, to three decimals. */
-json_t *render_ratio(uint32_t part, uint32_t whole);
-
-/* These give null for what the engine does not know. */
-json_t *render_name(const char *name);
-json_t *render_etx(uint32_t etx);
-json_t *render_kbps(uint32_t kbps);
 
 /* Each adds what one engine knows to the content. */
 void render_status(struct render *render);

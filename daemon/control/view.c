@@ -1,4 +1,4 @@
-/* The table of views, and the spelling of values in all of them. */
+/* The table of views. */
 #include "render.h"
 
 void render_append(struct render *render, json_t *array, json_t *value)
@@ -9,38 +9,6 @@ void render_append(struct render *render, json_t *array, json_t *value)
 void render_set(struct render *render, json_t *object, const char *key, json_t *value)
 {
     render->incomplete |= json_object_set_new(object, key, value) != 0;
-}
-
-json_t *render_addr(const struct addr *addr)
-{
-    return json_string(addr_text(addr).text);
-}
-
-json_t *render_prefix(const struct prefix *prefix)
-{
-    return json_string(prefix_text(prefix).text);
-}
-
-json_t *render_ratio(uint32_t part, uint32_t whole)
-{
-    uint64_t thousandths = ((uint64_t)part * 1000 + whole / 2) / whole;
-
-    return json_real((double)thousandths / 1000);
-}
-
-json_t *render_name(const char *name)
-{
-    return name && *name ? json_string(name) : json_null();
-}
-
-json_t *render_etx(uint32_t etx)
-{
-    return etx == UINT32_MAX ? json_null() : render_ratio(etx, ETX_ONE);
-}
-
-json_t *render_kbps(uint32_t kbps)
-{
-    return kbps && kbps != WIDTH_UNLIMITED ? json_integer(kbps) : json_null();
 }
 
 static json_t *empty_status(void)

@@ -22,7 +22,7 @@ static json_t *addr_list(struct render *render, const struct addr *addrs, size_t
     json_t *list = json_array();
 
     for (size_t i = 0; i < count; i++)
-        render_append(render, list, render_addr(&addrs[i]));
+        render_append(render, list, spell_addr(&addrs[i]));
     return list;
 }
 
@@ -36,7 +36,7 @@ static bool has_name(const json_t *row, const char *name)
 static json_t *share(const struct probe_sample *sample, uint32_t permille)
 {
     return sample->source == PROBE_NONE ? json_null()
-                                        : render_ratio(MIN(permille, PERMILLE), PERMILLE);
+                                        : spell_ratio(MIN(permille, PERMILLE), PERMILLE);
 }
 
 /* True if the other family has listed the interface already. */
@@ -50,7 +50,7 @@ static bool extend_iface(struct render *render, const struct olsr_iface_view *if
 
         if (has_name(row, iface->info->name)) {
             render_append(render, json_object_get(row, "addresses"),
-                          render_addr(&iface->info->addr));
+                          spell_addr(&iface->info->addr));
             json_integer_set(links, json_integer_value(links) + (json_int_t)iface->links);
             return true;
         }
@@ -74,7 +74,7 @@ static void add_iface(void *context, const struct olsr_iface_view *iface)
     render_set(render, row, "mtu", json_integer(iface->info->mtu));
     render_set(render, row, "links", json_integer((json_int_t)iface->links));
     render_set(render, row, "source", json_string(probe_source_name(sample->source)));
-    render_set(render, row, "capacity_kbps", render_kbps(iface->capacity_kbps));
+    render_set(render, row, "capacity_kbps", spell_kbps(iface->capacity_kbps));
     render_set(render, row, "idle", share(sample, iface->idle_permille));
     render_set(render, row, "routing_idle", share(sample, iface->routing_idle_permille));
     render_set(render, row, "busy", share(sample, PERMILLE - MIN(iface->idle_permille, PERMILLE)));
@@ -96,7 +96,7 @@ static void add_radio(struct render *render, json_t *row, const struct olsr_link
     /* Where the rate is known, no retries means none. */
     render_set(render, row, "retries_per_frame",
                radio->retry_permille || radio->rate_kbps
-                   ? render_ratio(radio->retry_permille, PERMILLE)
+                   ? spell_ratio(radio->retry_permille, PERMILLE)
                    : json_null());
     render_set(render, row, "mean_frame_bytes", known(radio->mean_frame_bytes));
     render_set(render, row, "available_small_kbps",
@@ -113,17 +113,17 @@ static void add_link(void *context, const struct olsr_link_view *link)
     json_t *row = add_row(render);
 
     render_set(render, row, "interface", json_string(link->iface_name));
-    render_set(render, row, "local", render_addr(&link->local));
-    render_set(render, row, "remote", render_addr(&link->remote));
-    render_set(render, row, "neighbor", render_addr(&link->neighbor));
-    render_set(render, row, "name", render_name(link->name));
+    render_set(render, row, "local", spell_addr(&link->local));
+    render_set(render, row, "remote", spell_addr(&link->remote));
+    render_set(render, row, "neighbor", spell_addr(&link->neighbor));
+    render_set(render, row, "name", spell_name(link->name));
     render_set(render, row, "symmetric", json_boolean(link->symmetric));
-    render_set(render, row, "lq", render_ratio(link->lq, LQ_PERFECT));
-    render_set(render, row, "nlq", render_ratio(link->nlq, LQ_PERFECT));
-    render_set(render, row, "etx", render_etx(link->etx));
-    render_set(render, row, "rate_kbps", render_kbps(link->radio.rate_kbps));
+    render_set(render, row, "lq", spell_ratio(link->lq, LQ_PERFECT));
+    render_set(render, row, "nlq", spell_ratio(link->nlq, LQ_PERFECT));
+    render_set(render, row, "etx", spell_etx(link->etx));
+    render_set(render, row, "rate_kbps", spell_kbps(link->radio.rate_kbps));
     render_set(render, row, "available_kbps", json_integer(link->available_kbps[FRAME_LARGE]));
-    render_set(render, row, "advertised_kbps", render_kbps(link->advertised_kbps));
+    render_set(render, row, "advertised_kbps", spell_kbps(link->advertised_kbps));
     render_set(render, row, "source", json_string(probe_source_name(link->source)));
     render_set(render, row, "mpr", json_boolean(link->mpr));
     render_set(render, row, "qmpr", json_boolean(link->qmpr));
@@ -140,8 +140,8 @@ static void add_neighbor(void *context, const struct olsr_neighbor_view *neighbo
     struct render *render = context;
     json_t *row = add_row(render);
 
-    render_set(render, row, "address", render_addr(&neighbor->address));
-    render_set(render, row, "name", render_name(neighbor->name));
+    render_set(render, row, "address", spell_addr(&neighbor->address));
+    render_set(render, row, "name", spell_name(neighbor->name));
     render_set(render, row, "symmetric", json_boolean(neighbor->symmetric));
     render_set(render, row, "willingness", json_integer(neighbor->willingness));
     render_set(render, row, "links", json_integer((json_int_t)neighbor->links));
@@ -173,14 +173,13 @@ static void add_name(void *context, const struct olsr_name_view *name)
     if (!row) {
         row = add_row(render);
         render_set(render, row, "name", json_string(name->name));
-        render_set(render, row, "address", render_addr(name->addresses));
+        render_set(render, row, "address", spell_addr(name->addresses));
         render_set(render, row, "addresses", json_array());
         render_set(render, row, "self", json_boolean(name->self));
-        render_set(render, row, "lost_to",
-                   name->lost_to ? render_addr(name->lost_to) : json_null());
+        render_set(render, row, "lost_to", name->lost_to ? spell_addr(name->lost_to) : json_null());
     }
     for (size_t i = 0; i < name->address_count; i++)
-        render_append(render, json_object_get(row, "addresses"), render_addr(&name->addresses[i]));
+        render_append(render, json_object_get(row, "addresses"), spell_addr(&name->addresses[i]));
 }
 
 void render_names(struct render *render)
@@ -205,14 +204,14 @@ static void add_gateway(void *context, const struct olsr_gateway_view *gateway)
     for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++)
         if (gateway->chosen[traffic])
             render_append(render, chosen, json_string(traffic_class_name(traffic)));
-    render_set(render, row, "address", render_addr(&gateway->address));
-    render_set(render, row, "name", render_name(gateway->name));
+    render_set(render, row, "address", spell_addr(&gateway->address));
+    render_set(render, row, "name", spell_name(gateway->name));
     render_set(render, row, "self", json_boolean(gateway->self));
     render_set(render, row, "plain", json_boolean(gateway->plain));
-    render_set(render, row, "uplink_kbps", render_kbps(gateway->uplink_kbps));
+    render_set(render, row, "uplink_kbps", spell_kbps(gateway->uplink_kbps));
     render_set(render, row, "hops", json_integer((json_int_t)gateway->hops));
-    render_set(render, row, "etx", render_etx(gateway->weight.etx));
-    render_set(render, row, "bottleneck_kbps", render_kbps(gateway->weight.width_kbps));
+    render_set(render, row, "etx", spell_etx(gateway->weight.etx));
+    render_set(render, row, "bottleneck_kbps", spell_kbps(gateway->weight.width_kbps));
     render_set(render, row, "chosen_for", chosen);
 }
 

@@ -19,10 +19,10 @@ static void add_path(struct route_list *list, json_t *row, const struct olsr_rou
     for (size_t i = 0; i <= route->hops; i++) {
         const struct addr *address = i ? &route->path[i - 1].address : &list->self;
 
-        render_append(render, path, render_addr(address));
-        render_append(render, names, render_name(olsr_name_of(render->node, address)));
+        render_append(render, path, spell_addr(address));
+        render_append(render, names, spell_name(olsr_name_of(render->node, address)));
         if (i)
-            render_append(render, widths, render_kbps(route->path[i - 1].weight.width_kbps));
+            render_append(render, widths, spell_kbps(route->path[i - 1].weight.width_kbps));
     }
     render_set(render, row, "path", path);
     render_set(render, row, "path_names", names);
@@ -34,13 +34,13 @@ static json_t *describe(struct route_list *list, const struct olsr_route_view *r
     struct render *render = list->render;
     json_t *row = json_object();
 
-    render_set(render, row, "destination", render_prefix(&route->route.destination));
+    render_set(render, row, "destination", spell_prefix(&route->route.destination));
     render_set(render, row, "class", json_string(traffic_class_name(route->route.traffic)));
-    render_set(render, row, "next_hop", render_addr(&route->route.next_hop));
+    render_set(render, row, "next_hop", spell_addr(&route->route.next_hop));
     render_set(render, row, "interface", json_string(route->iface_name));
     render_set(render, row, "hops", json_integer((json_int_t)route->hops));
-    render_set(render, row, "etx", render_etx(route->weight.etx));
-    render_set(render, row, "bottleneck_kbps", render_kbps(route->weight.width_kbps));
+    render_set(render, row, "etx", spell_etx(route->weight.etx));
+    render_set(render, row, "bottleneck_kbps", spell_kbps(route->weight.width_kbps));
     render_set(render, row, "fallback", json_boolean(route->fallback));
     add_path(list, row, route);
     return row;

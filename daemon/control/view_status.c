@@ -41,8 +41,7 @@ static void add_conflict(void *context, const struct olsr_name_view *name)
     if (name->lost_to)
         render_append(render, json_object_get(render->content, "name_conflicts"),
                       json_pack("{ss so so}", "name", name->name, "address",
-                                render_addr(name->addresses), "lost_to",
-                                render_addr(name->lost_to)));
+                                spell_addr(name->addresses), "lost_to", spell_addr(name->lost_to)));
 }
 
 /* What is the same in both families, or taken from the first. */
@@ -50,8 +49,8 @@ static void add_identity(struct render *render, const struct olsr_status *status
 {
     json_t *content = render->content;
 
-    render_set(render, content, "name", render_name(status->settings->hostname));
-    render_set(render, content, "address", render_addr(&status->address));
+    render_set(render, content, "name", spell_name(status->settings->hostname));
+    render_set(render, content, "address", spell_addr(&status->address));
     render_set(render, content, "wire", json_string(dialect_name(status->settings->dialect)));
     render_set(render, content, "realtime_metric",
                json_string(metric_name(status->metrics[CLASS_REALTIME])));
@@ -71,7 +70,7 @@ void render_status(struct render *render)
         unchanged_s = MIN(unchanged_s, json_integer_value(json_object_get(content, "unchanged_s")));
     else
         add_identity(render, &status);
-    render_append(render, addresses, render_addr(&status.address));
+    render_append(render, addresses, spell_addr(&status.address));
     render_set(render, content, "unchanged_s", json_integer(unchanged_s));
     render_set(render, content, "gateway",
                json_boolean(status.gateway || json_is_true(json_object_get(content, "gateway"))));

@@ -33,7 +33,7 @@ static void add_alias(void *context, const struct addr *main, const struct addr 
     struct graph *graph = context;
     json_t *aliases = json_object_get(node_for(graph, main), "local_addresses");
 
-    render_append(graph->render, aliases, render_addr(alias));
+    render_append(graph->render, aliases, spell_addr(alias));
 }
 
 static void add_own_alias(void *context, const struct olsr_iface_view *iface)
@@ -60,7 +60,7 @@ static void add_prefix(void *context, const struct addr *owner, const struct pre
     struct graph *graph = context;
 
     render_append(graph->render, json_object_get(properties_of(graph, owner), "prefixes"),
-                  render_prefix(prefix));
+                  spell_prefix(prefix));
 }
 
 static void add_gateway(void *context, const struct olsr_gateway_view *gateway)
@@ -69,7 +69,7 @@ static void add_gateway(void *context, const struct olsr_gateway_view *gateway)
     json_t *properties = properties_of(graph, &gateway->address);
 
     render_set(graph->render, properties, "gateway", json_true());
-    render_set(graph->render, properties, "uplink_kbps", render_kbps(gateway->uplink_kbps));
+    render_set(graph->render, properties, "uplink_kbps", spell_kbps(gateway->uplink_kbps));
 }
 
 static void add_self(struct graph *graph)
@@ -78,7 +78,7 @@ static void add_self(struct graph *graph)
     struct olsr_status status = olsr_status(render->node);
 
     if (!json_object_get(render->content, "router_id"))
-        render_set(render, render->content, "router_id", render_addr(&status.address));
+        render_set(render, render->content, "router_id", spell_addr(&status.address));
     node_for(graph, &status.address);
     olsr_each_iface(render->node, add_own_alias, graph);
     for (size_t i = 0; i < status.settings->announce_count; i++)
@@ -126,15 +126,15 @@ static void add_link(struct graph *graph, const struct olsr_edge_view *edge, uin
     struct render *render = graph->render;
     json_t *link = json_object(), *properties = json_object();
 
-    render_set(render, properties, "bandwidth_kbps", render_kbps(edge->bandwidth_kbps));
-    render_set(render, properties, "reverse_bandwidth_kbps", render_kbps(reverse_kbps));
-    render_set(render, properties, "source_tq", render_ratio(edge->nlq, LQ_PERFECT));
-    render_set(render, properties, "target_tq", render_ratio(edge->lq, LQ_PERFECT));
+    render_set(render, properties, "bandwidth_kbps", spell_kbps(edge->bandwidth_kbps));
+    render_set(render, properties, "reverse_bandwidth_kbps", spell_kbps(reverse_kbps));
+    render_set(render, properties, "source_tq", spell_ratio(edge->nlq, LQ_PERFECT));
+    render_set(render, properties, "target_tq", spell_ratio(edge->lq, LQ_PERFECT));
     render_set(render, link, "source",
                json_incref(json_object_get(node_for(graph, &edge->from), "id")));
     render_set(render, link, "target",
                json_incref(json_object_get(node_for(graph, &edge->to), "id")));
-    render_set(render, link, "cost", render_etx(edge->etx));
+    render_set(render, link, "cost", spell_etx(edge->etx));
     render_set(render, link, "properties", properties);
     render_append(render, json_object_get(render->content, "links"), link);
 }

@@ -1,0 +1,222 @@
+#include "describe.h"
+
+#include "qolsr/qos.h"
+#include "qolsr/spell.h"
+
+static void put(struct describer *describer, json_t *object, const char *key, json_t *value)
+{
+    describer->incomplete |= json_object_set_new(object, key, value) != 0;
+}
+
+/* Appends an object to the array at `key`, which it makes if need be. */
+static json_t *add_item(struct describer *describer, json_t *parent, const char *key)
+{
+    json_t *item = json_object();
+
+    if (!json_object_get(parent, key))
+        put(describer, parent, key, json_array());
+    if (json_array_append_new(json_object_get(parent, key), item) == 0)
+        return item;
+    describer->incomplete = true;
+    return NULL;
+}
+
+static json_t *seconds(uint32_t ms)
+{
+    return json_real(ms / 1000.0);
+}
+
+static json_t *metric(uint8_t code)
+{
+    return code < METRIC_COUNT ? json_string(metric_name(code)) : json_sprintf("%u", code);
+}
+
+static bool is_topology(enum message_kind kind)
+{
+    return kind == MESSAGE_TC || kind == MESSAGE_COPY;
+}
+
+static void describe_link(struct describer *describer, json_t *item, const struct wire_entry *entry)
+{
+    static const char *const statuses[] = {"elsewhere", "heard", "symmetric", "lost"};
+    const struct wire_message *message = &describer->message;
+    bool is_hello = message->kind == MESSAGE_HELLO;
+
+    if (is_hello) {
+        put(describer, item, "link", json_string(statuses[entry->status % ARRAY_SIZE(statuses)]));
+        put(describer, item, "neighbor", json_boolean(entry->symmetric));
+        put(describer, item, "mpr", json_boolean(entry->mpr));
+    }
+    if (is_hello && message->dialect == DIALECT_QOLSR)
+        put(describer, item, "qmpr", json_boolean(entry->qmpr));
+    if (message->dialect == DIALECT_RFC3626)
+        return;
+    put(describer, item, "lq", spell_ratio(entry->lq, LQ_PERFECT));
+    put(describer, item, "nlq", spell_ratio(entry->nlq, LQ_PERFECT));
+    put(describer, item, "bandwidth_kbps", spell_kbps(entry->bandwidth_kbps));
+    if (is_hello && message->dialect == DIALECT_QOLSR)
+        put(describer, item, "reverse_kbps", spell_kbps(entry->reverse_kbps));
+    if (entry->use_kbps) {
+        put(describer, item, "use_kbps", json_integer(entry->use_kbps));
+        put(describer, item, "realtime_use_kbps", json_integer(entry->realtime_use_kbps));
+    }
+}
+
+static void describe_entries(struct describer *describer, json_t *object)
+{
+    enum message_kind kind = describer->message.kind;
+
+    put(describer, object, "entries", json_array());
+    FOR_EACH (entry, describer->message.entries) {
+        json_t *item = add_item(describer, object, "entries");
+
+        if (entry->kind == ENTRY_PREFIX)
+            put(describer, item, "prefix",
+                spell_prefix(&(struct prefix){entry->addr, entry->prefix_length}));
+        else
+            put(describer, item, "address", spell_addr(&entry->addr));
+        if (entry->kind == ENTRY_ALIAS)
+            put(describer, item, "alias", json_true());
+        if (entry->kind == ENTRY_LINK && (kind == MESSAGE_HELLO || is_topology(kind)))
+            describe_link(describer, item, entry);
+        if (kind == MESSAGE_SUMMARY)
+            put(describer, item, "ansn", json_integer(entry->ansn));
+        if (entry->name_length)
+            put(describer, item, "name", json_stringn(entry->name, entry->name_length));
+    }
+}
+
+static void describe_airtime(struct describer *describer, json_t *object,
+                             const struct wire_airtime *airtime)
+{
+    put(describer, object, "idle", spell_ratio(airtime->idle_permille, PERMILLE));
+    put(describer, object, "routing_idle", spell_ratio(airtime->routing_idle_permille, PERMILLE));
+    put(describer, object, "realtime_share", spell_ratio(airtime->realtime_permille, PERMILLE));
+    put(describer, object, "capacity_kbps", spell_kbps(airtime->capacity_kbps));
+    if (airtime->estimating || airtime->use_kbps) {
+        put(describer, object, "estimating", json_boolean(airtime->estimating));
+        put(describer, object, "use_kbps", json_integer(airtime->use_kbps));
+        put(describer, object, "realtime_use_kbps", json_integer(airtime->realtime_use_kbps));
+    }
+}
+
+static void describe_hello(struct describer *describer, json_t *object)
+{
+    const struct wire_message *message = &describer->message;
+    const struct wire_policy *policy = &message->policy;
+
+    put(describer, object, "interval_s", seconds(message->interval_ms));
+    put(describer, object, "willingness", json_integer(message->willingness));
+    if (message->digest)
+        put(describer, object, "digest", json_integer(message->digest));
+    if (message->airtime.present)
+        describe_airtime(describer, object, &message->airtime);
+    if (policy->present)
+        put(describer, object, "realtime_metric", metric(policy->realtime));
+    if (policy->present && message->dialect == DIALECT_QOLSR) {
+        put(describer, object, "best_effort_metric", metric(policy->best_effort));
+        put(describer, object, "min_bandwidth_kbps", json_integer(policy->min_bandwidth_kbps));
+        put(describer, object, "max_etx", spell_ratio(policy->max_etx_tenths, 10));
+    }
+}
+
+static void describe_offer(struct describer *describer, json_t *object,
+                           const struct wire_gateway *offer)
+{
+    json_t *item = add_item(describer, object, "offers");
+
+    put(describer, item, "gateway", spell_addr(&offer->gateway));
+    put(describer, item, "serial", json_integer(offer->serial));
+    put(describer, item, "uplink_kbps", json_integer(offer->uplink_kbps));
+    put(describer, item, "validity_s", seconds(offer->validity_ms));
+    put(describer, item, "mesh_wide", json_boolean(offer->mesh_wide));
+    if (offer->next_hop.family)
+        put(describer, item, "next_hop", spell_addr(&offer->next_hop));
+}
+
+static bool is_part(const struct wire_message *message)
+{
+    for (size_t i = 0; message->complete && i < family_size(message->range_low.family); i++)
+        if (message->range_low.bytes[i] != 0 || message->range_high.bytes[i] != 0xff)
+            return true;
+    return false;
+}
+
+static void describe_body(struct describer *describer, json_t *object)
+{
+    const struct wire_message *message = &describer->message;
+
+    if (message->name[0])
+        put(describer, object, "name", json_string(message->name));
+    if (message->kind == MESSAGE_HELLO)
+        describe_hello(describer, object);
+    if (is_topology(message->kind))
+        put(describer, object, "ansn", json_integer(message->ansn));
+    if (message->kind == MESSAGE_SUMMARY)
+        put(describer, object, "target", spell_addr(&message->target));
+    if (message->kind == MESSAGE_NAMES || message->kind == MESSAGE_CHECK)
+        put(describer, object, "query", json_boolean(message->query));
+    if (is_part(message)) {
+        put(describer, object, "range_low", spell_addr(&message->range_low));
+        put(describer, object, "range_high", spell_addr(&message->range_high));
+    }
+    for (size_t i = 0; i < message->gateway_count; i++)
+        describe_offer(describer, object, &message->gateways[i]);
+    describe_entries(describer, object);
+}
+
+static void note_problem(struct describer *describer, json_t *object, const char *problem)
+{
+    put(describer, object, "problem", json_string(problem));
+    describer->malformed++;
+}
+
+static void describe_message(struct describer *describer, const struct wire_frame *frame,
+                             json_t *object)
+{
+    const struct wire_header *header = &frame->header;
+    const struct wire_message *message = &describer->message;
+    const char *problem = NULL;
+    enum wire_verdict verdict =
+        wire_decode(frame, describer->expected, &describer->message, &problem);
+
+    describer->messages++;
+    put(describer, object, "kind", json_string(message_kind_name(message->kind)));
+    put(describer, object, "dialect",
+        message->dialect == DIALECT_ANY ? json_null()
+                                        : json_string(dialect_name(message->dialect)));
+    put(describer, object, "type", json_integer(header->type));
+    put(describer, object, "originator", spell_addr(&header->originator));
+    put(describer, object, "sequence", json_integer(header->sequence));
+    put(describer, object, "validity_s", seconds(header->validity_ms));
+    put(describer, object, "ttl", json_integer(header->ttl));
+    put(describer, object, "hops", json_integer(header->hops));
+    put(describer, object, "bytes", json_integer((json_int_t)frame->size));
+    if (verdict == WIRE_REJECT)
+        note_problem(describer, object, problem);
+    if (verdict != WIRE_ACCEPT)
+        return;
+    describe_body(describer, object);
+    if (message->kind == MESSAGE_HELLO && !describer->fixed &&
+        (message->dialect == DIALECT_OLSRD || message->dialect == DIALECT_OLSRD_FFETH))
+        describer->expected = message->dialect;
+}
+
+void describe_packet(struct describer *describer, const struct datagram *datagram, json_t *packet)
+{
+    struct wire_packet wire = {.problem = datagram->problem};
+    struct wire_frame frame;
+
+    put(describer, packet, "source", spell_addr(&datagram->source));
+    put(describer, packet, "destination", spell_addr(&datagram->destination));
+    if (!wire.problem)
+        put(describer, packet, "bytes", json_integer((json_int_t)datagram->size));
+    if (!wire.problem &&
+        wire_packet_open(&wire, datagram->source.family, datagram->payload, datagram->size))
+        put(describer, packet, "sequence", json_integer(wire.sequence));
+    put(describer, packet, "messages", json_array());
+    while (!wire.problem && wire_packet_next(&wire, &frame))
+        describe_message(describer, &frame, add_item(describer, packet, "messages"));
+    if (wire.problem)
+        note_problem(describer, packet, wire.problem);
+}

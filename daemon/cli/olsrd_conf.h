@@ -1,0 +1,33 @@
+/* olsrd's configuration file, as a list of statements. */
+#ifndef QOLSR_OLSRD_CONF_H
+#define QOLSR_OLSRD_CONF_H
+
+#include "qolsr/base.h"
+
+#define OLSRD_MAX_BYTES      (1 << 20)
+#define OLSRD_MAX_STATEMENTS 4096
+
+/* `Willingness 3`, `Interface "a" "b"` before its block, or in an Hna block one network. */
+struct statement {
+    unsigned line;
+    const char *key; /* "Hna4" or "Hna6" for a network */
+    ARRAY(const char *) values;
+    size_t block_size; /* how many of the statements that follow are in its block */
+};
+
+struct olsrd_conf {
+    ARRAY(struct statement) statements;
+    char *words; /* what the statements point into */
+};
+
+/* `conf` starts as all zeroes, and must be freed whatever the result. */
+bool olsrd_conf_read(struct olsrd_conf *conf, const char *path, struct error *error);
+void olsrd_conf_free(struct olsrd_conf *conf);
+
+/* "" if there are fewer. */
+static inline const char *statement_value(const struct statement *statement, size_t index)
+{
+    return index < statement->values.count ? statement->values.items[index] : "";
+}
+
+#endif
