@@ -1,5 +1,5 @@
-/* The engine's defaults, and the words for its choices. */
-#include "qolsr/olsr.h"
+/* The engine's defaults, and what follows from its settings. */
+#include "engine.h"
 
 struct olsr_settings olsr_default_settings(void)
 {
@@ -26,4 +26,58 @@ struct olsr_settings olsr_default_settings(void)
 const char *traffic_class_name(enum traffic_class traffic)
 {
     return traffic == CLASS_REALTIME ? "realtime" : "best_effort";
+}
+
+static void derive_policies(struct olsr *node)
+{
+    const struct olsr_settings *settings = &node->settings;
+    struct qos_policy *realtime = &node->policies[CLASS_REALTIME];
+    struct qos_policy *best_effort = &node->policies[CLASS_BEST_EFFORT];
+
+    *best_effort = (struct qos_policy){settings->metrics[CLASS_BEST_EFFORT], 0, UINT32_MAX};
+    *realtime = (struct qos_policy){
+        .metric = settings->metrics[CLASS_REALTIME],
+        .min_width_kbps = settings->min_bandwidth_kbps,
+        .max_etx = (uint32_t)MIN((uint64_t)settings->max_etx_milli * ETX_ONE / 1000, UINT32_MAX),
+    };
+
+    if (settings->dialect == DIALECT_RFC3626) {
+        best_effort->metric = METRIC_HOPS;
+        *realtime = *best_effort;
+    } else if (speaks_olsrd(node)) {
+        /*
+         * olsrd sends real-time packets along its ETX route, perhaps back to us. Its links have no
+         * bandwidth, so requiring one keeps real-time paths to relays that choose as we do.
+         */
+        best_effort->metric = METRIC_ETX;
+        realtime->min_width_kbps = MAX(realtime->min_width_kbps, 1);
+    }
+}
+
+bool settings_adopt(struct olsr *node, const struct olsr_settings *settings)
+{
+    size_t count = MIN(settings->announce_count, OLSR_MAX_ANNOUNCED);
+
+    if (!ARRAY_RESERVE(node->announce, count))
+        return false;
+    node->announce.count = 0;
+    for (size_t i = 0; i < count; i++)
+        if (settings->announce[i].addr.family == node->address.family)
+            node->announce.items[node->announce.count++] = settings->announce[i];
+
+    node->settings = *settings;
+    node->settings.announce = node->announce.items;
+    node->settings.announce_count = node->announce.count;
+    if (!settings->names)
+        node->settings.hostname[0] = '\0';
+    derive_policies(node);
+    return true;
+}
+
+uint32_t hello_validity_ms(const struct olsr *node)
+{
+    const struct olsr_settings *settings = &node->settings;
+
+    return settings->hello_validity_ms ? settings->hello_validity_ms
+                                       : 3 * settings->hello_interval_ms;
 }

@@ -159,6 +159,13 @@ struct wire_message {
 
 void wire_message_free(struct wire_message *message);
 
+/* Whether the message lists all that its originator has to say of this address. */
+static inline bool message_covers(const struct wire_message *message, const struct addr *addr)
+{
+    return message->complete && addr_compare(addr, &message->range_low) >= 0 &&
+           addr_compare(addr, &message->range_high) <= 0;
+}
+
 /* Reading */
 
 struct wire_packet {

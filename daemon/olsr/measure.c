@@ -1,0 +1,255 @@
+/* From samples and neighbours' reports to each link's available bandwidth and ETX. */
+#include "engine.h"
+
+/* olsrd counts a link as broken below this quality, and as Ethernet above the other. */
+#define OLSRD_MIN_LQ      25
+#define OLSRD_ETHERNET_LQ 243
+
+/* A change in our real-time share that neighbours should hear of at once. */
+#define REALTIME_STEP_PERMILLE 30
+
+/* A saturated channel still lets a contender in; this also keeps noise near zero from mattering. */
+#define MIN_ROUTING_IDLE_PERMILLE 10
+
+uint32_t dialect_etx(const struct olsr *node, uint8_t lq, uint8_t nlq)
+{
+    if (node->settings.dialect == DIALECT_RFC3626)
+        return ETX_ONE;
+    if (speaks_olsrd(node) && MIN(lq, nlq) < OLSRD_MIN_LQ)
+        return UINT32_MAX;
+    if (node->settings.dialect != DIALECT_OLSRD_FFETH)
+        return qos_etx(lq, nlq);
+    if (lq == LQ_PERFECT && nlq == LQ_PERFECT)
+        return ETX_ONE / 10;
+    return qos_etx((uint8_t)MIN(lq + 1, LQ_PERFECT), (uint8_t)MIN(nlq + 1, LQ_PERFECT));
+}
+
+struct qos_weight link_weight(const struct olsr *node, const struct link *link)
+{
+    return (struct qos_weight){link->bandwidth_kbps, dialect_etx(node, link->lq, link->nlq)};
+}
+
+uint32_t link_goodput_kbps(const struct link *link, enum frame_size size)
+{
+    const uint32_t *goodput_kbps = link->radio.goodput_kbps;
+    uint32_t ours = link->iface->airtime.capacity_kbps, theirs = link->airtime.capacity_kbps;
+
+    if (goodput_kbps[FRAME_LARGE])
+        return goodput_kbps[size] ? goodput_kbps[size] : goodput_kbps[FRAME_LARGE];
+    return ours && theirs ? MIN(ours, theirs) : MAX(ours, theirs);
+}
+
+static uint32_t idle_permille(const struct wire_airtime *airtime, bool for_routing)
+{
+    if (!airtime->present)
+        return PERMILLE;
+    return for_routing ? MAX(airtime->routing_idle_permille, MIN_ROUTING_IDLE_PERMILLE)
+                       : airtime->idle_permille;
+}
+
+static uint32_t share_of_link(const struct olsr *node, const struct link *link,
+                              enum frame_size size, uint32_t permille)
+{
+    uint64_t goodput_kbps = link_goodput_kbps(link, size);
+
+    if (!goodput_kbps)
+        goodput_kbps = node->settings.default_bandwidth_kbps;
+    return (uint32_t)(link->radio.dedicated ? goodput_kbps : goodput_kbps * permille / PERMILLE);
+}
+
+uint32_t link_own_end_kbps(const struct olsr *node, const struct link *link)
+{
+    return MAX(share_of_link(node, link, FRAME_LARGE, idle_permille(&link->iface->airtime, true)),
+               1);
+}
+
+uint32_t link_available_kbps(const struct olsr *node, const struct link *link, enum frame_size size,
+                             bool for_routing)
+{
+    uint32_t ours = idle_permille(&link->iface->airtime, for_routing);
+    uint32_t theirs = idle_permille(&link->airtime, for_routing);
+    uint32_t kbps = share_of_link(node, link, size, MIN(ours, theirs));
+
+    return speaks_olsrd(node) && link->reported_kbps ? MIN(kbps, link->reported_kbps) : kbps;
+}
+
+void link_ask_radio(struct olsr *node, struct link *link)
+{
+    link->radio = (struct probe_link){0};
+    if (node->host.link &&
+        !node->host.link(node->host.context, link->iface->id, &link->remote, &link->radio))
+        link->radio = (struct probe_link){0};
+}
+
+static uint8_t quality_on_wire(const struct olsr *node, const struct link *link, uint8_t lq)
+{
+    if (node->settings.dialect != DIALECT_OLSRD_FFETH)
+        return lq;
+    if (link->iface->info.ethernet)
+        return lq >= OLSRD_ETHERNET_LQ ? LQ_PERFECT : lq;
+    return lq ? (uint8_t)(lq - 1) : 0;
+}
+
+bool link_commit(struct olsr *node, struct link *link)
+{
+    uint8_t lq = link->lq, nlq = link->nlq;
+    uint32_t kbps = link->bandwidth_kbps;
+
+    /* Nothing rests on the figures of a link that is down, so they start afresh. */
+    if (link->status != LINK_SYMMETRIC) {
+        link->damper = (struct qos_damper){0};
+        link->damped_lq = 0;
+    }
+    link->damped_lq = qos_damp_quality(link->damped_lq, loss_quality(link));
+    link->lq = quality_on_wire(node, link, link->damped_lq);
+    link->nlq = link->reported_lq;
+    qos_damp_bandwidth(&link->damper, link_available_kbps(node, link, FRAME_LARGE, true),
+                       node->settings.bandwidth_change_percent);
+    if (node->settings.dialect != DIALECT_RFC3626)
+        link->bandwidth_kbps = wire_round_bandwidth(link->damper.class_kbps);
+    return link->lq != lq || link->nlq != nlq || link->bandwidth_kbps != kbps;
+}
+
+void link_watch(struct olsr *node, const struct link *link)
+{
+    if (link->status != LINK_SYMMETRIC)
+        return;
+
+    uint8_t lq = qos_damp_quality(link->damped_lq, loss_quality(link));
+    struct qos_weight fresh = {
+        link->bandwidth_kbps,
+        dialect_etx(node, quality_on_wire(node, link, lq), link->reported_lq)};
+    bool mended = link_weight(node, link).etx == UINT32_MAX && fresh.etx != UINT32_MAX;
+
+    if (mended ||
+        qos_bandwidth_moved(&link->damper, link_available_kbps(node, link, FRAME_LARGE, true),
+                            node->settings.bandwidth_change_percent))
+        advert_trigger(node, URGENCY_BANDWIDTH);
+    else if (lq != link->damped_lq || link->reported_lq != link->nlq)
+        advert_trigger(node, URGENCY_QUALITY);
+}
+
+/* What the nodes around an interface send, as their HELLOs report it. */
+struct others {
+    uint64_t realtime_permille;           /* neighbours */
+    uint64_t use_kbps, realtime_use_kbps; /* within two hops */
+};
+
+/* Several neighbours may report the same node; `counted` has a flag for each peer. */
+static void add_two_hop_use(const struct olsr *node, const struct link *link, bool *counted,
+                            struct others *others)
+{
+    FOR_EACH (fact, link->two_hop) {
+        const struct link *direct = link_find(node, link->iface, &fact->addr);
+
+        if (!fact->use_kbps || fact->peer->own || counted[fact->peer->index] ||
+            (direct && direct->status != LINK_LOST))
+            continue;
+        counted[fact->peer->index] = true;
+        others->use_kbps += fact->use_kbps;
+        others->realtime_use_kbps += MIN(fact->realtime_use_kbps, fact->use_kbps);
+    }
+}
+
+static struct others others_around(const struct olsr *node, const struct iface *iface)
+{
+    bool *counted = iface->sample.scope == SCOPE_STATION
+                        ? calloc(node->peers.count + 1, sizeof(*counted))
+                        : NULL;
+    struct others others = {0};
+
+    FOR_EACH_LINK (link, node) {
+        if (link->iface != iface || link->status == LINK_LOST)
+            continue;
+        others.realtime_permille += link->airtime.realtime_permille;
+        others.use_kbps += link->airtime.use_kbps;
+        others.realtime_use_kbps += MIN(link->airtime.realtime_use_kbps, link->airtime.use_kbps);
+        if (counted)
+            add_two_hop_use(node, link, counted, &others);
+    }
+    free(counted);
+    return others;
+}
+
+static uint16_t idle_beside(uint64_t busy_permille, uint64_t excused_permille)
+{
+    return (uint16_t)(PERMILLE -
+                      MIN(busy_permille - MIN(excused_permille, busy_permille), PERMILLE));
+}
+
+static struct wire_airtime airtime_of(const struct olsr *node, const struct iface *iface)
+{
+    const struct probe_sample *sample = &iface->sample;
+    uint64_t busy = sample->busy_permille, realtime = sample->realtime_permille;
+    struct wire_airtime airtime = {
+        .present = true,
+        .estimating = sample->scope == SCOPE_STATION,
+        .capacity_kbps = sample->capacity_kbps,
+        .use_kbps = sample->use_kbps,
+        .realtime_use_kbps = sample->realtime_use_kbps,
+    };
+
+    if (sample->scope != SCOPE_LINE) {
+        struct others others = others_around(node, iface);
+
+        airtime.realtime_permille = (uint16_t)MIN(realtime, PERMILLE);
+        realtime += others.realtime_permille;
+        if (airtime.estimating) {
+            uint64_t capacity_kbps = sample->capacity_kbps ? sample->capacity_kbps
+                                                           : node->settings.default_bandwidth_kbps;
+
+            capacity_kbps = MAX(capacity_kbps, 1);
+            busy = (sample->use_kbps + others.use_kbps) * PERMILLE / capacity_kbps;
+            realtime =
+                (sample->realtime_use_kbps + others.realtime_use_kbps) * PERMILLE / capacity_kbps;
+            airtime.capacity_kbps = (uint32_t)((uint64_t)sample->capacity_kbps * 100 /
+                                               MAX(sample->overhead_percent, 100));
+        }
+    }
+    airtime.idle_permille = idle_beside(busy, 0);
+    airtime.routing_idle_permille = idle_beside(busy, realtime);
+    return airtime;
+}
+
+static bool has_moved(const struct olsr *node, uint32_t told, uint32_t value, uint32_t floor)
+{
+    struct qos_damper damper = {.anchor_kbps = MAX(told, floor)};
+
+    return qos_bandwidth_moved(&damper, MAX(value, floor), node->settings.bandwidth_change_percent);
+}
+
+static bool is_news(const struct olsr *node, const struct wire_airtime *told,
+                    const struct wire_airtime *now)
+{
+    uint32_t slight_kbps = MAX(now->capacity_kbps / 20, 1);
+
+    return has_moved(node, told->capacity_kbps, now->capacity_kbps, 1) ||
+           has_moved(node, told->routing_idle_permille, now->routing_idle_permille, 50) ||
+           has_moved(node, told->idle_permille, now->idle_permille, 200) ||
+           abs(told->realtime_permille - now->realtime_permille) > REALTIME_STEP_PERMILLE ||
+           (now->estimating && has_moved(node, told->use_kbps, now->use_kbps, slight_kbps));
+}
+
+void iface_measure(struct olsr *node, struct iface *iface)
+{
+    iface->airtime = airtime_of(node, iface);
+    if (node->settings.dialect != DIALECT_RFC3626 && is_news(node, &iface->told, &iface->airtime))
+        hello_trigger(node, iface);
+    FOR_EACH_LINK (link, node)
+        if (link->iface == iface)
+            link_watch(node, link);
+}
+
+void olsr_sample(struct olsr *node, unsigned id, const struct probe_sample *sample, time_ms now)
+{
+    struct iface *iface = id < OLSR_MAX_IFACES ? node->ifaces[id] : NULL;
+
+    node->now = now;
+    if (!iface)
+        return;
+    iface->sample = *sample;
+    FOR_EACH_LINK (link, node)
+        if (link->iface == iface)
+            link_ask_radio(node, link);
+    iface_measure(node, iface);
+}

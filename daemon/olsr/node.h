@@ -1,0 +1,297 @@
+/* The state of one node. engine.h has the functions that work on it. */
+#ifndef QOLSR_OLSR_NODE_H
+#define QOLSR_OLSR_NODE_H
+
+#define HASH_NONFATAL_OOM 1
+#include <uthash.h>
+#include <utlist.h>
+
+#include "qolsr/olsr_view.h"
+
+/* A rate limit: the time at which all earlier events are paid for. See rate_next(). */
+struct rate {
+    time_ms paid_at;
+};
+
+/* One thing that another node said of itself: it has this link, address or prefix. */
+struct fact {
+    struct addr addr;
+    uint8_t kind; /* enum entry_kind */
+    uint8_t prefix_length;
+    uint8_t lq, nlq;
+    uint16_t ansn;
+    uint32_t bandwidth_kbps, reverse_kbps;
+    uint32_t use_kbps, realtime_use_kbps;
+    time_ms expires_at;
+    struct peer *peer; /* at `addr`, for a link or an alias */
+};
+
+/* Sorted as wire entries are. */
+typedef ARRAY(struct fact) fact_list;
+
+/* The messages seen among an originator's last 64. Bit n stands for `newest` - n. */
+struct window {
+    uint64_t seen, forwarded;
+    time_ms expires_at;
+    uint16_t newest;
+};
+
+/* A gateway's offer as we hold it. A withdrawal is kept too, so that it outlives stale offers. */
+struct offer {
+    time_ms expires_at; /* 0: none */
+    uint32_t uplink_kbps;
+    uint16_t serial;
+    bool mesh_wide;
+};
+
+/* Which TC of a node we hold. */
+struct version {
+    time_ms expires_at; /* 0: none */
+    uint16_t ansn;
+    uint16_t sequence;        /* of the latest flooded message that carried it */
+    bool flooded;             /* rather than copied by a neighbour */
+    bool whole;               /* all its parts have come */
+    struct addr missing_from; /* otherwise, where the first missing part starts */
+};
+
+struct peer_name {
+    char *text;         /* NULL if unknown */
+    time_ms flood_from; /* before this, the mesh has heard it lately */
+    time_ms news_until; /* it changed, so TCs and copies repeat it */
+    time_ms asked_at;   /* by a neighbour */
+    uint8_t asks;       /* how often we asked for it */
+    bool wanted;        /* a neighbour asked for it */
+};
+
+/* An address that we have heard of, and what its owner has told the mesh. */
+struct peer {
+    UT_hash_handle hh;
+    struct addr addr;
+    bool own;       /* it is one of ours */
+    bool reachable; /* as of the last topology_survey() */
+    uint32_t index; /* in node->peers, and its vertex in a graph */
+    uint32_t users; /* facts and neighbours that point here */
+
+    struct window windows[2]; /* two, so that messages from before a restart stay duplicates */
+    struct rate forwarding;
+
+    time_ms keep_until; /* when out of reach */
+    struct peer *main;  /* if this address is an alias */
+    struct neighbor *neighbor;
+    struct version version;
+    fact_list facts;
+    struct peer_name name;
+    struct offer offer;
+};
+
+#define LOSS_BUCKETS 8
+
+/* Counts a neighbour's packets by their sequence numbers. */
+struct loss_meter {
+    struct {
+        uint32_t received, sent;
+    } buckets[LOSS_BUCKETS];
+    int64_t epoch; /* of the newest bucket */
+    uint16_t sequence;
+    bool started;
+    struct rate restarts;
+
+    /* RFC 3626, 14 */
+    uint16_t quality_permille;
+    uint16_t silences; /* HELLOs counted as missed since the last packet */
+    bool pending;
+    time_ms silent_at; /* when the next one is */
+};
+
+/* Asking a neighbour whether it is still there. */
+struct check {
+    time_ms confirmed_at; /* when it last showed that it hears us */
+    time_ms urgent_until; /* check quickly until then */
+    time_ms retry_at;
+    uint32_t unanswered;    /* queries in this round */
+    uint32_t miss_permille; /* of queries, in rounds that ended well */
+    bool failed;            /* only an answer makes the link symmetric again */
+};
+
+/* One of our interfaces and one of a neighbour's. */
+struct link {
+    struct link *next; /* to the same neighbour */
+    struct neighbor *neighbor;
+    struct iface *iface;
+    struct addr remote;
+
+    enum link_status status;
+    time_ms heard_until, symmetric_until, keep_until;
+    struct loss_meter loss;
+    struct check check;
+
+    /* From its latest HELLO */
+    time_ms hello_at;
+    uint32_t interval_ms, validity_ms;
+    bool lists_us;
+    bool digest_differs;
+    time_ms differs_since;
+    uint8_t reported_lq;
+    uint32_t reported_kbps;
+    struct wire_airtime airtime;
+    fact_list two_hop;
+
+    struct probe_link radio;
+
+    /* As advertised. Routes use these, never fresher values. */
+    struct qos_damper damper;
+    uint8_t damped_lq;
+    uint8_t lq, nlq;
+    uint32_t bandwidth_kbps;
+};
+
+struct neighbor {
+    struct peer *peer;
+    struct link *links;
+    uint8_t willingness;
+    bool symmetric;
+    bool mpr, qmpr;
+    bool mpr_selector, qmpr_selector;
+    bool relies_on_us;       /* we are its first QMPR, and so carry its name */
+    bool advertised;         /* our TC lists it */
+    time_ms advertise_until; /* and goes on to, while a new QMPR takes over */
+};
+
+struct iface {
+    unsigned id;
+    struct olsr_iface_info info;
+    struct probe_sample sample;
+    struct wire_airtime airtime; /* our end of the links, now */
+    struct wire_airtime told;    /* and in the last HELLO */
+    size_t link_count;
+
+    time_ms hello_at;
+    bool triggered;     /* that HELLO has news */
+    time_ms stirred_at; /* when a HELLO was last triggered */
+    uint32_t hello_gap_ms;
+    struct rate triggers, answers;
+    unsigned name_repeats; /* HELLOs that are still to carry our name */
+
+    /* The packet being filled */
+    uint8_t *packet;
+    size_t size, room;
+    uint16_t sequence;
+    time_ms flush_at, flushed_at;
+};
+
+typedef ARRAY(struct wire_entry) entry_list;
+
+/* What we flood about ourselves. */
+struct advert {
+    entry_list entries;
+    uint16_t ansn;
+    bool stale;        /* the mesh holds another version: send even if nothing changed */
+    bool repeated;     /* this version has been sent twice */
+    time_ms commit_at; /* when to take over new measurements and selectors */
+    time_ms committed_at;
+    time_ms repeat_at;
+    time_ms hold_until;  /* nothing is sent earlier */
+    time_ms valid_until; /* of the last TC that had entries */
+    struct rate rate;
+};
+
+/* The next hop of a traffic class towards a gateway. */
+struct gateway_choice {
+    struct addr gateway, next_hop; /* main addresses; FAMILY_NONE if there is no route */
+    uint32_t uplink_kbps;
+};
+
+struct gateway_state {
+    /* As a gateway */
+    bool uplink_up, offering, ever_offered;
+    uint32_t uplink_kbps;
+    struct qos_damper damper;
+    uint16_t serial;
+    unsigned withdrawals; /* still to send */
+    uint32_t hold_ms;     /* how long an uplink that failed must work before we offer it */
+    time_ms failed_at, trusted_at;
+    uint8_t lease_hops; /* how far requests came from */
+    time_ms lease_until;
+    bool news_for_lease; /* the next offer is to go that far */
+    time_ms offer_at;
+    struct rate rate;
+
+    /* As a client */
+    struct gateway_choice choices[CLASS_COUNT];
+    time_ms wanted_until;
+    unsigned ring; /* requests sent in this search */
+    bool searching, backing_off, answered, widened;
+    uint32_t backoff_ms;
+    time_ms search_at;
+};
+
+enum warning_kind {
+    WARNING_DIALECT,
+    WARNING_POLICY,
+    WARNING_DUPLICATE,
+    WARNING_NAME,
+    WARNING_MALFORMED,
+    WARNING_LIMIT,
+    WARNING_KINDS,
+};
+
+struct warning {
+    char text[240];
+    time_ms until, log_from;
+};
+
+typedef ARRAY(struct olsr_route) route_list;
+
+struct olsr {
+    struct olsr_settings settings;
+    ARRAY(struct prefix) announce; /* of our family; `settings` points here */
+    struct qos_policy policies[CLASS_COUNT];
+    struct olsr_host host;
+    struct addr address;
+    uint64_t random, hash_key;
+    time_ms now, started_at, changed_at;
+
+    struct iface *ifaces[OLSR_MAX_IFACES];
+    unsigned iface_end; /* none is at this index or above */
+
+    ARRAY(struct link *) links;         /* by remote address, then interface */
+    ARRAY(struct neighbor *) neighbors; /* by address */
+    time_ms links_at;                   /* the earliest timer of any link */
+    time_ms relays_at;
+    struct rate relay_rate;
+
+    struct peer *peer_table;
+    ARRAY(struct peer *) peers;
+    size_t fact_count;
+    time_ms expiry_at, tidy_from;
+
+    /* From topology_survey() */
+    bool surveyed;
+    uint32_t digest;
+    struct addr claimant; /* a node that lists us as its neighbour, and is not */
+    time_ms claimed_since;
+
+    struct advert advert;
+    time_ms flooded_at; /* when a flood last brought a new version of a TC */
+    struct rate summaries, copies;
+    struct gateway_state gateway;
+
+    time_ms own_name_news_until;
+    bool own_name_wanted;
+    time_ms names_ask_at, names_tell_at;
+    uint32_t names_backoff_ms;
+    struct rate name_rate;
+    bool names_dirty;     /* the host has yet to hear of a change */
+    bool names_unchecked; /* for conflicts */
+
+    route_list routes; /* as the host has them: by class, then destination */
+    time_ms routes_at, routes_from;
+
+    uint16_t sequence; /* of our next message */
+    struct wire_message in, out;
+    fact_list merged;
+    struct warning warnings[WARNING_KINDS];
+    struct olsr_counters counters;
+};
+
+#endif

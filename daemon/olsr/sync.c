@@ -1,0 +1,168 @@
+/*
+ * Keeps neighbours' topologies alike without periodic flooding. Each HELLO carries a digest of the
+ * sender's TCs. A node that sees a different one sends a summary of what it holds, and gets copies
+ * of what it lacks. This repairs lost floods, briefs a newcomer and joins partitions.
+ */
+#include "engine.h"
+
+/* Summaries grow with the mesh, so their rate falls with it: about 500 bytes a second at most. */
+#define SUMMARY_GAP_MS          1000
+#define SUMMARY_GAP_PER_PEER_MS 10
+#define SUMMARY_BURST           3
+
+/* A flood still under way explains a different digest for about this long. */
+#define SETTLE_MS 500
+
+/* Copies: a burst that hands over the largest mesh, then 500 a second. */
+#define COPY_GAP_MS 2
+#define COPY_BURST  OLSR_MAX_PEERS
+
+/* The wire rounds times up by as much as a sixteenth; a copy must never outlive its original. */
+#define MIN_COPY_VALIDITY_MS 1000
+
+static void send_summary(struct olsr *node, const struct link *link)
+{
+    struct wire_message *summary = output_begin(node, MESSAGE_SUMMARY, 1, 0);
+    struct wire_entry own = {.addr = node->address, .ansn = node->advert.ansn};
+
+    summary->target = link->neighbor->peer->addr;
+    if (!ARRAY_RESERVE(summary->entries, node->peers.count + 1))
+        return;
+    if (node->advert.valid_until > node->now)
+        summary->entries.items[summary->entries.count++] = own;
+    FOR_EACH_PEER (peer, node)
+        if (peer->version.expires_at && !peer->own)
+            summary->entries.items[summary->entries.count++] =
+                (struct wire_entry){.addr = peer->addr, .ansn = version_held(&peer->version)};
+    output_send(node, link->iface);
+}
+
+void sync_compare(struct olsr *node, struct link *link, uint32_t digest, bool link_is_new)
+{
+    if (!digest || !is_adaptive(node))
+        return;
+    topology_survey(node);
+
+    bool differed = link->digest_differs;
+    uint32_t gap_ms = SUMMARY_GAP_MS + SUMMARY_GAP_PER_PEER_MS * (uint32_t)node->peers.count;
+
+    link->digest_differs = digest != node->digest;
+    if (!link->digest_differs)
+        return;
+    if (!differed)
+        link->differs_since = node->now;
+
+    bool settled = node->now - node->flooded_at >= SETTLE_MS;
+    bool lasting = node->now - link->differs_since >= node->settings.hello_interval_ms;
+
+    if ((link_is_new || settled || lasting) &&
+        rate_take(&node->summaries, gap_ms, SUMMARY_BURST, node->now)) {
+        link->differs_since = node->now;
+        send_summary(node, link);
+    }
+}
+
+static void send_copy(struct olsr *node, struct iface *iface, const struct peer *peer,
+                      bool with_names)
+{
+    time_ms left_ms = (peer->version.expires_at - node->now) * 7 / 8;
+
+    if (left_ms < MIN_COPY_VALIDITY_MS)
+        return;
+
+    struct wire_message *copy = output_begin(node, MESSAGE_COPY, 1, (uint32_t)left_ms);
+
+    if (!ARRAY_RESERVE(copy->entries, peer->facts.count))
+        return;
+    copy->header.originator = peer->addr;
+    copy->ansn = peer->version.ansn;
+    FOR_EACH (fact, peer->facts)
+        copy->entries.items[copy->entries.count++] = (struct wire_entry){
+            .addr = fact->addr,
+            .kind = fact->kind,
+            .prefix_length = fact->prefix_length,
+            .lq = fact->lq,
+            .nlq = fact->nlq,
+            .bandwidth_kbps = fact->bandwidth_kbps,
+        };
+    names_attach(node, copy, with_names);
+    output_send(node, iface);
+}
+
+static const struct wire_entry *summary_entry(const struct wire_message *summary,
+                                              const struct addr *addr)
+{
+    struct wire_entry key = {.addr = *addr};
+
+    return summary->entries.count ? bsearch(&key, summary->entries.items, summary->entries.count,
+                                            sizeof(key), wire_entry_compare)
+                                  : NULL;
+}
+
+/* Whether the summary's sender needs this version of a TC, and we may send one now. */
+static bool should_copy(struct olsr *node, const struct wire_message *summary,
+                        const struct addr *originator, uint16_t ansn, bool empty)
+{
+    if (!message_covers(summary, originator))
+        return false;
+
+    const struct wire_entry *held = summary_entry(summary, originator);
+
+    return (held ? sequence_after(ansn, held->ansn) : !empty) &&
+           rate_take(&node->copies, COPY_GAP_MS, COPY_BURST, node->now);
+}
+
+/* The mesh remembers a TC from before our restart: outbid it. */
+static void supersede(struct olsr *node, uint16_t ansn)
+{
+    if (!sequence_after(node->advert.ansn, ansn))
+        node->advert.ansn = ansn;
+    node->advert.stale = true;
+    advert_trigger(node, URGENCY_NEWS);
+}
+
+static bool is_from_earlier_run(const struct olsr *node, uint16_t ansn)
+{
+    return node->advert.valid_until <= node->now ||
+           (ansn != node->advert.ansn && !sequence_after(node->advert.ansn, ansn));
+}
+
+void sync_receive_summary(struct olsr *node, struct link *link, const struct wire_message *summary)
+{
+    const struct wire_entry *ours = summary_entry(summary, &node->address);
+    const struct advert *advert = &node->advert;
+
+    if (!addr_equal(&summary->target, &node->address))
+        return;
+    if (ours && is_from_earlier_run(node, ours->ansn))
+        supersede(node, ours->ansn);
+    else if (!advert->stale &&
+             should_copy(node, summary, &node->address, advert->ansn, !advert->entries.count))
+        advert_send_copy(node, link->iface, !ours);
+
+    topology_survey(node);
+    FOR_EACH_PEER (peer, node)
+        if (peer->reachable && peer->version.expires_at && peer->version.whole &&
+            should_copy(node, summary, &peer->addr, peer->version.ansn, !peer->facts.count))
+            send_copy(node, link->iface, peer, !summary_entry(summary, &peer->addr));
+}
+
+void sync_receive_copy(struct olsr *node, const struct wire_message *copy)
+{
+    if (is_own_address(node, &copy->header.originator)) {
+        if (addr_equal(&copy->header.originator, &node->address) && copy->entries.count &&
+            is_from_earlier_run(node, copy->ansn))
+            supersede(node, copy->ansn);
+        return;
+    }
+
+    struct peer *peer = peer_get(node, &copy->header.originator);
+
+    if (!peer ||
+        (peer->version.expires_at && !sequence_after(copy->ansn, version_held(&peer->version))))
+        return;
+    topology_receive(node, peer, copy);
+
+    /* Our other neighbours probably lack it too, and will ask when they see the new digest. */
+    hello_trigger(node, NULL);
+}

@@ -1,0 +1,35 @@
+/* Faults in the mesh that an operator should know of: the latest of each kind. */
+#include "engine.h"
+
+#define WARNING_HOLD_MS 30000
+#define LOG_GAP_MS      300000
+
+void warn(struct olsr *node, enum warning_kind kind, const char *format, ...)
+{
+    struct warning *warning = &node->warnings[kind];
+    va_list args;
+
+    va_start(args, format);
+    vsnprintf(warning->text, sizeof(warning->text), format, args);
+    va_end(args);
+
+    if (warning->until <= node->now || warning->log_from <= node->now) {
+        log_printf(&node->host.log, LEVEL_WARNING, "%s", warning->text);
+        warning->log_from = node->now + LOG_GAP_MS;
+    }
+    warning->until = node->now + WARNING_HOLD_MS;
+}
+
+void warn_refused(struct olsr *node, const char *what)
+{
+    node->counters.refused++;
+    warn(node, WARNING_LIMIT, "refused %s: a limit is reached, or memory is short", what);
+}
+
+void olsr_each_warning(const struct olsr *node, time_ms now,
+                       void (*visit)(void *context, const char *text), void *context)
+{
+    for (size_t i = 0; i < WARNING_KINDS; i++)
+        if (node->warnings[i].until > now)
+            visit(context, node->warnings[i].text);
+}
