@@ -1,0 +1,20 @@
+/* What the readers and generators of topologies share. */
+#ifndef QOLSR_SIM_SOURCES_H
+#define QOLSR_SIM_SOURCES_H
+
+#include "qolsr/topology.h"
+
+/* Each fills an empty topology that has its options. Errors leave the source's name out. */
+bool netjson_read(struct topology *topology, const json_t *document, struct error *error);
+bool setdest_read(struct topology *topology, char *text, struct error *error);
+bool generate_layout(struct topology *topology, const char *recipe, struct error *error);
+
+bool is_layout_recipe(const char *source);
+
+/* Links the nodes that are in radio range of each other. */
+bool assume_radio_links(struct topology *topology, struct error *error);
+
+/* Gives a bandwidth to each direction that has none. */
+void assume_bandwidths(struct topology *topology);
+
+#endif
