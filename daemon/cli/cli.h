@@ -26,7 +26,7 @@ typedef int cli_command(const struct cli *cli, int argc, char **argv);
 
 cli_command command_ask, command_settings, command_import, command_decode;
 cli_command command_probe;
-__attribute__((weak)) cli_command command_sim, command_compare;
+cli_command command_sim, command_compare;
 
 /* Prints "qolsr: " and the message on stderr, and returns `status`. */
 PRINTF_LIKE(2) int cli_fail(int status, const char *format, ...);
