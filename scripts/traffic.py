@@ -1,0 +1,141 @@
+"""UDP streams and path tracing between the namespaces of a meshlab.Mesh."""
+
+import select
+import socket
+import struct
+import threading
+import time
+
+from meshlab import Namespace
+
+EF = 46
+
+_IP_RECVERR = 11
+_SO_RCVBUFFORCE = 33
+_SO_TIMESTAMPNS = 35
+_EXTENDED_ERROR_BYTES = 16
+_STAMP = struct.Struct("!Id")  # sequence number, time of sending
+_UNUSED_PORT = 33434
+
+
+def udp_socket(namespace: Namespace, address: str, dscp: int = 0) -> socket.socket:
+    """A socket of the family of `address`, marked as any application would mark it."""
+    ipv6 = ":" in address
+    with namespace.entered():
+        sock = socket.socket(socket.AF_INET6 if ipv6 else socket.AF_INET, socket.SOCK_DGRAM)
+    if ipv6:
+        sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_TCLASS, dscp << 2)
+    else:
+        sock.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, dscp << 2)
+    return sock
+
+
+def _probe_hop(source: Namespace, address: str, dscp: int, ttl: int) -> tuple[str | None, bool]:
+    """Who answers a packet with this TTL, and whether that is the destination."""
+    ipv6 = ":" in address
+    level = socket.IPPROTO_IPV6 if ipv6 else socket.IPPROTO_IP
+    with udp_socket(source, address, dscp) as sock:
+        sock.setsockopt(level, socket.IPV6_UNICAST_HOPS if ipv6 else socket.IP_TTL, ttl)
+        sock.setsockopt(level, socket.IPV6_RECVERR if ipv6 else _IP_RECVERR, 1)
+        try:
+            sock.sendto(b"", (address, _UNUSED_PORT))
+        except OSError:
+            return None, False
+        if not select.select([sock], [], [], 0.4)[0]:
+            return None, False
+        report = sock.recvmsg(0, 256, socket.MSG_ERRQUEUE)[1][0][2]
+        sender = report[_EXTENDED_ERROR_BYTES:]
+        hop = socket.inet_ntop(sock.family, sender[8:24] if ipv6 else sender[4:8])
+    port_unreachable = (1, 4) if ipv6 else (3, 3)
+    return hop, (report[5], report[6]) == port_unreachable
+
+
+def trace(source: Namespace, address: str, dscp: int = 0, max_hops: int = 16) -> list[str] | None:
+    """The addresses that packets pass, the destination's last; None if they do not arrive."""
+    hops = []
+    for ttl in range(1, max_hops + 1):
+        hop, arrived = _probe_hop(source, address, dscp, ttl)
+        if hop is None:
+            return None
+        hops.append(hop)
+        if arrived:
+            return hops
+    return None
+
+
+class Stream:
+    """A context manager that sends at a constant rate, and records what arrives."""
+
+    def __init__(
+        self,
+        source: Namespace,
+        target: Namespace,
+        address: str,
+        dscp: int = 0,
+        per_second: float = 50,
+        ip_bytes: int = 200,
+    ):
+        self.sent = 0
+        self.delays_s: dict[int, float] = {}  # by sequence number
+        self.last_source: str | None = None
+        self._period_s = 1 / per_second
+        self._payload_bytes = ip_bytes - (48 if ":" in address else 28)
+        self._sender = udp_socket(source, address, dscp)
+        self._receiver = udp_socket(target, address)
+        self._receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 8 << 20)
+        self._receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        self._receiver.bind((address, 0))
+        self._sender.setblocking(False)
+        self._receiver.setblocking(False)
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+
+    def __enter__(self) -> "Stream":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stopping.set()
+        self._thread.join()
+        self._sender.close()
+        self._receiver.close()
+
+    def _send(self) -> None:
+        payload = _STAMP.pack(self.sent, time.time()).ljust(self._payload_bytes, b"\0")
+        self.sent += 1
+        try:
+            self._sender.sendto(payload, self._receiver.getsockname())
+        except OSError:
+            pass  # no route, or no room: it counts as lost
+
+    def _receive(self) -> None:
+        while True:
+            try:
+                payload, control, _, source = self._receiver.recvmsg(_STAMP.size, 64)
+            except BlockingIOError:
+                return
+            sequence, sent_at = _STAMP.unpack(payload)
+            seconds, nanoseconds = struct.unpack("ll", control[0][2])
+            self.delays_s[sequence] = seconds + nanoseconds / 1e9 - sent_at
+            self.last_source = source[0]
+
+    def _run(self) -> None:
+        started = time.monotonic()
+        while not self._stopping.wait(max(self._period_s, 0.004)):
+            while self.sent * self._period_s < time.monotonic() - started:
+                self._send()
+            self._receive()
+        deadline = time.monotonic() + 0.5
+        while self.lost and time.monotonic() < deadline:
+            time.sleep(0.01)
+            self._receive()
+
+    @property
+    def lost(self) -> int:
+        """Final once the stream has ended."""
+        return self.sent - len(self.delays_s)
+
+    @property
+    def longest_outage_s(self) -> float:
+        marks = [-1, *sorted(self.delays_s), self.sent]
+        return max(after - before - 1 for before, after in zip(marks, marks[1:])) * self._period_s

@@ -1,0 +1,102 @@
+"""What the tests in namespaces share."""
+
+import os
+import signal
+import sys
+import time
+import unittest
+
+from meshlab import Mesh, wait_until
+from traffic import trace
+
+REALTIME_TABLE = "698"
+PROTOCOL = "98"
+PATIENCE_S = 30  # for whatever has no stated time limit
+
+
+def static(*capacities_kbps):
+    """The setting for interfaces m0, m1 and so on, of fixed bandwidths."""
+    entries = [
+        f'{{ name = "m{k}"; probe = "static"; capacity_kbps = {kbps}; }}'
+        for k, kbps in enumerate(capacities_kbps)
+    ]
+    return f"interfaces = ({', '.join(entries)});"
+
+
+def wire(a, a_name, a_addresses, b, b_name, b_addresses):
+    """Joins two namespaces by a cable."""
+    a.ip(f"link add {a_name} type veth peer name {b_name} netns {b.ns}")
+    for namespace, name, addresses in ((a, a_name, a_addresses), (b, b_name, b_addresses)):
+        adding = [f"addr add {address} dev {name}" for address in addresses]
+        namespace.ip(*adding, f"link set {name} up")
+
+
+def our_routes(node, table="main", version=4):
+    """The daemon's routes, by destination."""
+    routes = node.routes(table, version)
+    return {route["dst"]: route for route in routes if route.get("protocol") == PROTOCOL}
+
+
+@unittest.skipUnless(os.geteuid() == 0, "needs root")
+class MeshTest(unittest.TestCase):
+    def build(self, edges, versions=(4,)):
+        self.mesh = self.enterContext(Mesh(edges, versions))
+        self.addCleanup(self.check_daemons, self.mesh)
+        return self.mesh
+
+    def check_daemons(self, mesh):
+        """Every test ends with a clean exit of each qolsrd; a sanitised build adds its verdict."""
+        nodes = [node for node in mesh if node.daemon and node.daemon.returncode is None]
+        for node in nodes:
+            node.daemon.terminate()
+        for node in nodes:
+            self.assertEqual(node.daemon.wait(PATIENCE_S), 0, node.log())
+
+    def start(self, node, config="", *arguments):
+        """Starts qolsrd, on all the node's interfaces unless the configuration lists some."""
+        if "interfaces" not in config:
+            config += static(*[10000] * len(node.interfaces))
+        if "hostname" not in config:
+            config += f'hostname = "node-{node.id}";'
+        return node.start_qolsrd(*arguments, config=config)
+
+    def start_all(self, config=""):
+        for node in self.mesh:
+            self.start(node, config)
+        self.converge()
+
+    def stop(self, node, number=signal.SIGTERM):
+        node.daemon.send_signal(number)
+        return node.daemon.wait(PATIENCE_S)
+
+    def wait(self, condition, what, within_s=PATIENCE_S):
+        try:
+            return wait_until(condition, within_s, what)
+        except TimeoutError as error:
+            logs = "".join(f"\n-- node {node.id}\n{node.log()[-1500:]}" for node in self.mesh)
+            raise self.failureException(f"{error}{logs}") from None
+
+    def hold(self, condition, what, for_s):
+        """The condition must be true throughout."""
+        started = time.monotonic()
+        while (elapsed_s := time.monotonic() - started) < for_s:
+            self.assertTrue(condition(), f"{what}, after {elapsed_s:.1f} s")
+            time.sleep(0.1)
+
+    def converge(self):
+        for version in self.mesh.versions:
+            self.wait(lambda: self.mesh.missing_routes(version) == 0, "all routes")
+
+    def path(self, source, address, dscp=0):
+        """The nodes that real packets pass; an address stands for a hop outside the mesh."""
+        hops = trace(self.mesh[source], address, dscp)
+        return hops and [self.mesh.owner(hop) or hop for hop in hops]
+
+    def wait_path(self, source, address, dscp, expected, within_s=PATIENCE_S):
+        what = f"DSCP {dscp} from {source} to {address} to pass {expected}"
+        self.wait(lambda: self.path(source, address, dscp) == expected, what, within_s)
+
+    def figure(self, text):
+        """Shows a measurement when QOLSR_FIGURES is set."""
+        if os.environ.get("QOLSR_FIGURES"):
+            print(f"  {self.id()}: {text}", file=sys.stderr)

@@ -1,0 +1,160 @@
+"""Interfaces and addresses that change under a running daemon."""
+
+import signal
+import time
+
+from lab import REALTIME_TABLE, MeshTest, our_routes, static
+from meshlab import chain, ring
+from traffic import EF, Stream, trace
+
+BOTH = 'ip_version = "both";'
+
+
+class Changes(MeshTest):
+    def reach(self, source, target):
+        for version in self.mesh.versions:
+            for dscp in (0, EF):
+                address = self.mesh[target].addr(0, version)
+                self.wait(lambda: self.path(source, address, dscp), f"a path to {address}")
+
+    def test_an_interface_may_come_late_and_be_recreated(self):
+        mesh = self.build(chain(3), (4, 6))
+        mesh[2].ip("link del m0")
+        for node in mesh:
+            self.start(node, BOTH)
+        self.wait(lambda: "no such interface" in mesh[2].log(), "the warning")
+        (row,) = mesh[2].view("interfaces")
+        self.assertEqual((row["name"], row["up"]), ("m0", False))
+        self.assertIn("no such interface", row["reason"])
+
+        mesh.plug(2)
+        self.reach(1, 3)
+        mesh[2].ip("link del m0")
+        mesh.plug(2)
+        started = time.monotonic()
+        self.wait(lambda: len(our_routes(mesh[2])) == 2, "the routes")
+        self.figure(f"routes back in {time.monotonic() - started:.2f} s")
+        self.reach(1, 3)
+
+    def test_a_bounce_too_quick_to_see_costs_no_route(self):
+        mesh = self.build(chain(2))
+        self.start_all()
+        mesh[1].daemon.send_signal(signal.SIGSTOP)
+        mesh[1].ip("link set m0 down", "link set m0 up")
+        self.assertEqual(our_routes(mesh[1]), {})
+        self.wait(lambda: "state UP" in mesh[1].ip("link show m0"), "carrier")
+        mesh[1].daemon.send_signal(signal.SIGCONT)
+        self.wait(lambda: our_routes(mesh[1]), "the route", within_s=2)
+
+    def test_a_new_address_is_taken_up(self):
+        mesh = self.build(chain(3))
+        self.start_all()
+        mesh[1].ip("addr flush dev m0", "addr add 10.77.5.5/32 dev m0")
+        self.wait_path(3, "10.77.5.5", EF, [2, "10.77.5.5"])
+        self.assertEqual(mesh[1].view("status")["address"], "10.77.5.5")
+        self.wait(lambda: mesh[1].addr() not in mesh[3].host_routes(), "the old address to go")
+
+    def test_the_main_address_outlives_its_interface_s_carrier(self):
+        mesh = self.build([(1, 2), ((1, 1), (2, 1)), (2, 3)])
+        self.start(mesh[1], static(50000, 1000))
+        self.start(mesh[2], static(50000, 1000))
+        self.start(mesh[3])
+        self.reach(1, 3)
+        self.wait(lambda: sum(link["symmetric"] for link in mesh[1].view("links")) == 2, "links")
+        with Stream(mesh[1], mesh[3], mesh[3].addr(), EF) as stream:
+            self.wait(lambda: stream.delays_s, "the stream")
+            mesh.set_carrier(1, False)
+            self.wait(lambda: our_routes(mesh[1])[mesh[3].addr()]["dev"] == "m1", "m1", 3)
+            self.reach(3, 1)
+        self.figure(f"outage {stream.longest_outage_s:.2f} s")
+        self.assertEqual(stream.last_source, mesh[1].addr())
+        self.assertEqual(mesh[1].view("status")["address"], mesh[1].addr())
+
+    def test_a_reload_adds_and_removes_interfaces_and_families(self):
+        mesh = self.build([(1, 2), ((2, 1), 3)], (4, 6))
+        self.start(mesh[1], BOTH)
+        self.start(mesh[2], static(1000))
+        self.start(mesh[3], BOTH)
+        self.wait_path(1, mesh[2].addr(), 0, [2])
+        mesh[2].write_config(BOTH + static(1000, 1000))
+        mesh[2].qolsr("reload")
+        self.reach(1, 3)
+
+        mesh[2].write_config(static(1000))
+        mesh[2].qolsr("reload")
+        self.wait(lambda: list(our_routes(mesh[2])) == [mesh[1].addr()], "one route", 3)
+        self.assertEqual(our_routes(mesh[2], version=6), {})
+        self.assertNotIn("698", mesh[2].run("ip", "-6", "rule"))
+
+
+class ParallelLinks(MeshTest):
+    def test_each_class_has_its_own(self):
+        """The wide link is made the dearer one by loss, at timers that measure it quickly."""
+        mesh = self.build([(1, 2), ((1, 1), (2, 1)), ((2, 2), 3)], (4, 6))
+        mesh.set_loss((1, 1), (2, 1), 15)
+        fast = BOTH + "hello_interval = 0.25; hello_validity = 5;"
+        self.start(mesh[1], fast + static(1000, 50000))
+        self.start(mesh[2], fast + static(1000, 50000, 50000))
+        self.start(mesh[3], fast + static(50000))
+
+        def devices(version):
+            tables = [our_routes(mesh[1], table, version) for table in ("main", REALTIME_TABLE)]
+            return [table.get(mesh[3].addr(0, version), {}).get("dev") for table in tables]
+
+        for version in (4, 6):
+            self.wait(lambda: devices(version) == ["m0", "m1"], f"a link each for IPv{version}")
+            self.wait_path(1, mesh[3].addr(0, version), EF, [2, 3])
+        self.assertNotIn("Invalid argument", mesh[1].log())
+
+
+class Addresses(MeshTest):
+    def test_ipv6_needs_no_addressing_plan(self):
+        mesh = self.build(chain(3), versions=())
+        for node in mesh:
+            self.start(node, 'ip_version = "6";')
+        derived = [f"fd71:6f6c:7372:0:77:ff:fe00:{n}" for n in (1, 2, 3)]
+        for dscp in (0, EF):
+            self.wait(lambda: trace(mesh[1], derived[2], dscp) == derived[1:], "the far end")
+
+        mesh[1].ip("addr add fd99::1/64 dev m0")
+        self.wait(lambda: trace(mesh[3], "fd99::1"), "the configured address")
+        self.assertNotIn("fd71", mesh[1].ip("addr show"))
+
+        self.stop(mesh[3], signal.SIGKILL)
+        self.start(mesh[3], 'ip_version = "6";')
+        self.wait(lambda: mesh[3].log().count("running with") == 2, "the restart")
+        self.stop(mesh[3])
+        self.assertNotIn("fd71", mesh[3].ip("addr show"))
+
+    def test_a_neighbour_with_our_address_is_reported(self):
+        mesh = self.build(chain(2))
+        mesh[2].ip("addr flush dev m0", f"addr add {mesh[1].addr()}/16 dev m0")
+        for node in mesh:
+            self.start(node)
+        self.wait(lambda: "running with" in mesh[1].log(), "the start")
+        self.wait(lambda: mesh[1].addr() in " ".join(mesh[1].view("status")["warnings"]), "a warning")
+
+
+class LinkLayer(MeshTest):
+    SLOW = 'wire = "rfc3626"; hello_interval = 1; hello_validity = 100; tc_interval = 1;'
+
+    def test_neighbours_are_resolved_without_traffic(self):
+        mesh = self.build(chain(2), (4, 6))
+        self.start_all(BOTH)
+        for version in (4, 6):
+            command = f"neigh show {mesh[2].addr(0, version)}"
+            self.wait(lambda: mesh[2].mac() in mesh[1].ip(command), "the MAC address", 5)
+
+    def test_failed_resolution_ends_a_link_but_a_flush_does_not(self):
+        mesh = self.build(ring(3))
+        self.start_all(self.SLOW)
+        self.wait_path(1, mesh[2].addr(), 0, [2])
+        mesh[1].ip("neigh flush all")
+        self.hold(lambda: self.path(1, mesh[2].addr()) == [2], "the direct link", 1)
+        self.assertNotIn("no longer answers", mesh[1].log())
+
+        mesh.cut(1, 2)
+        mesh[1].ip("neigh flush all")
+        with Stream(mesh[1], mesh[2], mesh[2].addr()) as stream:
+            self.wait(lambda: stream.delays_s, "a way round, long before the link expires")
+        self.assertIn("no longer answers", mesh[1].log())

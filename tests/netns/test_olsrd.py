@@ -1,0 +1,143 @@
+"""A mesh of twelve in which half the nodes run the olsrd that OLSRD names."""
+
+import itertools
+import os
+import time
+import unittest
+from pathlib import Path
+
+from lab import MeshTest, our_routes, static
+from meshlab import grid
+from traffic import EF
+
+OLSRD = os.environ.get("OLSRD")
+
+# 1  2  3  4     Runs of each kind, so that paths cross both, and both ways between them.
+# 5  6  7  8
+# 9 10 11 12
+OURS = {1: 50000, 2: 1000, 5: 50000, 6: 50000, 8: 20000, 11: 5000}
+MODES = {
+    "rfc3626": "LinkQualityLevel 0\nUseHysteresis no",
+    "olsrd": 'LinkQualityLevel 2\nLinkQualityAlgorithm "etx_ff"',
+    "olsrd-ffeth": 'LinkQualityLevel 2\nLinkQualityAlgorithm "etx_ffeth"',
+}
+PATIENCE_S = 120
+
+
+def start_olsrd(node, wire, version):
+    """Returns whether it has its plugin for names, which is looked for beside the program."""
+    plugins = sorted(Path(OLSRD).parent.glob("lib/nameservice/olsrd_nameservice.so*"))
+    files = ("hosts", "resolv", "services", "macs", "latlon")
+    config = f"""
+        DebugLevel 0
+        IpVersion {version}
+        LockFile "{node.folder}/lock"
+        {MODES[wire]}
+        LinkQualityFishEye 0
+        Interface "m0" {{
+            Mode "mesh"
+            HelloInterval 2.0
+            HelloValidityTime 6.0
+            TcInterval 5.0
+            TcValidityTime 15.0
+        }}
+    """
+    if plugins:
+        paths = "\n".join(f'PlParam "{name}-file" "{node.folder}/{name}"' for name in files)
+        config += f"""LoadPlugin "{plugins[0]}" {{
+            PlParam "name" "old-{node.id}"
+            PlParam "interval" "5"
+            PlParam "filewrite-interval" "1"
+            {paths}
+        }}
+        """
+    (node.folder / "olsrd.conf").write_text(config)
+    node.spawn([OLSRD, "-f", str(node.folder / "olsrd.conf"), "-nofork"], "daemon.log")
+    return bool(plugins)
+
+
+def distances(edges):
+    """Hop counts between all nodes."""
+    nodes = {end for edge in edges for end in edge}
+    far = {(a, b): 0 if a == b else len(nodes) for a in nodes for b in nodes}
+    for a, b in edges:
+        far[a, b] = far[b, a] = 1
+    for via, a, b in itertools.product(nodes, repeat=3):
+        far[a, b] = min(far[a, b], far[a, via] + far[via, b])
+    return far
+
+
+@unittest.skipUnless(OLSRD, "OLSRD is not set")
+class Mixed(MeshTest):
+    def all_pairs_work(self, edges, version):
+        """
+        Lossless links cost the same to both programs, so they agree exactly if every unmarked
+        packet takes a shortest path, whichever of them forwards it.
+        """
+        for (a, b), hops in distances(edges).items():
+            if a == b:
+                continue
+            address = self.mesh[b].addr(0, version)
+            if len(self.path(a, address) or ()) != hops or not self.path(a, address, EF):
+                self.failing = (a, b, self.path(a, address), self.path(a, address, EF))
+                return False
+        return True
+
+    def wait_all_pairs(self, edges, version, what):
+        started = time.monotonic()
+        try:
+            self.wait(lambda: self.all_pairs_work(edges, version), what, PATIENCE_S)
+        except AssertionError as error:
+            self.fail(f"{self.failing}: {error}")
+        self.figure(f"{what}: {time.monotonic() - started:.0f} s")
+
+    def check_names(self, version):
+        ours, theirs = self.mesh[1].run_dir / "hosts", self.mesh[12].folder / "hosts"
+        for path, numbers, stem in ((ours, set(self.mesh.nodes) - set(OURS), "old"),
+                                    (theirs, OURS, "node")):
+            wanted = {(self.mesh[n].addr(0, version), f"{stem}-{n}") for n in numbers}
+
+            def listed():
+                rows = map(str.split, path.read_text().splitlines()) if path.exists() else []
+                return {(row[0], name) for row in rows for name in row[1:]}
+
+            self.wait(lambda: wanted <= listed(), f"names in {path}", PATIENCE_S)
+
+    def check(self, wire, version):
+        edges = grid(4, 3)
+        mesh = self.build(edges, (version,))
+        for node in mesh:
+            if node.id in OURS:
+                config = f'wire = "{wire}"; ip_version = "{version}";'
+                self.start(node, config + static(OURS[node.id]))
+            else:
+                has_names = start_olsrd(node, wire, version)
+        self.wait_all_pairs(edges, version, "all pairs")
+        self.assertEqual(len(our_routes(mesh[1], "main", version)), 11)
+        if has_names:
+            self.check_names(version)
+
+        # Between two of ours, one of each, and two of theirs.
+        for edge in ((5, 6), (6, 7), (3, 4)):
+            mesh.cut(*edge)
+            edges.remove(edge)
+        self.wait_all_pairs(edges, version, "all pairs after the cuts")
+        self.assertEqual([mesh[n].view("status")["counters"]["malformed"] for n in OURS], [0] * 6)
+
+    def test_rfc3626_ipv4(self):
+        self.check("rfc3626", 4)
+
+    def test_rfc3626_ipv6(self):
+        self.check("rfc3626", 6)
+
+    def test_etx_ff_ipv4(self):
+        self.check("olsrd", 4)
+
+    def test_etx_ff_ipv6(self):
+        self.check("olsrd", 6)
+
+    def test_etx_ffeth_ipv4(self):
+        self.check("olsrd-ffeth", 4)
+
+    def test_etx_ffeth_ipv6(self):
+        self.check("olsrd-ffeth", 6)

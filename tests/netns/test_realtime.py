@@ -1,0 +1,183 @@
+"""Marked packets take the widest path, and others the cheapest."""
+
+import json
+import signal
+import socket
+import time
+
+from lab import REALTIME_TABLE, MeshTest, our_routes, static, wire
+from meshlab import chain, ring
+from traffic import EF, Stream, trace, udp_socket
+
+A, D, E, F = 1, 2, 3, 4
+DIAMOND = [(A, D), (A, E), (D, F), (E, F)]
+AF41, CS1 = 34, 8
+
+
+class Diamond(MeshTest):
+    def test_follows_a_reloaded_capacity_without_loss(self):
+        mesh = self.build(DIAMOND)
+        for number, kbps in {A: 100000, D: 10000, E: 15000, F: 100000}.items():
+            self.start(mesh[number], static(kbps))
+        self.converge()
+        self.wait_path(A, mesh[F].addr(), EF, [E, F])
+
+        def qmprs():
+            return [link["remote"] for link in mesh[F].view("links") if link["qmpr"]]
+
+        self.wait(lambda: qmprs() == [mesh[E].addr()], "E to be F's QMPR")
+        with Stream(mesh[A], mesh[F], mesh[F].addr(), EF) as stream:
+            self.hold(lambda: self.path(A, mesh[F].addr(), EF) == [E, F], "EF crosses E", 1)
+            mesh[D].write_config(static(20000))
+            started = time.monotonic()
+            mesh[D].daemon.send_signal(signal.SIGHUP)
+            self.wait_path(A, mesh[F].addr(), EF, [D, F], within_s=3)
+            moved_s = time.monotonic() - started
+            self.hold(lambda: self.path(A, mesh[F].addr(), EF) == [D, F], "EF crosses D", 2)
+        self.figure(f"moved in {moved_s:.2f} s; lost {stream.lost} of {stream.sent}")
+        self.assertLessEqual(stream.lost, 1)
+
+    def start_measured(self):
+        """Returns the relay in use, and the other."""
+        mesh = self.build(DIAMOND + [(D, 5), (E, 6)])
+        for node in mesh:
+            kbps = 4000 if node.id in (D, E) else 100000
+            self.start(
+                node, f'interfaces = ({{ name = "m0"; probe = "procfs"; capacity_kbps = {kbps}; }});'
+            )
+        self.converge()
+        self.wait(lambda: mesh[A].view("status")["unchanged_s"] >= 2, "a quiet mesh")
+        relay = self.wait(lambda: self.path(A, mesh[F].addr(), EF), "a path")[0]
+        return relay, D + E - relay
+
+    def test_leaves_a_relay_with_cross_traffic(self):
+        relay, other = self.start_measured()
+        mesh, sink = self.mesh, self.mesh[relay + 3]
+        with Stream(mesh[A], mesh[F], mesh[F].addr(), EF):
+            started = time.monotonic()
+            with Stream(mesh[relay], sink, sink.addr(), per_second=250, ip_bytes=1000):
+                self.wait_path(A, mesh[F].addr(), EF, [other, F], within_s=10)
+                self.figure(f"moved in {time.monotonic() - started:.2f} s")
+
+    def test_does_not_flee_its_own_load(self):
+        relay, _ = self.start_measured()
+        mesh = self.mesh
+
+        def next_hop():
+            return our_routes(mesh[A], REALTIME_TABLE)[mesh[F].addr()]["gateway"]
+
+        # 60 % of 4 Mbit/s.
+        with Stream(mesh[A], mesh[F], mesh[F].addr(), EF, per_second=300, ip_bytes=1000) as stream:
+            self.hold(lambda: next_hop() == mesh[relay].addr(), "the stream stays", 12)
+            self.assertGreater(mesh[relay].view("interfaces")[0]["tx"], 0.5)
+        self.assertEqual(stream.lost, 0)
+
+
+class Classes(MeshTest):
+    def start_two_paths(self, versions=(4,), config=""):
+        """From 1 to 3: through the narrow 2, or through 5 and 4."""
+        mesh = self.build(ring(5), versions)
+        for node in mesh:
+            self.start(node, config + static(1000 if node.id == 2 else 50000))
+        self.converge()
+        return mesh
+
+    def test_part_ways_in_both_families(self):
+        mesh = self.start_two_paths((4, 6), 'ip_version = "both";')
+        lan = mesh.add_namespace("lan")
+        near, far = ["192.168.1.1/24", "fd01::1/64"], ["192.168.1.2/24", "fd01::2/64"]
+        wire(mesh[1], "lan", near, lan, "eth0", far)
+        lan.ip("route add default via 192.168.1.1", "route add default via fd01::1")
+        mesh[1].qolsr("set", "announce", "192.168.1.0/24, fd01::/64")
+
+        for version in (4, 6):
+            target = mesh[3].addr(0, version)
+            self.wait_path(1, target, EF, [5, 4, 3])
+            self.wait_path(1, target, AF41, [5, 4, 3])
+            self.wait_path(1, target, 0, [2, 3])
+            self.wait_path(1, target, CS1, [2, 3])
+            for dscp, relays in ((EF, [5, 4, 3]), (0, [2, 3])):
+                hops = self.wait(lambda: trace(lan, target, dscp), "forwarded packets")
+                self.assertEqual([mesh.owner(hop) for hop in hops[1:]], relays)
+
+        mesh[1].qolsr("set", "routing.realtime_dscp", "CS1")
+        self.wait_path(1, mesh[3].addr(), EF, [2, 3])
+
+    def test_a_silent_cut_under_a_stream_is_repaired_quickly(self):
+        mesh = self.start_two_paths()
+        self.wait_path(1, mesh[3].addr(), EF, [5, 4, 3])
+        with Stream(mesh[1], mesh[3], mesh[3].addr(), EF) as stream:
+            self.wait(lambda: stream.sent > 100, "the stream to be noticed")
+            mesh.cut(5, 4)
+            self.wait_path(1, mesh[3].addr(), EF, [2, 3])
+            self.wait(lambda: stream.sent - 2 in stream.delays_s, "the stream to arrive")
+        self.figure(f"outage {stream.longest_outage_s:.2f} s")
+        self.assertLess(stream.longest_outage_s, 3)
+
+
+class Marking(MeshTest):
+    def counters(self, node):
+        listing = json.loads(node.run("nft", "-j", "list", "counters"))["nftables"]
+        counters = [entry["counter"] for entry in listing if "counter" in entry]
+        return {counter["name"]: (counter["packets"], counter["bytes"]) for counter in counters}
+
+    def test_keeps_the_other_bits_and_counts_each_direction(self):
+        mesh = self.build(chain(3))
+        self.start_all()
+        self.wait_path(1, mesh[3].addr(), 0, [2, 3])
+        mesh[1].run(
+            *("nft", "-f", "-"),
+            stdin="""table inet user {
+                counter marked {}
+                counter unmarked {}
+                chain after {
+                    type filter hook postrouting priority 0;
+                    meta mark 0x00100042 counter name marked
+                    meta mark 0x00000042 counter name unmarked
+                }
+            }""",
+        )
+        with udp_socket(mesh[3], mesh[3].addr()) as receiver:
+            receiver.bind((mesh[3].addr(), 0))
+            receiver.settimeout(5)
+            for dscp, count in ((EF, 7), (0, 3)):
+                with udp_socket(mesh[1], mesh[3].addr(), dscp) as sender:
+                    sender.setsockopt(socket.SOL_SOCKET, socket.SO_MARK, 0x42)
+                    for _ in range(count):
+                        sender.sendto(bytes(72), receiver.getsockname())
+                        receiver.recv(100)
+
+        seven, none = (7, 700), (0, 0)
+        self.assertEqual(
+            self.counters(mesh[1]),
+            {"marked": seven, "unmarked": (3, 300), "rx_m0": none, "tx_m0": seven},
+        )
+        self.assertEqual(self.counters(mesh[2]), {"rx_m0": seven, "tx_m0": seven})
+        self.assertEqual(self.counters(mesh[3]), {"rx_m0": seven, "tx_m0": none})
+
+    def test_a_saved_ruleset_loads_again(self):
+        mesh = self.build(chain(2))
+        self.start_all('gateway = { mode = "hybrid"; };')
+        saved = mesh[1].run("nft", "list", "ruleset")
+        self.assertIn("ip6 dscp ef goto realtime", saved)
+        mesh.add_namespace("other").run("nft", "-f", "-", stdin=saved)
+
+    def test_control_packets_are_cs6_from_the_interface_address(self):
+        mesh = self.build(chain(2), (4, 6))
+        with mesh[2].entered():
+            tap = self.enterContext(socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM))
+        tap.bind(("m0", 3))
+        tap.settimeout(30)
+        self.start(mesh[1], 'ip_version = "both";')
+        seen = {}
+        while len(seen) < 2:
+            packet = tap.recv(2000)
+            if packet[0] == 0x45 and packet[9] == 17:
+                ends = [socket.inet_ntoa(packet[at : at + 4]) for at in (12, 16)]
+                seen[4] = (packet[1] >> 2, *ends, packet[20:24])
+            elif packet[0] >> 4 == 6 and packet[6] == 17:
+                ends = [socket.inet_ntop(socket.AF_INET6, packet[at : at + 16]) for at in (8, 24)]
+                seen[6] = (int.from_bytes(packet[:2]) >> 6 & 63, *ends, packet[40:44])
+        ports = (698).to_bytes(2) * 2
+        self.assertEqual(seen[4], (48, "10.77.0.1", "10.77.255.255", ports))
+        self.assertEqual(seen[6], (48, "fd77::1", "ff02::6d", ports))
