@@ -11,6 +11,7 @@ from meshlab import Namespace
 EF = 46
 
 _IP_RECVERR = 11
+_IPV6_RECVERR = 25
 _SO_RCVBUFFORCE = 33
 _SO_TIMESTAMPNS = 35
 _EXTENDED_ERROR_BYTES = 16
@@ -36,7 +37,7 @@ def _probe_hop(source: Namespace, address: str, dscp: int, ttl: int) -> tuple[st
     level = socket.IPPROTO_IPV6 if ipv6 else socket.IPPROTO_IP
     with udp_socket(source, address, dscp) as sock:
         sock.setsockopt(level, socket.IPV6_UNICAST_HOPS if ipv6 else socket.IP_TTL, ttl)
-        sock.setsockopt(level, socket.IPV6_RECVERR if ipv6 else _IP_RECVERR, 1)
+        sock.setsockopt(level, _IPV6_RECVERR if ipv6 else _IP_RECVERR, 1)
         try:
             sock.sendto(b"", (address, _UNUSED_PORT))
         except OSError:

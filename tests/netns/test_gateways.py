@@ -12,6 +12,7 @@ SERVER, SERVER6 = "198.51.100.1", "2001:db8:ffff::1"
 NAT = """table inet nat {
     chain out { type nat hook postrouting priority srcnat; oifname "wan" masquerade; }
 }"""
+SILENCE = "table inet dead { chain in { type filter hook input priority 0; iif to5 drop; }; }"
 
 
 def outside(node):
@@ -28,7 +29,9 @@ class GatewayTest(MeshTest):
             near = [f"{outside(mesh[n])}/24", f"2001:db8:{n}::2/64"]
             far = [f"203.0.{n}.1/24", f"2001:db8:{n}::1/64"]
             wire(mesh[n], "wan", near, self.internet, f"to{n}", far)
-            mesh[n].ip(f"route add default via 203.0.{n}.1", f"route add default via 2001:db8:{n}::1")
+            mesh[n].ip(
+                f"route add default via 203.0.{n}.1", f"route add default via 2001:db8:{n}::1"
+            )
             mesh[n].run("nft", "-f", "-", stdin=NAT)
         return mesh
 
@@ -85,10 +88,9 @@ class Failover(GatewayTest):
         self.fail_over("proactive", lambda: self.mesh[5].ip("addr flush dev wan"))
 
     def test_probes_of_which_one_suffices(self):
-        silence = "table inet dead { chain in { type filter hook input priority 0; iif to5 drop; }; }"
         self.fail_over(
             "proactive",
-            lambda: self.internet.run("nft", "-f", "-", stdin=silence),
+            lambda: self.internet.run("nft", "-f", "-", stdin=SILENCE),
             f'probe_targets = ["198.51.100.99", "{SERVER}"];',
         )
         self.internet.run("nft", "flush", "ruleset")
@@ -104,7 +106,9 @@ class Choice(GatewayTest):
             self.wait_gateway(voice, 4)
             self.wait_gateway(bulk, 1)
             with Stream(mesh[4], self.internet, SERVER, EF, per_second=500, ip_bytes=1000):
-                self.hold(lambda: voice.last_source == outside(mesh[4]), "real-time load is free", 4)
+                self.hold(
+                    lambda: voice.last_source == outside(mesh[4]), "real-time load is free", 4
+                )
             with Stream(mesh[4], self.internet, SERVER, 0, per_second=500, ip_bytes=1000):
                 self.wait_gateway(voice, 1)
 

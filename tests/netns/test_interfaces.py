@@ -132,7 +132,9 @@ class Addresses(MeshTest):
         for node in mesh:
             self.start(node)
         self.wait(lambda: "running with" in mesh[1].log(), "the start")
-        self.wait(lambda: mesh[1].addr() in " ".join(mesh[1].view("status")["warnings"]), "a warning")
+        self.wait(
+            lambda: mesh[1].addr() in " ".join(mesh[1].view("status")["warnings"]), "a warning"
+        )
 
 
 class LinkLayer(MeshTest):

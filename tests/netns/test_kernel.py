@@ -186,8 +186,9 @@ class Running(MeshTest):
         before = whole_state(node)
         done = self.attempt(node)
         self.assertEqual(done.returncode, 1)
-        self.assertIn(f"already running in this network namespace, as process {node.daemon.pid}",
-                      done.stderr)
+        self.assertIn(
+            f"already running in this network namespace, as process {node.daemon.pid}", done.stderr
+        )
         self.assertEqual(whole_state(node), before)
 
     def test_a_taken_port_or_missing_privilege_is_explained(self):

@@ -56,7 +56,9 @@ class Names(MeshTest):
         self.wait(lambda: "relay-5" in read(hosts), "the name", within_s=1)
         named = time.monotonic()
         self.wait(lambda: ask_dns(node, "relay-5.mesh") == far.addr(), "dnsmasq", within_s=2)
-        self.figure(f"file {named - routed:.2f} s, DNS {time.monotonic() - routed:.2f} s after route")
+        self.figure(
+            f"file {named - routed:.2f} s, DNS {time.monotonic() - routed:.2f} s after route"
+        )
         self.assertEqual(ask_dns(node, "relay-5"), far.addr())
 
         self.converge()
@@ -82,7 +84,8 @@ class Names(MeshTest):
         mesh = self.build([(1, 2), ((2, 1), 3)], (4, 6))
         mesh[1].use_private_hosts("")
         for node in mesh:
-            self.start(node, f'ip_version = "both"; hostname = "{"me" if node.id == 1 else "twin"}";')
+            name = "me" if node.id == 1 else "twin"
+            self.start(node, f'ip_version = "both"; hostname = "{name}";')
         self.converge()
         expected = (
             "10.77.0.1 me.mesh me\nfd77::1 me.mesh me\n"

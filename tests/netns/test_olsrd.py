@@ -93,8 +93,10 @@ class Mixed(MeshTest):
 
     def check_names(self, version):
         ours, theirs = self.mesh[1].run_dir / "hosts", self.mesh[12].folder / "hosts"
-        for path, numbers, stem in ((ours, set(self.mesh.nodes) - set(OURS), "old"),
-                                    (theirs, OURS, "node")):
+        for path, numbers, stem in (
+            (ours, set(self.mesh.nodes) - set(OURS), "old"),
+            (theirs, OURS, "node"),
+        ):
             wanted = {(self.mesh[n].addr(0, version), f"{stem}-{n}") for n in numbers}
 
             def listed():

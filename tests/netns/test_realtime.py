@@ -42,9 +42,7 @@ class Diamond(MeshTest):
         mesh = self.build(DIAMOND + [(D, 5), (E, 6)])
         for node in mesh:
             kbps = 4000 if node.id in (D, E) else 100000
-            self.start(
-                node, f'interfaces = ({{ name = "m0"; probe = "procfs"; capacity_kbps = {kbps}; }});'
-            )
+            self.start(node, static(kbps).replace("static", "procfs"))
         self.converge()
         self.wait(lambda: mesh[A].view("status")["unchanged_s"] >= 2, "a quiet mesh")
         relay = self.wait(lambda: self.path(A, mesh[F].addr(), EF), "a path")[0]
