@@ -28,6 +28,7 @@ static struct neighbor *find(const struct neighbors *neighbors, const struct nei
 {
     struct neighbor *neighbor;
 
+    /* NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): the bytes of an int */
     HASH_FIND(hh, neighbors->table, key, KEY_BYTES, neighbor);
     return neighbor;
 }

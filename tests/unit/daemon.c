@@ -75,7 +75,7 @@ TEST(a_lossy_link_needs_more_failures)
 
     for (size_t i = 0; i < ARRAY_SIZE(needed); i++) {
         uint8_t quality = needed[i].quality;
-        struct neighbor_failure failure = {.rounds = needed[i].rounds + 1, .silent_ms = 3000};
+        struct neighbor_failure failure = {.rounds = needed[i].rounds, .silent_ms = 3000};
 
         CHECK(neighbor_failure_is_conclusive(&failure, quality, quality));
         failure.rounds = needed[i].rounds - 1;
