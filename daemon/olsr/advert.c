@@ -1,7 +1,8 @@
 /* What we flood about ourselves, and when: TC, and in the other dialects MID and HNA. */
 #include "engine.h"
 
-#define NEWS_DELAY_MS 150
+#define NEWS_DELAY_MS    150
+#define SHAKEN_REPEAT_MS 400
 
 /* Bandwidth may spend only part of the burst, so that a lost link need not wait behind it. */
 #define BANDWIDTH_BURST 2
@@ -35,6 +36,7 @@ void advert_trigger(struct olsr *node, enum urgency urgency)
         at = MAX(rate_next(&advert->rate, gap_ms, LOSS_BURST), node->now);
         break;
     }
+    advert->shaken |= urgency == URGENCY_LOSS || (urgency == URGENCY_NEWS && !is_adaptive(node));
     schedule(&advert->commit_at, MAX(at, advert->hold_until));
 }
 
@@ -318,16 +320,24 @@ void advert_run(struct olsr *node)
     if (!take_timer(node, &advert->commit_at) && !repeat)
         return;
 
-    bool changed = commit(node);
+    bool changed = commit(node), shaken = changed && advert->shaken;
 
+    advert->shaken = false;
     if (!changed && !repeat)
         return;
+
+    /* Newly selected MPRs must hear of it before the TC that they are to forward. */
+    FOR_EACH_IFACE (iface, node)
+        if (shaken && iface->triggered)
+            hello_send(node, iface);
 
     /* A refresh is a new version, so that neighbours notice who missed it. */
     if (!changed && advert->repeated && is_adaptive(node))
         new_version(node);
     flood(node);
     advert->repeated = !changed;
-    advert->repeat_at =
-        after_interval(node, changed ? node->settings.tc_interval_ms : refresh_ms(node));
+
+    uint32_t gap_ms = changed ? node->settings.tc_interval_ms : refresh_ms(node);
+
+    advert->repeat_at = after_interval(node, shaken ? MIN(gap_ms, SHAKEN_REPEAT_MS) : gap_ms);
 }

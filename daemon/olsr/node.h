@@ -185,8 +185,9 @@ typedef ARRAY(struct wire_entry) entry_list;
 struct advert {
     entry_list entries;
     uint16_t ansn;
-    bool stale;        /* the mesh holds another version: send even if nothing changed */
-    bool repeated;     /* this version has been sent twice */
+    bool stale;    /* the mesh holds another version: send even if nothing changed */
+    bool shaken;   /* links came or went, so the relays that flood the next TC may be changing */
+    bool repeated; /* this version has been sent twice */
     time_ms commit_at; /* when to take over new measurements and selectors */
     time_ms committed_at;
     time_ms repeat_at;

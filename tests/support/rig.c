@@ -144,11 +144,13 @@ static void deliver_later(struct rig *rig, const struct rig_wire *wire, const ui
     memcpy(packet.data, data, size);
 }
 
-static void on_send(void *context, unsigned iface, const uint8_t *data, size_t size)
+static void on_send(void *context, unsigned iface, const uint8_t *packet, size_t size)
 {
     const struct rig_node *node = context;
     struct rig *rig = node->rig;
+    uint8_t data[2000];
 
+    memcpy(data, packet, size);
     if (size + (node->addresses[0].family == FAMILY_IPV6 ? 48 : 28) > rig->mtu)
         CHECK_THAT(false, "a packet of %zu bytes exceeds the MTU", size);
     if (rig->tap && !rig->tap(rig, node->id, data, size))
@@ -225,7 +227,7 @@ void rig_start(struct rig *rig, unsigned id)
     struct rig_node *node = &rig->nodes[id];
     struct olsr_host host = {.context = node,
                              .send = on_send,
-                             .route = on_route,
+                             .route = id < rig->untracked_below ? NULL : on_route,
                              .link = on_link,
                              .names_changed = on_names,
                              .log = {on_log, node}};

@@ -40,9 +40,10 @@ struct rig {
     time_ms now;
     uint64_t random;
     uint32_t mtu;
+    unsigned untracked_below; /* nodes before this one keep no table, which saves time */
     unsigned jitter_ms, duplicate_percent; /* of delivery */
-    bool (*tap)(struct rig *rig, unsigned from, const uint8_t *packet,
-                size_t size); /* false drops */
+    /* Sees each packet sent, and may change it; false drops it. */
+    bool (*tap)(struct rig *rig, unsigned from, uint8_t *packet, size_t size);
     void *tap_context;
     size_t count;
     struct rig_node *nodes;

@@ -1,0 +1,204 @@
+/* Adaptive timers must be quick and quiet without being fragile. All times are virtual. */
+#include "../support/rig.h"
+#include "../support/test.h"
+
+static struct rig *grid(unsigned width, uint64_t seed, bool adaptive, unsigned loss_percent)
+{
+    struct rig *rig = rig_create((size_t)width * width, FAMILY_IPV4, seed);
+
+    rig_grid(rig, width);
+    FOR_EACH (wire, rig->wires)
+        wire->loss_percent = loss_percent;
+    for (size_t id = 0; id < rig->count; id++) {
+        rig->nodes[id].settings.adaptive_timers = adaptive;
+        rig->nodes[id].settings.bandwidth_change_percent = 0;
+    }
+    return rig;
+}
+
+static struct rig *ring(uint64_t seed)
+{
+    struct rig *rig = rig_create(6, FAMILY_IPV4, seed);
+
+    rig_line(rig);
+    rig_link(rig, 5, 0, 10000);
+    rig_start_all(rig);
+    rig_run(rig, 60000 + (time_ms)random_below(&rig->random, 4000));
+    return rig;
+}
+
+static double bytes_per_node_s(struct rig *rig, time_ms duration_ms)
+{
+    uint64_t before = rig_bytes_sent(rig);
+
+    rig_run(rig, duration_ms);
+    return (double)(rig_bytes_sent(rig) - before) / (double)rig->count * 1000 / (double)duration_ms;
+}
+
+TEST(a_grid_comes_up_in_two_seconds_and_then_falls_quiet)
+{
+    struct rig *rig = grid(7, 1, true, 0);
+
+    rig_start_all(rig);
+    CHECK_NEAR(rig_wait(rig, rig_all_reach, 10000), 1000, 1000);
+    rig_run(rig, 60000);
+
+    uint64_t changes = olsr_status(rig->nodes[0].engine).counters.route_changes;
+
+    CHECK_NEAR(bytes_per_node_s(rig, 2400000), 35, 10); /* longer than a TC is valid */
+    CHECK_EQ(olsr_status(rig->nodes[0].engine).counters.route_changes, changes);
+    rig_destroy(rig);
+}
+
+/* A call between nodes 0 and 2, which runs through 1 while it can. */
+static bool call_works(struct rig *rig)
+{
+    const unsigned hops[][2] = {{0, 1}, {1, 2}, {2, 1}, {1, 0}};
+
+    for (size_t i = 0; i < ARRAY_SIZE(hops); i++)
+        olsr_link_in_use(rig->nodes[hops[i][0]].engine, 0, &rig->nodes[hops[i][1]].addresses[0],
+                         rig->now);
+    return rig_walk(rig, 0, CLASS_REALTIME, 2).end == 2 &&
+           rig_walk(rig, 2, CLASS_REALTIME, 0).end == 0;
+}
+
+TEST(a_silent_cut_under_a_call_heals_within_a_second)
+{
+    for (uint64_t seed = 0; seed < 30; seed++) {
+        struct rig *rig = ring(seed);
+
+        CHECK(call_works(rig));
+        rig_run(rig, 1000);
+        rig_wire(rig, 1, 2)->loss_percent = 100;
+        rig_wire(rig, 2, 1)->loss_percent = seed % 2 ? 100 : 0;
+        CHECK_NEAR(rig_wait(rig, call_works, 8000), 700, 250);
+        for (unsigned i = 0; i < 100; i++) {
+            rig_run(rig, 100);
+            CHECK(call_works(rig));
+        }
+        rig_set_loss(rig, 1, 2, 0);
+        rig_run(rig, 4000);
+        CHECK(rig_link_view(rig, 1, 2).symmetric);
+        rig_destroy(rig);
+    }
+}
+
+TEST(a_silent_cut_elsewhere_heals_within_the_validity)
+{
+    for (uint64_t seed = 0; seed < 30; seed++) {
+        struct rig *rig = ring(seed);
+
+        rig_set_loss(rig, 1, 2, 100);
+        CHECK_NEAR(rig_wait(rig, rig_all_reach, 10000), 4200, 2400);
+        rig_destroy(rig);
+    }
+}
+
+TEST(quick_checks_keep_a_link_that_is_merely_lossy)
+{
+    for (uint64_t seed = 0; seed < 20; seed++) {
+        struct rig *rig = ring(seed);
+        unsigned drops = 0;
+
+        rig_set_loss(rig, 1, 2, seed % 2 ? 30 : 10);
+        for (unsigned i = 0; i < 6000; i++) {
+            call_works(rig);
+            rig_run(rig, 100);
+            drops += !rig_link_view(rig, 1, 2).symmetric;
+        }
+        CHECK_THAT(!drops, "seed %u", (unsigned)seed);
+        rig_destroy(rig);
+    }
+}
+
+static void cut_column(struct rig *rig, unsigned loss_percent)
+{
+    for (unsigned row = 0; row < 5; row++)
+        rig_set_loss(rig, 5 * row + 1, 5 * row + 2, loss_percent);
+}
+
+static void shuffle_bandwidths(struct rig *rig, unsigned count)
+{
+    while (count--) {
+        const struct rig_wire *wire =
+            &rig->wires.items[random_below(&rig->random, (uint32_t)rig->wires.count)];
+
+        rig_set_kbps(rig, wire->from, wire->to, 1000 * (1 + random_below(&rig->random, 20)));
+    }
+}
+
+enum upset {
+    UPSET_BANDWIDTHS,
+    UPSET_PARTITION,
+    UPSET_JOIN,
+    UPSETS
+};
+
+/* The time from the end of an upset until all routes equal the oracle's; at most a minute. */
+static time_ms recovery_ms(enum upset upset, uint64_t seed, bool adaptive, unsigned loss_percent)
+{
+    struct rig *rig = grid(5, seed, adaptive, loss_percent);
+
+    if (upset == UPSET_PARTITION)
+        cut_column(rig, 100);
+    for (unsigned id = upset == UPSET_JOIN; id < rig->count; id++)
+        rig_start(rig, id);
+    rig_run(rig, 40000);
+    for (unsigned second = 0; upset == UPSET_BANDWIDTHS && second < 10; second++) {
+        rig_run(rig, 1000);
+        shuffle_bandwidths(rig, 8);
+    }
+    if (upset == UPSET_PARTITION)
+        cut_column(rig, loss_percent);
+    if (upset == UPSET_JOIN)
+        rig_start(rig, 0);
+
+    time_ms took_ms = rig_wait(rig, rig_matches_oracle, 60000);
+
+    rig_destroy(rig);
+    return took_ms < 0 ? 60000 : took_ms;
+}
+
+TEST(routes_are_right_as_quickly_as_with_fixed_timers)
+{
+    const unsigned losses[] = {0, 10, 30};
+
+    for (enum upset upset = 0; upset < UPSETS; upset++) {
+        for (size_t i = 0; i < ARRAY_SIZE(losses); i++) {
+            time_ms adaptive_ms = 0, fixed_ms = 0;
+
+            for (uint64_t seed = 0; seed < 3; seed++) {
+                adaptive_ms += recovery_ms(upset, seed, true, losses[i]) / 3;
+                fixed_ms += recovery_ms(upset, seed, false, losses[i]) / 3;
+            }
+            CHECK_THAT(adaptive_ms <= fixed_ms + 200 && adaptive_ms < 30000,
+                       "upset %d at %u %% loss: %d ms against %d ms", upset, losses[i],
+                       (int)adaptive_ms, (int)fixed_ms);
+        }
+    }
+}
+
+TEST(a_restarted_node_is_believed_at_once_and_causes_no_storm)
+{
+    for (uint64_t seed = 0; seed < 60; seed++) {
+        struct rig *rig = grid(3, seed, true, 0);
+
+        for (unsigned id = 0; id < 9; id++)
+            rig->nodes[id].settings.dialect = seed % 3 ? DIALECT_QOLSR : DIALECT_OLSRD;
+        rig_start_all(rig);
+        rig_run(rig, 30000);
+        rig_kill(rig, 4);
+        FOR_EACH (wire, rig->wires)
+            if (wire->from == 4 || wire->to == 4)
+                wire->kbps = seed % 2 ? 20000 : 1000;
+        for (unsigned id = 1; id < 9; id += 2)
+            rig_set_kbps(rig, id, 4, rig_wire(rig, id, 4)->kbps);
+        rig_start(rig, 4);
+        CHECK_THAT(rig_wait(rig, rig_matches_oracle, seed % 3 ? 2500 : 6000) >= 0, "seed %u",
+                   (unsigned)seed);
+        CHECK(bytes_per_node_s(rig, 20000) < 250);
+        for (unsigned id = 0; id < 9; id++)
+            CHECK_TEXT(rig->nodes[id].last_warning, "");
+        rig_destroy(rig);
+    }
+}
