@@ -34,8 +34,7 @@ static void print_usage(FILE *out)
 {
     fputs("Usage: qolsr [-r RUN_DIR] [--json] COMMAND ...\n\nCommands:\n", out);
     for (size_t i = 0; i < ARRAY_SIZE(commands); i++)
-        if (commands[i].run)
-            fprintf(out, "  %-14s%s\n", commands[i].name, commands[i].summary);
+        fprintf(out, "  %-14s%s\n", commands[i].name, commands[i].summary);
     fputs("  help COMMAND  a command's arguments and output\n"
           "\nOptions:\n"
           "  -r, --run-dir DIR  the daemon's folder (default " CONFIG_DEFAULT_RUN_DIR ")\n"
@@ -53,7 +52,7 @@ static int run_command(const struct cli *cli, int argc, char **argv)
 
     for (size_t i = 0; i < ARRAY_SIZE(commands); i++) {
         names[i] = commands[i].name;
-        if (commands[i].run && strcmp(name, names[i]) == 0) {
+        if (strcmp(name, names[i]) == 0) {
             argv[0] = (char *)name;
             optind = 0;
             return commands[i].run(cli, argc, argv);

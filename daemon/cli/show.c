@@ -2,7 +2,7 @@
 #include "cli.h"
 #include "qolsr/text.h"
 
-#define CELL_SIZE 8192 /* a path of a hundred named hops */
+#define CELL_SIZE 20480 /* a path of 255 hops with the longest names */
 
 struct cell {
     char text[CELL_SIZE];

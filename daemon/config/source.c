@@ -248,8 +248,17 @@ static bool read_setting(struct reader *reader, struct keys *keys)
         reader->origin = origin;
         return fail(reader, "syntax error: expected '=' and a value after the key");
     }
-    return emit_text(reader, "=") && skip_blanks(reader) && read_value(reader) &&
-           emit_text(reader, ";");
+    if (!skip_blanks(reader))
+        return false;
+
+    /* The next setting, or nothing at all, stands where the value should. */
+    size_t word = strspn(reader->at, "abcdefghijklmnopqrstuvwxyz_ ");
+
+    if (reader->at[word] == '=' || !*reader->at) {
+        reader->origin = origin;
+        return fail(reader, "syntax error: expected one '=' and a value");
+    }
+    return emit_text(reader, "=") && read_value(reader) && emit_text(reader, ";");
 }
 
 /* Reads up to a closing brace or the end of the file. */

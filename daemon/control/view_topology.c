@@ -19,11 +19,12 @@ static json_t *node_for(struct graph *graph, const struct addr *address)
 
     const char *name = olsr_name_of(render->node, address);
 
-    /* NetJSON has no null label. */
-    render_set(render, graph->nodes, id.text,
-               json_pack("{ss ss* s[] s{s[]}}", "id", id.text, "label", name && *name ? name : NULL,
-                         "local_addresses", "properties", "prefixes"));
+    render_set(render, graph->nodes, id.text, json_pack("{ss}", "id", id.text));
     node = json_object_get(graph->nodes, id.text);
+    if (name && *name) /* NetJSON has no null label */
+        render_set(render, node, "label", json_string(name));
+    render_set(render, node, "local_addresses", json_array());
+    render_set(render, node, "properties", json_pack("{s[]}", "prefixes"));
     render_append(render, json_object_get(render->content, "nodes"), json_incref(node));
     return node;
 }

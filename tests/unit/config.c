@@ -173,6 +173,7 @@ TEST(errors_give_line_key_and_what_is_allowed)
         {"tc_interval = 1 \"0\";", ":1: tc_interval: syntax error"},
         {"tc_interval 5;", ":1: tc_interval: syntax error: expected '='"},
         {"\ntc_interval = ;", ":2: tc_interval: syntax error: expected a value"},
+        {"wire =\n\ntc_interval = 1;", ":1: wire: syntax error: expected one '=' and a value"},
         {"wire = olsrd;", ":1: wire: olsrd needs straight double quotes"},
         {"wire = \"olsrd;\nhostname = \"a\";", ":1: wire: syntax error: the closing"},
         {"wire = \"olsrd\\", ":1: wire: syntax error: the closing"},
