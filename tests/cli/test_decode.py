@@ -1,5 +1,6 @@
 """qolsr decode, and tshark with and without our dissector."""
 
+import itertools
 import json
 import random
 import shutil
@@ -232,3 +233,89 @@ class Dissector(Case):
         seen = self.tshark(path, "_ws.expert.message", "qolsr.bandwidth", dissector=True)
         self.assertIn("the message ends in the middle of a field", seen["_ws.expert.message"])
         self.assertEqual(seen["qolsr.bandwidth"], ["15000", "2000"])
+
+
+class Engines(Case):
+    """What real engines send in a chain 1 - 2 - 3, where 30 % of 2's packets to 3 are lost."""
+
+    def capture(self, wire, ip_version, gateway=True):
+        last = {"id": "c", "gateway": gateway, "uplink_kbps": 3000}
+        mesh = {
+            "nodes": [{"id": "a"}, {"id": "b"}, last],
+            "links": [
+                {"source": "a", "target": "b", "bandwidth_kbps": 15000},
+                {"source": "b", "target": "c", "bandwidth_kbps": 2000, "source_tq": 0.7},
+            ],
+        }
+        path = self.save()
+        qolsr("sim", "-", "--pcap", path, "-o", f"wire={wire}", "-o", f"ip_version={ip_version}",
+              "-o", "thresholds.bandwidth_change_percent=0", stdin=json.dumps(mesh))
+        return path
+
+    def check_links(self, addresses, lq, nlq, best):
+        """Node 2's last HELLO, against the mesh."""
+        self.assertEqual([address[-1] for address in addresses], ["1", "3"])
+        self.assertEqual([int(value) for value in (lq[0], lq[1], nlq[0])], [best] * 3)
+        self.assertAlmostEqual(int(nlq[1]) / 255, 0.7, delta=0.2)
+
+    def last_hello_of_the_relay(self, path):
+        """A display filter for a packet that holds nothing else."""
+        frames = [
+            p["frame"] for p in self.decode(path)["packets"]
+            if p["source"][-1] == "2" and [m["kind"] for m in p["messages"]] == ["HELLO"]
+        ]
+        return f"frame.number == {frames[-1]}"
+
+    def test_tshark_alone_reads_the_rfc_and_olsrd_dialects(self):
+        for wire, version in itertools.product(("rfc3626", "olsrd", "olsrd-ffeth"), "46"):
+            with self.subTest(wire=wire, ip_version=version):
+                # tshark 4.0 fails on any IPv6 HNA, olsrd's too.
+                path = self.capture(wire, version, gateway=version == "4")
+                ours = self.messages(path, "--wire", wire)
+                six = "6" if version == "6" else ""
+                seen = self.tshark(
+                    path, "_ws.malformed", "olsr.message_type", "olsr.message_seq_num", "olsr.ansn",
+                    f"olsr.origin{six}_addr", f"olsr.neighbor{six}_addr", "olsr.vtime",
+                    "olsr.htime", "olsr.willingness", "olsr.network_addr", "olsr.ns.content",
+                    "olsr.lq", "olsr.nlq",
+                )
+                self.assertEqual(seen["_ws.malformed"], [])
+                for theirs, key in [
+                    ("message_type", "type"), ("message_seq_num", "sequence"), ("ansn", "ansn"),
+                    (f"origin{six}_addr", "originator"),
+                ]:
+                    values = [str(m[key]) for m in ours if key in m]
+                    self.assertEqual(seen[f"olsr.{theirs}"], values)
+                self.assertCountEqual(seen[f"olsr.neighbor{six}_addr"],
+                                      [e["address"] for e in entries(ours, "HELLO", "TC")])
+                self.assertLessEqual({"1", "2"} if wire == "rfc3626" else {"201", "202"},
+                                     set(seen["olsr.message_type"]))
+                self.assertLessEqual({"6", "15"}, set(seen["olsr.vtime"]))
+                self.assertEqual(set(seen["olsr.htime"]), {"2"})
+                self.assertEqual(set(seen["olsr.willingness"]), {"3"})
+                self.assertEqual(set(seen["olsr.network_addr"]), set() if six else {"0.0.0.0"})
+                self.assertEqual(set(seen["olsr.ns.content"]), {"a", "b", "c"})
+                if wire == "olsrd":
+                    self.assertCountEqual(seen["olsr.lq"], qualities(ours, "lq"))
+                    self.assertCountEqual(seen["olsr.nlq"], qualities(ours, "nlq"))
+
+    def test_the_dissector_reads_qualities_and_bandwidths_in_each_dialect(self):
+        for wire, version in ("qolsr", "4"), ("qolsr", "6"), ("olsrd", "6"), ("olsrd-ffeth", "4"):
+            with self.subTest(wire=wire, ip_version=version):
+                path = self.capture(wire, version)
+                ours = self.messages(path, "--wire", wire)
+                address = "qolsr.address6" if version == "6" else "qolsr.address"
+                seen = self.tshark(path, "qolsr.malformed", "qolsr.bandwidth", "qolsr.uplink",
+                                   dissector=True)
+                self.assertEqual(seen["qolsr.malformed"], [])
+                self.assertEqual(set(seen["qolsr.uplink"]), {"3000"})
+                self.assertCountEqual(
+                    [value for value in seen["qolsr.bandwidth"] if value != "0"],
+                    [str(e["bandwidth_kbps"]) for e in entries(ours) if e.get("bandwidth_kbps")],
+                )
+                *links, bandwidths = self.tshark(
+                    path, address, "qolsr.lq", "qolsr.nlq", "qolsr.bandwidth", dissector=True,
+                    only=self.last_hello_of_the_relay(path),
+                ).values()
+                self.check_links(*links, best=254 if wire == "olsrd-ffeth" else 255)
+                self.assertEqual(bandwidths, ["15000", "2000"])
