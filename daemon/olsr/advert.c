@@ -49,7 +49,9 @@ static bool is_wanted(const struct olsr *node, const struct neighbor *neighbor)
         return true;
     if (node->settings.willingness == WILL_NEVER)
         return false;
-    if (redundancy == TC_ALL ||
+
+    /* Around a flow, admission needs to know who hears whom, and every way past. */
+    if (redundancy == TC_ALL || node->flows.nearby ||
         (redundancy == TC_MPRS && (neighbor->mpr || neighbor->mpr_selector)))
         return true;
     return speaks_qolsr(node) ? neighbor->qmpr_selector : neighbor->mpr_selector;
@@ -95,7 +97,8 @@ static bool list_link(entry_list *entries, const struct link *link, uint32_t ban
     return ARRAY_PUSH(*entries, (struct wire_entry){.addr = link->neighbor->peer->addr,
                                                     .lq = link->lq,
                                                     .nlq = link->nlq,
-                                                    .bandwidth_kbps = bandwidth_kbps});
+                                                    .bandwidth_kbps = bandwidth_kbps,
+                                                    .service = link->service});
 }
 
 static bool list_neighbor(const struct olsr *node, entry_list *entries,
@@ -136,7 +139,9 @@ static int compare_fully(const void *left, const void *right)
 
     if (!order)
         order = COMPARE(a->bandwidth_kbps, b->bandwidth_kbps);
-    return order ? order : COMPARE(a->lq << 8 | a->nlq, b->lq << 8 | b->nlq);
+    if (!order)
+        order = COMPARE(a->lq << 8 | a->nlq, b->lq << 8 | b->nlq);
+    return order ? order : memcmp(&a->service, &b->service, sizeof(a->service));
 }
 
 static bool list_all(struct olsr *node, entry_list *entries)

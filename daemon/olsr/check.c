@@ -74,14 +74,21 @@ static bool take_try(struct olsr *node, struct link *link)
     return true;
 }
 
+static bool list_link(const struct olsr *node, struct wire_message *message,
+                      const struct link *link)
+{
+    message->stamp = delay_stamp(node);
+    return ARRAY_PUSH(message->entries,
+                      (struct wire_entry){.addr = link->remote, .echo = delay_echo(node, link)});
+}
+
 void check_run(struct olsr *node, struct iface *iface)
 {
     struct wire_message *query = output_begin(node, MESSAGE_CHECK, 1, 0);
 
     FOR_EACH_LINK (link, node)
         if (link->iface == iface && check_deadline(node, link) <= node->now &&
-            take_try(node, link) &&
-            !ARRAY_PUSH(query->entries, (struct wire_entry){.addr = link->remote}))
+            take_try(node, link) && !list_link(node, query, link))
             warn_refused(node, "to check a link");
     if (!query->entries.count)
         return;
@@ -95,7 +102,7 @@ static void answer(struct olsr *node, const struct link *link)
     struct wire_message *message = output_begin(node, MESSAGE_CHECK, 1, 0);
 
     if (rate_take(&link->iface->answers, ANSWER_GAP_MS, ANSWER_BURST, node->now) &&
-        ARRAY_PUSH(message->entries, (struct wire_entry){.addr = link->remote})) {
+        list_link(node, message, link)) {
         output_send(node, link->iface);
         output_flush(node, link->iface);
     }
@@ -123,6 +130,7 @@ void check_receive(struct olsr *node, struct link *link, const struct wire_messa
     FOR_EACH (entry, message->entries) {
         if (!addr_equal(&entry->addr, &link->iface->info.addr))
             continue;
+        delay_note(node, link, message, entry);
         if (message->query)
             answer(node, link);
         else
@@ -131,12 +139,17 @@ void check_receive(struct olsr *node, struct link *link, const struct wire_messa
     }
 }
 
+void check_urgently(struct olsr *node, struct link *link)
+{
+    link->check.urgent_until = node->now + IN_USE_HOLD_MS;
+    schedule(&node->links_at, check_deadline(node, link));
+}
+
 static struct link *symmetric_link(const struct olsr *node, unsigned iface,
                                    const struct addr *remote)
 {
-    struct link *link = iface < OLSR_MAX_IFACES && node->ifaces[iface]
-                            ? link_find(node, node->ifaces[iface], remote)
-                            : NULL;
+    struct link *link =
+        iface_numbered(node, iface) ? link_find(node, node->ifaces[iface], remote) : NULL;
 
     return link && link->status == LINK_SYMMETRIC ? link : NULL;
 }
@@ -148,8 +161,8 @@ void olsr_link_in_use(struct olsr *node, unsigned iface, const struct addr *remo
     node->now = now;
     if (!link)
         return;
-    link->check.urgent_until = now + IN_USE_HOLD_MS;
-    schedule(&node->links_at, check_deadline(node, link));
+    check_urgently(node, link);
+    link->iface->realtime_until = link->check.urgent_until;
 }
 
 void olsr_link_failed(struct olsr *node, unsigned iface, const struct addr *remote, time_ms now)
@@ -158,7 +171,7 @@ void olsr_link_failed(struct olsr *node, unsigned iface, const struct addr *remo
 
     node->now = now;
     if (link && is_adaptive(node))
-        olsr_link_in_use(node, iface, remote, now);
+        check_urgently(node, link);
     else if (link)
         link_break(node, link);
 }

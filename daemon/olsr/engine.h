@@ -94,6 +94,11 @@ static inline bool is_adaptive(const struct olsr *node)
 bool settings_adopt(struct olsr *node, const struct olsr_settings *settings);
 uint32_t hello_validity_ms(const struct olsr *node);
 
+static inline struct iface *iface_numbered(const struct olsr *node, unsigned id)
+{
+    return id < OLSR_MAX_IFACES ? node->ifaces[id] : NULL;
+}
+
 /* node.c */
 bool is_own_address(const struct olsr *node, const struct addr *addr);
 
@@ -157,8 +162,17 @@ uint8_t loss_quality(const struct link *link);
 /* check.c */
 time_ms check_deadline(const struct olsr *node, const struct link *link);
 void check_confirm(struct olsr *node, struct link *link);
+void check_urgently(struct olsr *node, struct link *link);
 void check_run(struct olsr *node, struct iface *iface);
 void check_receive(struct olsr *node, struct link *link, const struct wire_message *message);
+
+/* delay.c */
+uint16_t delay_stamp(const struct olsr *node);
+uint16_t delay_echo(const struct olsr *node, const struct link *link);
+/* `entry` is what the message says of this link, or NULL. */
+void delay_note(struct olsr *node, struct link *link, const struct wire_message *message,
+                const struct wire_entry *entry);
+uint32_t delay_us(const struct link *link);
 
 /* measure.c */
 uint32_t dialect_etx(const struct olsr *node, uint8_t lq, uint8_t nlq);
@@ -254,6 +268,26 @@ enum gateway_mode gateway_mode(const struct olsr *node);
 void discovery_note_choices(struct olsr *node, const struct gateway_choice choices[CLASS_COUNT]);
 void discovery_add_handovers(const struct olsr *node, struct wire_message *hello);
 void discovery_run(struct olsr *node);
+
+/* reservations.c: the flows of all nodes, and our pins for them */
+struct reservation *reservation_find(const struct olsr *node, const struct addr *owner,
+                                     const struct wire_flow *flow);
+/* Where on the path this node is, counting from 1; 0 if it is not. */
+size_t reservation_place(const struct olsr *node, const struct reservation *reservation);
+/* Returns whether we are on the flow's path, and so forward it whether MPR or not. */
+bool reservations_receive(struct olsr *node, const struct wire_message *message);
+void reservations_invalidate(struct olsr *node);
+void reservations_run(struct olsr *node);
+
+/* flows.c: our own flows */
+void flows_review(struct olsr *node);
+void flows_withdraw_all(struct olsr *node);
+
+/* airspace.c: admission, on what this node knows. */
+struct appraisal airspace_admit(const struct olsr *node, const struct wire_flow *flow,
+                                uint32_t max_delay_us);
+struct appraisal airspace_assess(const struct olsr *node, const struct reservation *own,
+                                 uint32_t max_delay_us);
 
 /* routes.c */
 void routes_invalidate(struct olsr *node);

@@ -124,6 +124,7 @@ static void merge_entry(struct merge *merge, const struct wire_entry *entry, tim
     merge->changed |= fact->lq != entry->lq || fact->nlq != entry->nlq ||
                       fact->bandwidth_kbps != entry->bandwidth_kbps ||
                       fact->reverse_kbps != entry->reverse_kbps;
+    fact->service = entry->service;
     fact->lq = entry->lq;
     fact->nlq = entry->nlq;
     fact->bandwidth_kbps = entry->bandwidth_kbps;

@@ -70,6 +70,8 @@ static struct wire_entry describe_link(const struct olsr *node, const struct ifa
         .nlq = link->nlq,
         .bandwidth_kbps = speaks_qolsr(node) ? link->bandwidth_kbps : link_own_end_kbps(node, link),
         .reverse_kbps = link->reported_kbps ? link->reported_kbps : link->bandwidth_kbps,
+        .service = link->service,
+        .echo = here ? delay_echo(node, link) : 0,
     };
 
     if (here && with_use) {
@@ -140,6 +142,7 @@ void hello_send(struct olsr *node, struct iface *iface)
     hello->interval_ms = plan_next(node, iface);
     hello->willingness = (uint8_t)node->settings.willingness;
     hello->airtime = iface->told = iface->airtime;
+    hello->stamp = delay_stamp(node);
     hello->policy = own_policy(node);
     if (iface->name_repeats || !random_below(&node->random, NAME_ODDS))
         memcpy(hello->name, node->settings.hostname, NAME_SIZE);
@@ -201,6 +204,7 @@ static void sense_link(struct olsr *node, struct link *link, const struct wire_m
 
     link->heard_until = node->now + link->validity_ms;
     link->keep_until = MAX(link->keep_until, link->heard_until);
+    delay_note(node, link, hello, entry);
     if (entry) {
         if (link->reported_kbps != entry->bandwidth_kbps || link->reported_lq != entry->lq)
             relays_invalidate(node);

@@ -8,6 +8,10 @@
 /* A change in our real-time share that neighbours should hear of at once. */
 #define REALTIME_STEP_PERMILLE 30
 
+/* Changes smaller than these are not advertised. */
+#define DELAY_STEP_TENTHS_MS 10
+#define TAKEN_STEP_PERCENT   10
+
 /* A saturated channel still lets a contender in; this also keeps noise near zero from mattering. */
 #define MIN_ROUTING_IDLE_PERMILLE 10
 
@@ -90,10 +94,49 @@ static uint8_t quality_on_wire(const struct olsr *node, const struct link *link,
     return lq ? (uint8_t)(lq - 1) : 0;
 }
 
+static enum sharing link_sharing(const struct link *link)
+{
+    const struct probe_sample *sample = &link->iface->sample;
+
+    if (link->radio.dedicated || sample->duplex)
+        return SHARING_DUPLEX;
+    return sample->scope != SCOPE_LINE || link->radio.goodput_kbps[FRAME_LARGE] ? SHARING_RADIO
+                                                                                : SHARING_PORT;
+}
+
+static uint8_t taken_percent(const struct olsr *node, const struct link *link)
+{
+    uint64_t width_kbps = link_available_kbps(node, link, FRAME_LARGE, true);
+    uint64_t free_kbps = link_available_kbps(node, link, FRAME_LARGE, false);
+
+    if (link->iface->overloaded)
+        return 100;
+    return (uint8_t)(width_kbps > free_kbps ? 100 - 100 * free_kbps / width_kbps : 0);
+}
+
+/* The figures for admission, damped against those last advertised. */
+static struct wire_service link_service(const struct olsr *node, const struct link *link)
+{
+    struct wire_service service = link->service;
+    int delay = (int)MIN(delay_us(link) / 100, UINT16_MAX), taken = taken_percent(node, link);
+
+    if (!speaks_qolsr(node))
+        return (struct wire_service){0};
+    service.sharing = (uint8_t)link_sharing(link);
+    if (abs(delay - service.delay_tenths_ms) >
+        MAX(DELAY_STEP_TENTHS_MS, service.delay_tenths_ms / 3))
+        service.delay_tenths_ms = (uint16_t)delay;
+    if (abs(taken - service.taken_percent) > TAKEN_STEP_PERCENT || taken == 100 ||
+        (service.taken_percent == 100 && taken < 95) || taken == 0)
+        service.taken_percent = (uint8_t)taken;
+    return service;
+}
+
 bool link_commit(struct olsr *node, struct link *link)
 {
     uint8_t lq = link->lq, nlq = link->nlq;
     uint32_t kbps = link->bandwidth_kbps;
+    struct wire_service service = link->service;
 
     /* Nothing rests on the figures of a link that is down, so they start afresh. */
     if (link->status != LINK_SYMMETRIC) {
@@ -107,7 +150,9 @@ bool link_commit(struct olsr *node, struct link *link)
                        node->settings.bandwidth_change_percent);
     if (node->settings.dialect != DIALECT_RFC3626)
         link->bandwidth_kbps = wire_round_bandwidth(link->damper.class_kbps);
-    return link->lq != lq || link->nlq != nlq || link->bandwidth_kbps != kbps;
+    link->service = link_service(node, link);
+    return link->lq != lq || link->nlq != nlq || link->bandwidth_kbps != kbps ||
+           memcmp(&link->service, &service, sizeof(service)) != 0;
 }
 
 void link_watch(struct olsr *node, const struct link *link)
@@ -120,12 +165,14 @@ void link_watch(struct olsr *node, const struct link *link)
         link->bandwidth_kbps,
         dialect_etx(node, quality_on_wire(node, link, lq), link->reported_lq)};
     bool mended = link_weight(node, link).etx == UINT32_MAX && fresh.etx != UINT32_MAX;
+    struct wire_service service = link_service(node, link);
 
-    if (mended ||
+    if (mended || service.taken_percent != link->service.taken_percent ||
         qos_bandwidth_moved(&link->damper, link_available_kbps(node, link, FRAME_LARGE, true),
                             node->settings.bandwidth_change_percent))
         advert_trigger(node, URGENCY_BANDWIDTH);
-    else if (lq != link->damped_lq || link->reported_lq != link->nlq)
+    else if (lq != link->damped_lq || link->reported_lq != link->nlq ||
+             memcmp(&service, &link->service, sizeof(service)) != 0)
         advert_trigger(node, URGENCY_QUALITY);
 }
 
@@ -240,9 +287,20 @@ void iface_measure(struct olsr *node, struct iface *iface)
             link_watch(node, link);
 }
 
+void olsr_set_overloaded(struct olsr *node, unsigned id, bool overloaded, time_ms now)
+{
+    struct iface *iface = iface_numbered(node, id);
+
+    node->now = now;
+    if (iface && iface->overloaded != overloaded) {
+        iface->overloaded = overloaded;
+        iface_measure(node, iface);
+    }
+}
+
 void olsr_sample(struct olsr *node, unsigned id, const struct probe_sample *sample, time_ms now)
 {
-    struct iface *iface = id < OLSR_MAX_IFACES ? node->ifaces[id] : NULL;
+    struct iface *iface = iface_numbered(node, id);
 
     node->now = now;
     if (!iface)

@@ -23,11 +23,12 @@ struct olsr *olsr_create(const struct olsr_settings *settings, const struct addr
     node->sequence = (uint16_t)random_next(&node->random);
     node->advert.ansn = (uint16_t)random_next(&node->random);
     node->gateway.serial = (uint16_t)random_next(&node->random);
+    node->flows.serial = (uint16_t)random_next(&node->random);
     node->gateway.uplink_up = true;
 
     node->links_at = node->relays_at = node->expiry_at = node->routes_at = TIME_NEVER;
     node->names_ask_at = node->names_tell_at = TIME_NEVER;
-    node->gateway.offer_at = node->gateway.search_at = TIME_NEVER;
+    node->gateway.offer_at = node->gateway.search_at = node->flows.review_at = TIME_NEVER;
     node->advert.commit_at = node->advert.repeat_at = TIME_NEVER;
     node->advert.hold_until = now + MIN(FIRST_TC_DELAY_MS, settings->hello_interval_ms);
 
@@ -67,6 +68,9 @@ void olsr_destroy(struct olsr *node)
     ARRAY_FREE(node->peers);
     ARRAY_FREE(node->advert.entries);
     ARRAY_FREE(node->routes);
+    ARRAY_FREE(node->flows.own);
+    ARRAY_FREE(node->flows.reservations);
+    ARRAY_FREE(node->flows.pins);
     ARRAY_FREE(node->merged);
     wire_message_free(&node->in);
     wire_message_free(&node->out);
@@ -76,6 +80,7 @@ void olsr_destroy(struct olsr *node)
 void olsr_leave(struct olsr *node, time_ms now)
 {
     node->now = now;
+    flows_withdraw_all(node);
     FOR_EACH_LINK (link, node)
         link_break(node, link);
     FOR_EACH_IFACE (iface, node)
@@ -198,7 +203,7 @@ bool olsr_iface_up(struct olsr *node, unsigned id, const struct olsr_iface_info 
 void olsr_iface_down(struct olsr *node, unsigned id, time_ms now)
 {
     node->now = now;
-    if (id >= OLSR_MAX_IFACES || !node->ifaces[id])
+    if (!iface_numbered(node, id))
         return;
     links_remove(node, node->ifaces[id]);
     iface_free(node, node->ifaces[id]);
@@ -208,9 +213,9 @@ void olsr_iface_down(struct olsr *node, unsigned id, time_ms now)
 time_ms olsr_deadline(const struct olsr *node)
 {
     const time_ms timers[] = {
-        node->links_at,         node->relays_at,         node->expiry_at,    node->routes_at,
-        node->advert.commit_at, node->advert.repeat_at,  node->names_ask_at, node->names_tell_at,
-        node->gateway.offer_at, node->gateway.search_at,
+        node->links_at,         node->relays_at,         node->expiry_at,       node->routes_at,
+        node->advert.commit_at, node->advert.repeat_at,  node->names_ask_at,    node->names_tell_at,
+        node->gateway.offer_at, node->gateway.search_at, node->flows.review_at,
     };
     time_ms deadline = TIME_NEVER;
 
@@ -234,6 +239,8 @@ void olsr_run(struct olsr *node, time_ms now)
     advert_run(node);
     if (take_timer(node, &node->routes_at))
         routes_run(node);
+    if (take_timer(node, &node->flows.review_at))
+        reservations_run(node);
     discovery_run(node);
     names_run(node);
 

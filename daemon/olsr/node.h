@@ -6,6 +6,7 @@
 #include <uthash.h>
 #include <utlist.h>
 
+#include "qolsr/olsr_flow.h"
 #include "qolsr/olsr_view.h"
 
 /* A rate limit: the time at which all earlier events are paid for. See rate_next(). */
@@ -22,6 +23,7 @@ struct fact {
     uint16_t ansn;
     uint32_t bandwidth_kbps, reverse_kbps;
     uint32_t use_kbps, realtime_use_kbps;
+    struct wire_service service;
     time_ms expires_at;
     struct peer *peer; /* at `addr`, for a link or an alias */
 };
@@ -113,6 +115,18 @@ struct check {
     bool failed;            /* only an answer makes the link symmetric again */
 };
 
+#define DELAY_SAMPLES 5
+
+/* Round trips, timed by our own clock alone. */
+struct delay_meter {
+    uint16_t stamp; /* the neighbour's latest, to be echoed; 0 if none */
+    time_ms stamp_at;
+    uint16_t trips_ms[DELAY_SAMPLES]; /* the latest first */
+    unsigned count;
+    uint16_t least_ms; /* lately, which is a trip without queues */
+    time_ms least_at, trip_at;
+};
+
 /* One of our interfaces and one of a neighbour's. */
 struct link {
     struct link *next; /* to the same neighbour */
@@ -124,6 +138,7 @@ struct link {
     time_ms heard_until, symmetric_until, keep_until;
     struct loss_meter loss;
     struct check check;
+    struct delay_meter delay;
 
     /* From its latest HELLO */
     time_ms hello_at;
@@ -143,6 +158,7 @@ struct link {
     uint8_t damped_lq;
     uint8_t lq, nlq;
     uint32_t bandwidth_kbps;
+    struct wire_service service;
 };
 
 struct neighbor {
@@ -164,6 +180,8 @@ struct iface {
     struct wire_airtime airtime; /* our end of the links, now */
     struct wire_airtime told;    /* and in the last HELLO */
     size_t link_count;
+    bool overloaded;
+    time_ms realtime_until; /* real-time packets have been sent lately */
 
     time_ms hello_at;
     bool triggered;     /* that HELLO has news */
@@ -226,6 +244,45 @@ struct gateway_state {
     time_ms search_at;
 };
 
+/* An answer of admission, with addresses for its vertices. */
+struct appraisal {
+    struct qos_answer answer;
+    struct addr path[FLOW_MAX_HOPS];
+    struct addr bottleneck_from, bottleneck_to;
+};
+
+/* The path and rate that a node has flooded for its flows between two addresses. */
+struct reservation {
+    struct addr owner;     /* FAMILY_NONE for our own */
+    struct wire_flow flow; /* with a rate of 0 while it is withdrawn */
+    size_t hops;
+    struct addr path[FLOW_MAX_HOPS]; /* the nodes after the owner */
+    time_ms expires_at;
+
+    /* Our own */
+    time_ms admitted_at, strained_since, retry_at, flood_at;
+    uint32_t flood_gap_ms, retry_gap_ms, patience_ms;
+    struct appraisal appraisal; /* the latest */
+    uint32_t moves;
+};
+
+struct own_flow {
+    uint32_t id;
+    struct olsr_flow_request request;
+};
+
+typedef ARRAY(struct olsr_pin) pin_list;
+
+struct flow_state {
+    ARRAY(struct own_flow) own;
+    ARRAY(struct reservation) reservations;
+    pin_list pins;
+    uint32_t last_id;
+    uint16_t serial;
+    bool nearby; /* a path touches us or a neighbour */
+    time_ms review_at;
+};
+
 enum warning_kind {
     WARNING_DIALECT,
     WARNING_POLICY,
@@ -276,6 +333,7 @@ struct olsr {
     time_ms flooded_at; /* when a flood last brought a new version of a TC */
     struct rate summaries, copies;
     struct gateway_state gateway;
+    struct flow_state flows;
 
     time_ms own_name_news_until;
     bool own_name_wanted;

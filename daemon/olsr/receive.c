@@ -99,7 +99,8 @@ static void receive_local(struct olsr *node, struct arrival *arrival)
         names_receive(node, &node->in);
 }
 
-static void process_flooded(struct olsr *node, struct peer *originator)
+/* Returns whether the message is ours to forward, MPR or not. */
+static bool process_flooded(struct olsr *node, struct peer *originator)
 {
     const struct wire_message *message = &node->in;
 
@@ -113,10 +114,13 @@ static void process_flooded(struct olsr *node, struct peer *originator)
     case MESSAGE_GATEWAY_REQUEST:
         gateway_receive_request(node, message);
         break;
+    case MESSAGE_FLOW:
+        return reservations_receive(node, message);
     default:
         topology_receive(node, originator, message);
         break;
     }
+    return false;
 }
 
 /*
@@ -126,8 +130,7 @@ static void process_flooded(struct olsr *node, struct peer *originator)
 static bool should_forward(const struct olsr *node, const struct arrival *arrival,
                            struct sighting sighting)
 {
-    return arrival->frame.header.ttl > 1 && arrival->link->neighbor->mpr_selector &&
-           !(sighting.window->forwarded & sighting.bit) &&
+    return arrival->link->neighbor->mpr_selector && !(sighting.window->forwarded & sighting.bit) &&
            (sighting.first || arrival->iface->link_count < node->links.count);
 }
 
@@ -142,12 +145,12 @@ static void receive_flooded(struct olsr *node, const struct arrival *arrival)
         return;
 
     struct sighting sighting = duplicates_note(originator, header->sequence, node->now);
+    bool on_path =
+        sighting.first && decode(node, arrival, &verdict) && process_flooded(node, originator);
 
-    if (sighting.first && decode(node, arrival, &verdict))
-        process_flooded(node, originator);
     if (verdict == WIRE_REJECT)
         sighting.window->forwarded |= sighting.bit;
-    if (!should_forward(node, arrival, sighting))
+    if (header->ttl <= 1 || !(on_path || should_forward(node, arrival, sighting)))
         return;
 
     sighting.window->forwarded |= sighting.bit;
@@ -155,6 +158,11 @@ static void receive_flooded(struct olsr *node, const struct arrival *arrival)
         output_forward(node, &arrival->frame);
     else
         warn_refused(node, "to forward over 25 messages a second for one node");
+
+    /* Until all its nodes have pinned a path, a packet on it may be sent back. */
+    FOR_EACH_IFACE (iface, node)
+        if (on_path)
+            output_flush(node, iface);
 }
 
 static void receive_message(struct olsr *node, struct arrival *arrival)
@@ -184,7 +192,7 @@ void olsr_receive(struct olsr *node, unsigned iface, const struct addr *source,
     struct wire_packet reader;
 
     node->now = now;
-    if (iface >= OLSR_MAX_IFACES || !node->ifaces[iface] || source->family != node->address.family)
+    if (!iface_numbered(node, iface) || source->family != node->address.family)
         return;
 
     struct arrival arrival = {.iface = node->ifaces[iface], .source = source};

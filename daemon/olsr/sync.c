@@ -84,6 +84,7 @@ static void send_copy(struct olsr *node, struct iface *iface, const struct peer 
             .lq = fact->lq,
             .nlq = fact->nlq,
             .bandwidth_kbps = fact->bandwidth_kbps,
+            .service = fact->service,
         };
     names_attach(node, copy, with_names);
     output_send(node, iface);

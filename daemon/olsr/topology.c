@@ -11,6 +11,7 @@ void topology_changed(struct olsr *node)
 {
     node->surveyed = false;
     routes_invalidate(node);
+    reservations_invalidate(node);
 }
 
 /* An older ANSN marks a TC that was overtaken (RFC 3626, 9.5), unless its sender has restarted. */

@@ -58,6 +58,7 @@ void olsr_each_link(const struct olsr *node,
             .etx = symmetric ? link_weight(node, link).etx : UINT32_MAX,
             .source =
                 link_goodput_kbps(link, FRAME_LARGE) ? link->iface->sample.source : PROBE_NONE,
+            .delay_us = delay_us(link),
             .radio = link->radio,
             .advertised_kbps = symmetric ? link->bandwidth_kbps : 0,
         };
@@ -125,6 +126,7 @@ static void visit_edges(const struct olsr *node, const struct peer *from, const 
             .nlq = fact->nlq,
             .etx = dialect_etx(node, fact->lq, fact->nlq),
             .bandwidth_kbps = fact->bandwidth_kbps,
+            .delay_us = fact->service.delay_tenths_ms * 100U,
         };
 
         if (origin == EDGE_TC || !facts_have_link(&from->facts, &view.to))
@@ -139,7 +141,8 @@ void olsr_each_edge(const struct olsr *node,
         if (link->status == LINK_SYMMETRIC)
             visit(context, &(struct olsr_edge_view){
                                node->address, link->neighbor->peer->addr, EDGE_OWN, link->lq,
-                               link->nlq, link_weight(node, link).etx, link->bandwidth_kbps});
+                               link->nlq, link_weight(node, link).etx, link->bandwidth_kbps,
+                               link->service.delay_tenths_ms * 100U});
     FOR_EACH_NEIGHBOR (neighbor, node)
         visit_edges(node, neighbor->peer, neighbor_two_hop(neighbor), EDGE_HELLO, visit, context);
     FOR_EACH_PEER (peer, node)

@@ -19,6 +19,7 @@ static const struct message_type {
     {225, MESSAGE_CHECK, DIALECT_QOLSR, true, qolsr_read_list, qolsr_write_list},
     {226, MESSAGE_SUMMARY, DIALECT_QOLSR, true, qolsr_read_summary, qolsr_write_summary},
     {227, MESSAGE_COPY, DIALECT_QOLSR, true, qolsr_read_tc, qolsr_write_tc},
+    {228, MESSAGE_FLOW, DIALECT_QOLSR, true, qolsr_read_flow, qolsr_write_flow},
     {1, MESSAGE_HELLO, DIALECT_RFC3626, false, rfc_read_hello, rfc_write_hello},
     {2, MESSAGE_TC, DIALECT_RFC3626, false, rfc_read_tc, rfc_write_tc},
     {3, MESSAGE_MID, DIALECT_ANY, false, rfc_read_mid, rfc_write_mid},
@@ -39,7 +40,7 @@ const char *message_kind_name(enum message_kind kind)
 {
     static const char *const names[MESSAGE_KINDS] = {
         "unknown", "HELLO",           "TC",    "MID",     "HNA",  "NAMES",
-        "GATEWAY", "GATEWAY_REQUEST", "CHECK", "SUMMARY", "COPY",
+        "GATEWAY", "GATEWAY_REQUEST", "CHECK", "SUMMARY", "COPY", "FLOW",
     };
 
     return names[kind];

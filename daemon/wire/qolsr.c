@@ -20,11 +20,16 @@ enum field_type {
     FIELD_KIND,
     FIELD_ANSN,
     FIELD_DIGEST,
+    FIELD_STAMP,
+    FIELD_ECHO,
+    FIELD_DELAY,
+    FIELD_LOAD,
     FIELD_TYPES,
 };
 
 #define LONG_LENGTH   0x80
 #define MAX_ADDRESSES 255
+#define OWN_ADDRESSES 255 /* in place of the length of a flow's source prefix */
 
 #define STATUS_LINK      0x03
 #define STATUS_SYMMETRIC 0x04
@@ -141,11 +146,60 @@ static void write_ansn(struct writer *out, const struct wire_entry *entry)
     put_u16(out, entry->ansn);
 }
 
+static void read_echo(struct reader *in, struct wire_entry *entry)
+{
+    entry->echo = get_u16(in);
+}
+
+static bool has_echo(const struct wire_entry *entry)
+{
+    return entry->echo != 0;
+}
+
+static void write_echo(struct writer *out, const struct wire_entry *entry)
+{
+    put_u16(out, entry->echo);
+}
+
+static void read_delay(struct reader *in, struct wire_entry *entry)
+{
+    entry->service.delay_tenths_ms = get_u16(in);
+}
+
+static bool has_delay(const struct wire_entry *entry)
+{
+    return entry->service.delay_tenths_ms != 0;
+}
+
+static void write_delay(struct writer *out, const struct wire_entry *entry)
+{
+    put_u16(out, entry->service.delay_tenths_ms);
+}
+
+static void read_load(struct reader *in, struct wire_entry *entry)
+{
+    entry->service.sharing = get_u8(in);
+    entry->service.taken_percent = get_u8(in);
+}
+
+static bool has_load(const struct wire_entry *entry)
+{
+    return entry->service.sharing || entry->service.taken_percent;
+}
+
+static void write_load(struct writer *out, const struct wire_entry *entry)
+{
+    put_u8(out, entry->service.sharing);
+    put_u8(out, entry->service.taken_percent);
+}
+
 #define MAX_COLUMN_WIDTH 4
 
 #define IN_HELLO   (1U << MESSAGE_HELLO)
 #define IN_TC      (1U << MESSAGE_TC | 1U << MESSAGE_COPY)
 #define IN_SUMMARY (1U << MESSAGE_SUMMARY)
+#define IN_CHECK   (1U << MESSAGE_CHECK)
+#define IN_FLOW    (1U << MESSAGE_FLOW)
 
 static const struct column {
     enum field_type type;
@@ -161,7 +215,10 @@ static const struct column {
     {FIELD_REVERSE, IN_HELLO, 2, has_reverse, read_reverse, write_reverse},
     {FIELD_NEIGHBOR_USE, IN_HELLO, 4, has_neighbor_use, read_neighbor_use, write_neighbor_use},
     {FIELD_KIND, IN_TC, 2, has_kind, read_kind, write_kind},
-    {FIELD_ANSN, IN_SUMMARY, 2, NULL, read_ansn, write_ansn},
+    {FIELD_ANSN, IN_SUMMARY | IN_FLOW, 2, NULL, read_ansn, write_ansn},
+    {FIELD_ECHO, IN_HELLO | IN_CHECK, 2, has_echo, read_echo, write_echo},
+    {FIELD_DELAY, IN_HELLO | IN_TC, 2, has_delay, read_delay, write_delay},
+    {FIELD_LOAD, IN_HELLO | IN_TC, 2, has_load, read_load, write_load},
 };
 
 /* Reading */
@@ -291,6 +348,9 @@ static const char *read_field(struct reader *in, struct wire_message *message, u
     case FIELD_HANDOVER:
         read_handover(in, message);
         break;
+    case FIELD_STAMP:
+        message->stamp = get_u16(in);
+        break;
     case FIELD_DIGEST:
         message->digest = get_u32(in);
         break;
@@ -350,6 +410,28 @@ const char *qolsr_read_summary(struct reader *in, struct wire_message *message)
 {
     message->target = get_addr(in, message->header.originator.family);
     message_cover_all(message);
+    return qolsr_read_fields(in, message);
+}
+
+const char *qolsr_read_flow(struct reader *in, struct wire_message *message)
+{
+    enum family family = message->header.originator.family;
+    struct wire_flow *flow = &message->flow;
+
+    flow->serial = get_u16(in);
+    flow->rate_kbps = get_bandwidth(in);
+    flow->radio_kbps = get_bandwidth(in);
+    flow->destination = get_addr(in, family);
+
+    unsigned length = get_u8(in);
+
+    if (length != OWN_ADDRESSES) {
+        struct addr source = get_addr(in, family);
+
+        if (length > 8 * family_size(family))
+            return "a flow's source prefix is longer than an address";
+        flow->source = prefix_around(&source, length);
+    }
     return qolsr_read_fields(in, message);
 }
 
@@ -476,7 +558,11 @@ static void write_links(struct writer *out, const struct part *part)
         begin_field(out, FIELD_NAME, strlen(name));
         put_bytes(out, name, strlen(name));
     }
-    if (!part->first || !part->last)
+    if (part->message->stamp) {
+        begin_field(out, FIELD_STAMP, 2);
+        put_u16(out, part->message->stamp);
+    }
+    if (part->message->kind != MESSAGE_NAMES && (!part->first || !part->last))
         write_range(out, part);
     write_addresses(out, part);
     for (size_t i = 0; i < ARRAY_SIZE(columns); i++)
@@ -558,8 +644,21 @@ void qolsr_write_summary(struct writer *out, const struct part *part)
 void qolsr_write_list(struct writer *out, const struct part *part)
 {
     put_u8(out, part->message->query ? FLAG_QUERY : 0);
-    write_addresses(out, part);
-    write_names(out, part);
+    write_links(out, part);
+}
+
+void qolsr_write_flow(struct writer *out, const struct part *part)
+{
+    const struct wire_flow *flow = &part->message->flow;
+
+    put_u16(out, flow->serial);
+    put_bandwidth(out, flow->rate_kbps);
+    put_bandwidth(out, flow->radio_kbps);
+    put_addr(out, &flow->destination);
+    put_u8(out, flow->source.addr.family ? flow->source.length : OWN_ADDRESSES);
+    if (flow->source.addr.family)
+        put_addr(out, &flow->source.addr);
+    write_links(out, part);
 }
 
 void qolsr_write_gateway(struct writer *out, const struct part *part)

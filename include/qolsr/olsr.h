@@ -102,6 +102,9 @@ struct olsr_host {
     /* olsr_each_name() may now give something else. Needs `route`; follows the route changes. */
     void (*names_changed)(void *context);
 
+    /* olsr_each_pin() of qolsr/olsr_flow.h now gives something else. */
+    void (*pins_changed)(void *context);
+
     struct logger log;
 };
 

@@ -57,6 +57,7 @@ struct olsr_link_view {
     bool mpr, qmpr;           /* we selected the neighbour */
     uint8_t lq, nlq;          /* as advertised, of LQ_PERFECT */
     uint32_t etx;             /* of ETX_ONE; UINT32_MAX if the link is unusable */
+    uint32_t delay_us;        /* one way, as measured; 0 if unknown */
     enum probe_source source; /* PROBE_NONE: the bandwidths are the default */
     struct probe_link radio;
     uint32_t available_kbps[FRAME_SIZES]; /* what is free now; FRAME_LARGE is the headline */
@@ -97,6 +98,7 @@ struct olsr_edge_view {
     uint8_t lq, nlq; /* the share of packets that arrive from `to` at `from`, and the reverse */
     uint32_t etx;
     uint32_t bandwidth_kbps;
+    uint32_t delay_us; /* as advertised; 0 stands for under a millisecond, or unknown */
 };
 
 /* Every link known, between nodes in or out of reach. A HELLO's is left out if a TC has it. */

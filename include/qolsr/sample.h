@@ -25,6 +25,7 @@ enum probe_scope {
 struct probe_sample {
     enum probe_source source;
     enum probe_scope scope;
+    bool duplex;            /* SCOPE_LINE: each direction has the whole capacity */
     uint32_t capacity_kbps; /* goodput when idle, for links without a PHY rate; 0 if unknown */
 
     /* Not capped at PERMILLE: counters can exceed a stated capacity. */

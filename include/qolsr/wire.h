@@ -32,6 +32,7 @@ enum message_kind {
     MESSAGE_CHECK,   /* are you there? */
     MESSAGE_SUMMARY, /* the ANSN of each TC that the sender holds */
     MESSAGE_COPY,    /* another node's TC, from the sender's memory */
+    MESSAGE_FLOW,
     MESSAGE_KINDS,
 };
 
@@ -68,12 +69,19 @@ enum entry_kind {
     ENTRY_PREFIX, /* a network behind it: HNA, or our TC */
 };
 
+/* What admission needs to know of a link. No padding: it can be compared as memory. */
+struct wire_service {
+    uint16_t delay_tenths_ms; /* one way */
+    uint8_t taken_percent;    /* of its bandwidth, by real-time traffic */
+    uint8_t sharing;          /* enum sharing */
+};
+
 /* One address in a message. Fields that the message's kind or dialect lacks are 0. */
 struct wire_entry {
     struct addr addr;
     uint8_t kind; /* enum entry_kind */
     uint8_t prefix_length;
-    uint16_t ansn; /* SUMMARY */
+    uint16_t ansn; /* SUMMARY; in FLOW, the place on the path, from 0 for the first hop */
 
     /* HELLO */
     uint8_t status; /* enum link_status */
@@ -84,6 +92,10 @@ struct wire_entry {
     uint8_t lq;              /* the share of the address's packets that the originator receives */
     uint8_t nlq;             /* and the reverse */
     uint32_t bandwidth_kbps; /* from the originator to the address */
+    struct wire_service service;
+
+    /* HELLO and CHECK: the address's latest stamp, advanced by the time since; 0 if none */
+    uint16_t echo;
 
     /* HELLO */
     uint32_t reverse_kbps;
@@ -128,6 +140,14 @@ struct wire_gateway {
 
 #define WIRE_MAX_HANDOVERS 2
 
+struct wire_flow {
+    struct addr destination;
+    struct prefix source; /* FAMILY_NONE: the originator's own addresses */
+    uint16_t serial;
+    uint32_t rate_kbps; /* 0 withdraws the flow */
+    uint32_t radio_kbps;
+};
+
 /* The one form to which all dialects decode. Start from all zeroes; one can be decoded into again.
  */
 struct wire_message {
@@ -152,6 +172,9 @@ struct wire_message {
     struct wire_gateway gateways[WIRE_MAX_HANDOVERS];
     size_t gateway_count;
 
+    struct wire_flow flow;
+
+    uint16_t stamp;     /* HELLO and CHECK: the sender's clock in milliseconds; 0 if none */
     uint32_t digest;    /* HELLO: of the TCs that the sender holds; 0 if it offers none */
     struct addr target; /* SUMMARY: the neighbour that is to answer */
     bool query;         /* NAMES and CHECK: asks, rather than answers */

@@ -63,8 +63,8 @@ void rig_connect(struct rig *rig, unsigned a, unsigned a_iface, unsigned b, unsi
                  uint32_t kbps)
 {
     rig->nodes[a].has_iface[a_iface] = rig->nodes[b].has_iface[b_iface] = true;
-    REQUIRE(ARRAY_PUSH(rig->wires, (struct rig_wire){a, a_iface, b, b_iface, kbps, 0}));
-    REQUIRE(ARRAY_PUSH(rig->wires, (struct rig_wire){b, b_iface, a, a_iface, kbps, 0}));
+    REQUIRE(ARRAY_PUSH(rig->wires, (struct rig_wire){a, a_iface, b, b_iface, kbps, 0, 0}));
+    REQUIRE(ARRAY_PUSH(rig->wires, (struct rig_wire){b, b_iface, a, a_iface, kbps, 0, 0}));
 }
 
 void rig_link(struct rig *rig, unsigned a, unsigned b, uint32_t kbps)
@@ -131,7 +131,7 @@ static void deliver_later(struct rig *rig, const struct rig_wire *wire, const ui
                           size_t size)
 {
     struct rig_packet packet = {
-        .at = rig->now + 1 + random_below(&rig->random, rig->jitter_ms),
+        .at = rig->now + 1 + wire->delay_ms + random_below(&rig->random, rig->jitter_ms),
         .to = wire->to,
         .iface = wire->to_iface,
         .source = rig->nodes[wire->from].addresses[wire->from_iface],

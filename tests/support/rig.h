@@ -26,6 +26,7 @@ struct rig_wire {
     unsigned from, from_iface, to, to_iface;
     uint32_t kbps; /* 0: the probe knows nothing of it */
     unsigned loss_percent;
+    unsigned delay_ms; /* beyond the first */
 };
 
 struct rig_packet {

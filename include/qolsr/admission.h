@@ -1,0 +1,88 @@
+/* Whether a flow fits, and on which path; and how fast bulk traffic may go beside it. */
+#ifndef QOLSR_ADMISSION_H
+#define QOLSR_ADMISSION_H
+
+#include "qolsr/qos.h"
+
+#define FLOW_MAX_HOPS 32
+
+/* What a link's traffic competes with. The values are on the wire. */
+enum sharing {
+    SHARING_PORT,   /* all else in or out of the nodes at its ends, on links of this kind */
+    SHARING_RADIO,  /* all else that its ends can hear */
+    SHARING_DUPLEX, /* only what goes the same way */
+};
+
+struct qos_link {
+    uint32_t from, to;
+    struct qos_weight weight; /* the width counts real-time traffic as free */
+    uint32_t delay_us;
+    uint32_t taken_permille; /* of the width, by real-time traffic as measured */
+    enum sharing sharing;
+};
+
+struct qos_flow {
+    uint32_t rate_kbps;
+    uint32_t radio_kbps; /* the rate of full-size packets that takes as much airtime */
+    size_t hops;         /* 0: it has no path */
+    uint32_t vertices[FLOW_MAX_HOPS + 1];
+};
+
+struct qos_airspace {
+    uint32_t vertex_count;
+    ARRAY(struct qos_link) links; /* of parallel links, only the one that flows would take */
+    ARRAY(struct qos_flow) flows; /* admitted, but for the one in question */
+    struct qos_flow replaced;     /* what that one adds to the measurements now */
+};
+
+enum verdict {
+    VERDICT_FITS,
+    VERDICT_NO_PATH,
+    VERDICT_TOO_SLOW,
+    VERDICT_TOO_NARROW,
+    VERDICT_NO_MEMORY,
+};
+
+struct qos_answer {
+    enum verdict verdict;
+    struct qos_flow flow; /* on the path found, or the one that came closest */
+    uint32_t delay_us;
+    uint32_t fits_kbps; /* the most that this path takes */
+    uint32_t bottleneck_from, bottleneck_to;
+};
+
+/*
+ * Looks for a path from `flow->vertices[0]` to `destination` with room for the flow's rate and a
+ * delay of at most `max_delay_us`. A flow at the rate that a refusal names is sure to fit.
+ */
+struct qos_answer qos_admit(const struct qos_airspace *space, const struct qos_flow *flow,
+                            uint32_t destination, uint32_t max_delay_us);
+
+/* The same verdict on a flow's present path. */
+struct qos_answer qos_assess(const struct qos_airspace *space, const struct qos_flow *flow,
+                             uint32_t max_delay_us);
+
+/* Rate control for best-effort traffic, after SWAN. Start from all zeroes. */
+struct qos_shaper {
+    uint32_t rate_kbps;
+    uint32_t strain; /* steps for which delay has stayed high with nothing left to hold back */
+    uint32_t pause;  /* steps until a decrease can have taken effect */
+};
+
+#define SHAPER_STEP_MS 200
+
+struct qos_shaper_input {
+    uint32_t capacity_kbps;
+    uint32_t sent_kbps; /* best effort, over the last step */
+    uint32_t queue_us;  /* the worst queueing delay on the interface's links */
+    uint32_t target_us;
+    bool realtime_nearby; /* without it there is nothing to protect */
+};
+
+/* Call every SHAPER_STEP_MS. The rate rises additively, and falls multiplicatively. */
+void qos_shaper_step(struct qos_shaper *shaper, const struct qos_shaper_input *input);
+
+/* Whether real-time traffic alone is too much. */
+bool qos_shaper_overloaded(const struct qos_shaper *shaper);
+
+#endif
