@@ -1,5 +1,11 @@
 /* Runs the mesh once for each metric, and follows a packet between every two nodes. */
+#include <pthread.h>
+#include <unistd.h>
+
 #include "compare.h"
+
+/* Of nodes, in all the meshes that run side by side. A pair takes about 600 bytes. */
+#define MAX_PAIRS_AT_ONCE 2000000
 
 static const enum metric trial_metrics[METRIC_COUNT] = {METRIC_HOPS, METRIC_ETX, METRIC_WIDEST,
                                                         METRIC_CAPACITY};
@@ -35,9 +41,22 @@ static void follow_pairs(struct study *study, size_t trial, struct sim_routes *r
     }
 }
 
-static bool run_trial(struct study *study, size_t index, struct sim_options options,
-                      struct sim_progress *progress)
+/* A thread's share of the trials. Engines have no state in common, so they need no locks. */
+struct worker {
+    struct study *study;
+    struct sim_options options;
+    time_ms duration_ms;
+    size_t first, count;
+    struct sim_progress *progress; /* NULL for all but one */
+    pthread_t thread;
+    bool threaded;
+};
+
+/* Leaves the trial without `stats` if memory is short. */
+static void run_trial(const struct worker *worker, size_t index)
 {
+    struct study *study = worker->study;
+    struct sim_options options = worker->options;
     size_t count = study->topology->nodes.count;
     struct trial *trial = &study->trials[index];
 
@@ -45,12 +64,12 @@ static bool run_trial(struct study *study, size_t index, struct sim_options opti
     if (!uses_bandwidth(trial->metric))
         options.settings.metrics[CLASS_BEST_EFFORT] = trial->metric;
     trial->pairs = calloc(count * count, sizeof(*trial->pairs));
-    progress->from = (double)index / METRIC_COUNT;
-    progress->to = (double)(index + 1) / METRIC_COUNT;
 
     struct sim *sim = trial->pairs ? sim_create(study->topology, &options) : NULL;
-    struct sim_routes *routes =
-        sim && sim_run_showing(sim, progress->end, progress) ? sim_routes(sim) : NULL;
+    bool ran =
+        sim && (worker->progress ? sim_run_showing(sim, worker->duration_ms, worker->progress)
+                                 : sim_run_until(sim, worker->duration_ms));
+    struct sim_routes *routes = ran ? sim_routes(sim) : NULL;
 
     if (routes) {
         follow_pairs(study, index, routes);
@@ -58,20 +77,55 @@ static bool run_trial(struct study *study, size_t index, struct sim_options opti
     }
     sim_routes_free(routes);
     sim_destroy(sim);
-    return trial->stats;
+}
+
+static void *work(void *context)
+{
+    const struct worker *worker = context;
+
+    for (size_t done = 0; done < worker->count; done++) {
+        if (worker->progress) {
+            worker->progress->from = (double)done / (double)worker->count;
+            worker->progress->to = (double)(done + 1) / (double)worker->count;
+        }
+        run_trial(worker, worker->first + done);
+    }
+    return NULL;
+}
+
+/* Divides the number of trials. */
+static size_t worker_count(const struct topology *topology)
+{
+    size_t pairs = topology->nodes.count * topology->nodes.count, count = METRIC_COUNT;
+    long cores = sysconf(_SC_NPROCESSORS_ONLN);
+
+    while (count > 1 && ((long)count > cores || count * pairs > MAX_PAIRS_AT_ONCE))
+        count /= 2;
+    return count;
 }
 
 bool study_run(struct study *study, const struct sim_arguments *arguments, struct error *error)
 {
-    struct sim_progress progress = {
-        .shown.what = "Comparing",
-        .end = arguments->duration_ms ? arguments->duration_ms : SIM_DEFAULT_DURATION_MS,
-    };
-    bool ok = true;
+    time_ms duration_ms = arguments->duration_ms ? arguments->duration_ms : SIM_DEFAULT_DURATION_MS;
+    struct sim_progress progress = {.shown.what = "Comparing", .end = duration_ms};
+    size_t count = worker_count(study->topology), share = METRIC_COUNT / count;
+    struct worker workers[METRIC_COUNT];
+    bool complete = true;
 
-    for (size_t trial = 0; ok && trial < METRIC_COUNT; trial++)
-        ok = run_trial(study, trial, sim_options_of(arguments), &progress);
-    study->summary = ok ? study_summarise(study, progress.end) : NULL;
+    for (size_t i = 0; i < count; i++) {
+        workers[i] = (struct worker){study, sim_options_of(arguments),       duration_ms, i * share,
+                                     share, .progress = i ? NULL : &progress};
+        workers[i].threaded = i && pthread_create(&workers[i].thread, NULL, work, &workers[i]) == 0;
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (workers[i].threaded)
+            pthread_join(workers[i].thread, NULL);
+        else
+            work(&workers[i]);
+    }
+    for (size_t trial = 0; trial < METRIC_COUNT; trial++)
+        complete = complete && study->trials[trial].stats;
+    study->summary = complete ? study_summarise(study, duration_ms) : NULL;
     progress_show(&progress.shown, 1);
     return study->summary || error_set(error, "out of memory");
 }

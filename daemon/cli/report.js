@@ -13,9 +13,10 @@ const indexOf = new Map(nodes.map((node, index) => [node.id, index]));
 const links = data.graph.links.map(({source, target, properties: given}) => {
     const a = indexOf.get(source), b = indexOf.get(target), wifi = given.type === "wifi";
     const etx = 1 / (given.source_tq * given.target_tq);
-    nodes[a].links.set(b, {wifi, etx, kbps: given.bandwidth_kbps, heard: given.source_tq > 0});
-    nodes[b].links.set(a, {wifi, etx, kbps: given.reverse_bandwidth_kbps, heard: given.target_tq > 0});
-    return {a, b, wifi, kbps: Math.min(given.bandwidth_kbps, given.reverse_bandwidth_kbps)};
+    const {bandwidth_kbps: kbps, reverse_bandwidth_kbps: reverse} = given;
+    nodes[a].links.set(b, {wifi, etx, kbps, heard: given.source_tq > 0});
+    nodes[b].links.set(a, {wifi, etx, kbps: reverse, heard: given.target_tq > 0});
+    return {a, b, wifi, kbps: Math.min(kbps, reverse)};
 });
 
 const nextHops = JSON.parse(byId("routes").textContent).map((runs) => {
@@ -73,24 +74,33 @@ function walk(trial, from, to) {
     return from === to ? {path, problem: "the same node"} : {path, ...measure(path)};
 }
 
+// Of the middle tenth of a ranking, the pair whose paths are easiest to tell apart.
+function typical(ranked) {
+    const middle = ranked.slice(Math.floor(ranked.length * 0.45), Math.ceil(ranked.length * 0.55));
+    return middle.sort((a, b) => b.detour - a.detour)[0];
+}
+
 // For the bandwidth metrics: a middling gain, the greatest gain and the greatest loss, in a sample.
 function findExamples() {
     const random = randomNumbers(7), all = count <= 60, sample = [], examples = [];
     for (let i = 0; i < Math.min(count * count, 3600); i++) {
         const pair = all ? [Math.floor(i / count), i % count]
                          : [random(), random()].map((share) => Math.floor(share * count));
-        const capacities = metrics.map((_, trial) => walk(trial, ...pair).capacity);
-        if (capacities.every((kbps) => kbps > 0)) sample.push({pair, capacities});
+        const walks = metrics.map((_, trial) => walk(trial, ...pair));
+        if (walks.every(({capacity}) => capacity > 0)) sample.push({pair, walks});
     }
     for (const metric of ["widest", "capacity"]) {
-        const ranked = sample.map(({pair, capacities}) => (
-            {pair, gain: capacities[metrics.indexOf(metric)] / capacities[0]}));
+        const ranked = sample.map(({pair, walks}) => {
+            const own = walks[metrics.indexOf(metric)], [baseline] = walks;
+            const detour = own.path.filter((node) => !baseline.path.includes(node)).length;
+            return {pair, detour, gain: own.capacity / baseline.capacity};
+        });
         ranked.sort((a, b) => a.gain - b.gain);
         const better = ranked.filter(({gain}) => gain > 1.01);
         const worse = ranked.filter(({gain}) => gain < 1 / 1.01);
-        for (const [what, found] of [["a typical gain", better[better.length >> 1]],
+        for (const [what, found] of [["a typical gain", typical(better)],
                                      ["a large gain", better[better.length - 1]],
-                                     ["a typical loss", worse[worse.length >> 1]],
+                                     ["a typical loss", typical(worse)],
                                      ["a large loss", worse[0]]])
             if (found) examples.push({pair: found.pair, text: `${metric}: ${what}, \u00d7${found.gain.toFixed(2)}`});
     }
@@ -139,7 +149,7 @@ function layOut() {
 
 // Returns the place on screen of every node, such that the chosen ones fill the frame.
 function project(chosen, width, height) {
-    const margin = 40;
+    const margin = 28;
     const extent = (axis) => {
         const values = chosen.map((node) => node[axis]);
         const low = Math.min(...values), high = Math.max(...values);

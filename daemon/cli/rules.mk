@@ -7,3 +7,5 @@ $(BUILD)/report_page.c: $(addprefix daemon/cli/report.,html css js) daemon/cli/r
 	  echo '0};'; } >$@
 
 $(BUILD)/libqolsr.a: $(call objects,$(BUILD)/report_page.c)
+
+$(BUILD)/qolsr: LIBS += -pthread
