@@ -48,16 +48,19 @@ function randomNumbers(state) {
 // The model of sim_measure() in forwarding.c.
 function measure(path) {
     const idle = (node) => 1 - Math.round(nodes[node].busy * 1000) / 1000;
-    const hops = path.slice(1).map((to, i) => ({from: path[i], to, ...nodes[path[i]].links.get(to)}));
+    const hops = path.slice(1).map(
+        (to, i) => ({from: path[i], to, ...nodes[path[i]].links.get(to)}));
     const onAir = hops.filter((hop) => hop.wifi);
     const hears = (node, sender) => {
         const link = nodes[sender].links.get(node);
         return node === sender || (link?.wifi && link.heard);
     };
-    const airtime = (node) => onAir.reduce((sum, hop) => sum + (hears(node, hop.from) ? 1 / hop.kbps : 0), 0);
+    const airtime = (node) => onAir.reduce(
+        (sum, hop) => sum + (hears(node, hop.from) ? 1 / hop.kbps : 0), 0);
     const bottleneck = Math.min(...hops.map(
         (hop) => hop.kbps * (hop.wifi ? Math.min(idle(hop.from), idle(hop.to)) : 1)));
-    const limits = onAir.flatMap((hop) => [hop.from, hop.to]).map((node) => idle(node) / airtime(node));
+    const limits = onAir.flatMap((hop) => [hop.from, hop.to])
+        .map((node) => idle(node) / airtime(node));
     return {bottleneck, capacity: Math.min(bottleneck, ...limits),
             etx: hops.reduce((sum, hop) => sum + hop.etx, 0)};
 }
@@ -102,7 +105,8 @@ function findExamples() {
                                      ["a large gain", better[better.length - 1]],
                                      ["a typical loss", typical(worse)],
                                      ["a large loss", worse[0]]])
-            if (found) examples.push({pair: found.pair, text: `${metric}: ${what}, \u00d7${found.gain.toFixed(2)}`});
+            if (found) examples.push({pair: found.pair,
+                                      text: `${metric}: ${what}, \u00d7${found.gain.toFixed(2)}`});
     }
     return examples;
 }
@@ -171,7 +175,8 @@ function drawLabel(map, node, strong) {
 }
 
 function drawMap() {
-    const map = byId("map"), stops = [...new Set([...view.walks.flatMap(({path}) => path), ...view.pair])];
+    const map = byId("map");
+    const stops = [...new Set([...view.walks.flatMap(({path}) => path), ...view.pair])];
     const framed = view.zoomed && stops.length > 1 ? stops.map((stop) => nodes[stop]) : nodes;
     const places = view.places = project(framed, map.clientWidth, map.clientHeight);
     const dot = (node, r, kind) => add(
@@ -186,7 +191,8 @@ function drawMap() {
     }
     nodes.forEach((_, node) => dot(node, count > 300 ? 1.5 : count > 60 ? 2 : 3.5, ""));
     view.walks.forEach(({path}, trial) => add(map, "polyline", {
-        class: metrics[trial], points: besideEachOther(path.map((node) => places[node]), (trial - 1.5) * 2.8),
+        class: metrics[trial],
+        points: besideEachOther(path.map((node) => places[node]), (trial - 1.5) * 2.8),
     }));
     stops.forEach((node) => dot(node, 3, "stop"));
     view.pair.forEach((node) => dot(node, 7, "end"));
@@ -214,8 +220,8 @@ function showPair(pair) {
         const row = add(table, "tr");
         add(row, "th", {class: metrics[trial]}, metrics[trial]);
         if (problem) add(row, "td", {colspan: 4}, problem);
-        else for (const cell of [bandwidth(bottleneck), bandwidth(capacity), path.length - 1, etx.toFixed(2)])
-            add(row, "td", {}, cell);
+        else [bandwidth(bottleneck), bandwidth(capacity), path.length - 1, etx.toFixed(2)]
+            .forEach((cell) => add(row, "td", {}, cell));
         add(add(table, "tr", {class: "detail"}), "td", {colspan: 5},
             path.map((node) => nodes[node].label).join(" \u203a "));
     });
@@ -236,7 +242,8 @@ function chooseNearest(event) {
 function logTicks(low, high) {
     const decades = Math.log10(high / low), ticks = [];
     const steps = decades > 2.6 ? [1] : decades > 0.9 ? [1, 2, 5] : [1, 1.5, 2, 3, 5, 7];
-    for (let power = Math.floor(Math.log10(low)); 10 ** power <= high; power += Math.ceil(decades / 6))
+    const stride = Math.ceil(decades / 6);
+    for (let power = Math.floor(Math.log10(low)); 10 ** power <= high; power += stride)
         ticks.push(...steps.map((step) => Number((step * 10 ** power).toPrecision(2))));
     return ticks.filter((tick) => tick >= low && tick <= high);
 }
@@ -268,7 +275,8 @@ function drawPlot(figure, unit) {
             isGain ? `\u00d7${tick}` : tick);
     }
     curves.forEach((curve, trial) => add(plot, "polyline", {
-        class: metrics[trial], points: curve.map((value, i) => [x(value), y(i / (curve.length - 1))]).join(" "),
+        class: metrics[trial],
+        points: curve.map((value, i) => [x(value), y(i / (curve.length - 1))]).join(" "),
     }));
 }
 
