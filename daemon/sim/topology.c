@@ -180,8 +180,9 @@ static bool read_text(struct topology *topology, char *text, struct error *error
     json_t *document = json_loads(text, 0, &problem);
 
     if (!document)
-        return error_set(error, "line %d, column %d: %s", problem.line, problem.column,
-                         problem.text);
+        return error_set(
+            error, "line %d, column %d: %s%s", problem.line, problem.column, problem.text,
+            json_error_code(&problem) == json_error_invalid_utf8 ? "; save the file as UTF-8" : "");
 
     bool ok = netjson_read(topology, document, error);
 

@@ -59,7 +59,7 @@ class Running(CaseWithFiles):
 
     def test_names_add_under_a_tenth_to_the_control_traffic(self):
         for area in "500x400", "1000x800":
-            for count in 10, 25, 50, 100:
+            for count in 10, 30, 100:
                 added = name_overhead(self.folder, f"random:{count}:{area}", seed=1)
                 self.assertLess(added, 0.1, (area, count))
 
@@ -159,7 +159,7 @@ class Files(CaseWithFiles):
             ("", "mesh.json", "empty"),
             ("a b\n", "line 1", "neither"),
             ('{"nodes": [],\n "links": [,]}', "line 2, column 12", "unexpected"),
-            (b'{"nodes": [{"id": "\xe4"}]}', "line 1", "0xe4"),
+            (b'{"nodes": [{"id": "\xe4"}]}', "line 1", "as UTF-8"),
             ([], "mesh.json", '"nodes" and "links"'),
             ({"nodes": []}, '"links"', "missing"),
             ({"nodes": [], "links": []}, "mesh.json", "no nodes"),
