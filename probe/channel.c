@@ -298,12 +298,15 @@ struct load channel_load(struct channel *channel, const struct stations *station
     load.tx = (double)(now->tx_ns - before.tx_ns) * scale;
     load.rx = (double)(now->rx_ns - before.rx_ns) * scale;
 
-    /* Our own frames would queue behind each other, and share no backoff. */
-    if (load.busy > own_busy)
-        load.busy -=
-            shared_backoff(now->exchanges - before.exchanges, now->firm_ns - before.firm_ns,
-                           load.busy, &channel->data_rate, LARGE_FRAME_BYTES) *
-            (1 - own_busy / load.busy);
+    double gain = shared_backoff(now->exchanges - before.exchanges, now->firm_ns - before.firm_ns,
+                                 load.busy, &channel->data_rate, LARGE_FRAME_BYTES);
+
+    /*
+     * Our own frames queue behind each other, and share no backoff. A loss is left out: part of it
+     * would be due to a real-time flow's next hop, and make that flow flee its own load.
+     */
+    if (gain > 0 && load.busy > own_busy)
+        load.busy -= gain * (1 - own_busy / load.busy);
 
     /* Some drivers never show their own frames to a monitor. */
     if (!now->tx_ns) {

@@ -58,8 +58,8 @@ bool dcf_continues(const struct dcf *dcf, const struct frame *frame, int64_t tim
         return false;
     if (has_real_tsf(frame) && has_real_tsf(latest))
         return distance(frame->tsf_us, latest->tsf_us) < MIN_EXCHANGE_US;
-    if (frame->has_tsf && has_real_tsf(frame) != has_real_tsf(latest))
-        return gap_us <= MAX_PPDU_US && (latest->tsf_us == UINT64_MAX || frame->tsf_us == 0);
+    if (frame->has_tsf && (latest->tsf_us == UINT64_MAX || (ppdu->stamped && frame->tsf_us == 0)))
+        return gap_us <= MAX_PPDU_US;
     return gap_us < MIN_EXCHANGE_US;
 }
 
@@ -171,8 +171,11 @@ static int64_t charge_reply(struct dcf *dcf, const struct frame *frame, struct f
             claim(&dcf->reserved, mac, 1);
         return ns - expected_ns;
     }
-    if (mac_is_zero(dcf->own) || dcf_is_own(dcf, mac))
-        claim(&dcf->early, mac, MIN(redeem(&dcf->early, mac) + ns, MAX_EARLY_NS));
+    if (mac_is_zero(dcf->own) || dcf_is_own(dcf, mac)) {
+        int64_t early_ns = redeem(&dcf->early, mac) + ns;
+
+        claim(&dcf->early, mac, MIN(early_ns, MAX_EARLY_NS));
+    }
     return ns;
 }
 
@@ -235,6 +238,7 @@ const uint8_t *dcf_begin(struct dcf *dcf, const struct frame *frame, int64_t tim
 
     cost->busy_ns = charge_opening(dcf, frame, cost, reply_bytes);
     *ppdu = (struct ppdu){
+        .stamped = has_real_tsf(frame),
         .rate = cost->rate,
         .bytes = DELIMITER_BYTES + frame->bytes,
         .reply_bytes = reply_bytes,

@@ -7,6 +7,7 @@
 /* The transmission that the next frame may turn out to be a part of. */
 struct ppdu {
     bool open;
+    bool stamped; /* its first frame has a TSF */
     struct frame latest;
     int64_t latest_us, latest_ns; /* when that was captured, and what it added */
     uint8_t transmitter[MAC_SIZE];

@@ -115,7 +115,8 @@ struct exchange mac_exchange(const struct phy_rate *rate, uint32_t ip_bytes, uin
 
 /*
  * By Bianchi's model of two saturated senders, each exchange waits about 45 % less than it would
- * alone, and one in window + 1 collides. With long frames the collisions use up the gain.
+ * alone, and one in window + 1 collides. With long frames the collisions use up the gain, and with
+ * aggregates more than that.
  */
 double mac_shared_backoff(const struct phy_rate *rate, double busy, double other_ns, double own_ns)
 {
@@ -129,7 +130,9 @@ double mac_shared_backoff(const struct phy_rate *rate, double busy, double other
     /* Both must have a frame waiting, which is rare when either sends little. */
     double contests_per_ns = CONTEST_SCALE / (other_ns / busy + own_ns / (1 - busy));
 
-    return contests_per_ns * MAX(0.45 * backoff_ns - collision_ns, 0);
+    double gain = contests_per_ns * (0.45 * backoff_ns - collision_ns);
+
+    return rate->phy >= PHY_HT ? MAX(gain, (busy - 1) / 2) : MAX(gain, 0);
 }
 
 double available_kbps(double bytes, int64_t exchange_ns, double idle)

@@ -90,7 +90,7 @@ static bool parse_value(enum key key, const char *text, struct values *values)
 
     values->of[key] = number * scale;
     values->has[key] = true;
-    return isdigit((unsigned char)text[*text == '.']) && scale > 0 &&
+    return isdigit((unsigned char)text[*text == '.']) && !strpbrk(text, "xX") && scale > 0 &&
            values->of[key] <= (keys[key].percent ? 100 : MAX_KBPS);
 }
 

@@ -96,6 +96,7 @@ struct exchange mac_exchange(const struct phy_rate *rate, uint32_t ip_bytes, uin
 /*
  * The share of the time that a further sender gains beyond what is idle, because its backoff runs
  * down together with that of others. Their exchanges take `other_ns` each, and its own `own_ns`.
+ * Negative where collisions of aggregates cost more than that.
  */
 double mac_shared_backoff(const struct phy_rate *rate, double busy, double other_ns, double own_ns);
 

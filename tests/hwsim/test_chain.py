@@ -1,0 +1,91 @@
+"""Three daemons on the kernel's real wireless stack. chain.sh is the scenario."""
+
+import json
+import unittest
+from pathlib import Path
+
+import machine
+
+PING_IP_BYTES = 1028
+
+
+def exchange_us(ip_bytes, overhead_bytes):
+    """802.11g at 12 Mbit/s: DIFS, mean backoff, data, SIFS and ACK."""
+
+    def on_air(size):
+        return 20 + 4 * -(-(22 + 8 * size) // 48) + 6
+
+    return 28 + 67.5 + on_air(ip_bytes + overhead_bytes) + 10 + on_air(14)
+
+
+class Chain(unittest.TestCase):
+    def view(self, name):
+        (rows,) = json.loads(self.saved[name]).values()
+        return rows
+
+    def check_routing(self):
+        self.assertIn("5 packets received", self.saved["ping"])
+        routes = [r for r in self.view("routes") if r["destination"] == "10.0.0.3/32"]
+        self.assertEqual({(r["next_hop"], r["hops"]) for r in routes}, {("10.0.0.2", 2)})
+
+    def check_sources(self):
+        for node, fault in ((0, "frozen"), (1, "frozen"), (2, "empty")):
+            (interface,) = self.view(f"idle.interfaces{node}")
+            self.assertEqual(interface["source"], "radiotap")
+            self.assertIn(f"not nl80211: the driver's survey is {fault}", interface["reason"])
+        self.assertEqual(self.view("fallen")[0]["source"], "procfs")
+        self.assertEqual(self.view("recovered")[0]["source"], "radiotap")
+
+    def check_bandwidth(self, overhead_bytes):
+        (idle,), (loaded,) = self.view("idle.links0"), self.view("load.links0")
+        goodput_kbps = 1500 * 8000 / exchange_us(1500, 36)
+        self.assertEqual((idle["rate_kbps"], idle["source"]), (12000, "radiotap"))
+        self.assertLess(idle["signal_dbm"], 0)
+        self.assertAlmostEqual(idle["available_kbps"], goodput_kbps, delta=0.05 * goodput_kbps)
+        self.assertAlmostEqual(loaded["mean_frame_bytes"], PING_IP_BYTES, delta=30)
+
+        # The relay receives a frame for each that it sends. Node 0 does not hear node 2.
+        (began, before), (ended, after) = (
+            map(float, self.saved[name].split()) for name in ("load.start", "load.end")
+        )
+        frames_per_us = 2 * (after - before) / (ended - began) / 1e6
+        implied = frames_per_us * exchange_us(PING_IP_BYTES, overhead_bytes)
+        self.assertGreater(implied, 0.1)
+        lost = (idle["available_kbps"] - loaded["available_kbps"]) / goodput_kbps
+        self.assertAlmostEqual(lost, implied, delta=0.15 * implied)
+        for node, heard in ((0, 0.75), (1, 1)):
+            quiet, busy = (self.view(f"{t}.interfaces{node}")[0]["busy"] for t in ("idle", "load"))
+            self.assertAlmostEqual(busy - quiet, heard * implied, delta=0.15 * implied)
+        print(f"  the load's frames imply {implied:.1%}; the link lost {lost:.1%}")
+
+        meter = json.loads(self.saved["meter"].splitlines()[-1])
+        self.assertAlmostEqual(meter["busy_fraction"], implied, delta=0.4 * implied)
+        self.assertEqual([s["rate_kbps"] for s in meter["stations"]], [12000, 12000])
+
+    def check_processes(self):
+        self.assertEqual(len(self.saved["agents"].split()), 3)
+        self.assertIn("5 packets received", self.saved["stalled.ping"])
+        self.assertTrue(self.view("stalled.links0")[0]["symmetric"])
+        self.assertIn("type monitor", self.saved["running.devices"])
+        for name in ("ended.devices", "killed.devices"):
+            self.assertIn("Interface wlan", self.saved[name])
+            self.assertNotIn("type monitor", self.saved[name])
+        self.assertEqual(self.saved["ended.agents"].split(), [])
+
+    def check(self, mode, overhead_bytes):
+        self.saved, console = machine.run(Path(__file__).with_name("chain.sh"), mode, timeout=300)
+        try:
+            self.assertIn("end", self.saved)
+            self.check_routing()
+            self.check_sources()
+            self.check_bandwidth(overhead_bytes)
+            self.check_processes()
+        except Exception as error:
+            saved = "".join(f"=== {name}\n{text}" for name, text in self.saved.items())
+            raise AssertionError(f"The guest said:\n{console}\n{saved}\n{error!r}") from error
+
+    def test_ibss(self):
+        self.check("ibss", overhead_bytes=36)
+
+    def test_802_11s(self):
+        self.check("mesh", overhead_bytes=50)
