@@ -2,7 +2,7 @@
 # The guest's init: three daemons in a chain of hwsim radios, 0 - 1 - 2, at 12 Mbit/s.
 # $1 is "ibss" or "mesh". It only records what happens; test_chain.py judges it.
 export PATH=/bin
-busybox --install -s /bin
+/bin/busybox --install -s /bin
 mount -t proc proc /proc
 mount -t sysfs sysfs /sys
 mount -t devtmpfs devtmpfs /dev
@@ -26,13 +26,20 @@ ask() {
     qolsr -r "/run/node$1" --json "$2"
 }
 
-# await COMMAND...: until it succeeds, for at most 40 tries.
+finish() {
+    stty -F /dev/ttyS1 sane # waits for the output to drain
+    poweroff -f
+}
+
+# await COMMAND...: until it succeeds. After 40 tries the run ends.
 await() {
     for _ in $(seq 40); do
         "$@" >/dev/null 2>&1 && return
         sleep 0.5
     done
     echo "gave up on: $*"
+    save interfaces ask 1 interfaces
+    finish
 }
 
 uses() {
@@ -63,7 +70,7 @@ raise_radio() {
     on "$n" ip link set "wlan$n" up
 
     # hwsim's survey is empty until a scan, and frozen after it. Node 2 keeps the empty one.
-    [ "$n" = 2 ] || on "$n" iw "wlan$n" scan freq 2412 >/dev/null
+    [ "$n" = 2 ] || on "$n" iw "wlan$n" scan freq 2437 2412 2462 >/dev/null
     on "$n" ip link set "wlan$n" down
     on "$n" iw "wlan$n" set type "$mode"
     on "$n" ip link set "wlan$n" up
@@ -118,6 +125,11 @@ sleep 3
 save load.end progress
 snapshot load
 save meter on 1 qolsr probe -i wlan1 --source radiotap --count 2 --json
+
+# The same packets as real-time traffic, which is not to flee its own load.
+for n in 0 1 2; do qolsr -r "/run/node$n" set routing.realtime_dscp 0; done
+sleep 7
+snapshot realtime
 kill $load
 
 # A monitor that someone removes is made again.
@@ -149,5 +161,4 @@ sleep 1
 save ended.agents pidof qolsr-wifi
 
 save end true
-stty -F /dev/ttyS1 sane # waits for the output to drain
-poweroff -f
+finish

@@ -15,9 +15,9 @@ from programs import BUILD, QOLSR, QOLSRD
 
 CACHE = BUILD / "hwsim"
 TOOLS = ["qemu-system-x86_64", "busybox", "iw", "cpio", "depmod", "modprobe", "apt-get"]
-MODULES = ["crc32c_generic", "mac80211_hwsim", "nf_tables"]
+MODULES = ["crc32c_generic", "mac80211_hwsim", "nf_tables", "nft_objref"]
 UNPACKED = ["./boot/vmlinuz-*", "*/modules.builtin*", "*/modules.order", "*/mac80211_hwsim.ko*"]
-UNPACKED += [f"*/kernel/{folder}/*" for folder in ("net", "lib", "crypto")]
+UNPACKED += [f"*/kernel/{folder}/*" for folder in ("net", "lib", "crypto", "drivers/virtio")]
 
 
 def output(*command, **options):
@@ -72,7 +72,10 @@ def add_program(root, path):
 def add_modules(root, folder):
     """Names them so that they sort in the order of loading."""
     release = next(folder.glob("lib/modules/*")).name
-    listing = output("modprobe", "-d", folder, "-S", release, "--show-depends", "-a", *MODULES)
+
+    # Not checked, because later kernels have some of them built into others.
+    command = ["modprobe", "-d", folder, "-S", release, "--show-depends", "-a", *MODULES]
+    listing = subprocess.run(command, capture_output=True, text=True).stdout
     for number, path in enumerate(dict.fromkeys(re.findall(r"^insmod (\S+)", listing, re.M))):
         name, _, compression = Path(path).name.partition(".ko")
         unpack = {"": bytes, ".xz": lzma.decompress, ".gz": gzip.decompress}[compression]

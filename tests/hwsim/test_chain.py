@@ -58,6 +58,10 @@ class Chain(unittest.TestCase):
             self.assertAlmostEqual(busy - quiet, heard * implied, delta=0.15 * implied)
         print(f"  the load's frames imply {implied:.1%}; the link lost {lost:.1%}")
 
+        (relay,) = self.view("realtime.interfaces1")
+        self.assertGreater(relay["busy"], implied / 2)
+        self.assertGreater(relay["routing_idle"], 1 - relay["busy"] / 4)
+
         meter = json.loads(self.saved["meter"].splitlines()[-1])
         self.assertAlmostEqual(meter["busy_fraction"], implied, delta=0.4 * implied)
         self.assertEqual([s["rate_kbps"] for s in meter["stations"]], [12000, 12000])
