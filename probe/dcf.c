@@ -31,7 +31,7 @@ static bool has_same_reference(const struct dcf *dcf, const struct frame *frame,
 
     /* A number that never changes says nothing, but the next aggregate starts after a gap. */
     return distance(frame->tsf_us, ppdu->latest.tsf_us) <=
-           (dcf->references_change ? 2 * MAX_PPDU_US
+           (dcf->references_change ? 2ULL * MAX_PPDU_US
                                    : (uint64_t)ppdu->latest_ns / NS_PER_US + MIN_EXCHANGE_US / 2);
 }
 

@@ -9,6 +9,7 @@
 #define MONITOR_PREFIX "qolsr" /* and the index of the interface that it serves */
 #define PATIENCE_MS    10000   /* for one answer of the driver */
 #define RETRY_MS       5000    /* of a capture that would not open */
+#define REFUSED_MS     60000   /* before a driver that refused a monitor is asked again */
 
 /* The driver is read this long before a sample, so that its counters cover the same interval. */
 #define LEAD_MS 50
@@ -25,7 +26,7 @@ struct radio {
 
     char monitor[IFACE_NAME_SIZE];
     struct listener listener;
-    time_ms open_at; /* the earliest time to try */
+    time_ms make_at, open_at; /* the earliest times to try */
     bool monitor_ready, hears;
     struct load captured;
 };
@@ -46,7 +47,7 @@ void radio_free(struct radio *radio)
 }
 
 static void take_report(struct radio *radio, const struct radio_orders *orders,
-                        const struct agent_report *report)
+                        const struct agent_report *report, time_ms now)
 {
     radio->survey_error = report->survey_error == EOPNOTSUPP ? 0 : report->survey_error;
     if (report->survey_error == EOPNOTSUPP)
@@ -59,10 +60,12 @@ static void take_report(struct radio *radio, const struct radio_orders *orders,
         stations_update(&radio->stations, report->stations, report->station_count, orders->tuning);
 
     radio->monitor_ready = radio->agent.has_monitor && !report->monitor_error;
-    if (report->monitor_error)
+    if (report->monitor_error) {
+        radio->make_at = now + REFUSED_MS;
         error_set(&radio->listener.failure, "cannot make the monitor interface %s: %s%s",
                   radio->monitor, strerror(report->monitor_error),
                   report->monitor_error == EPERM ? " (it needs root or CAP_NET_ADMIN)" : "");
+    }
 }
 
 static void hear_driver(struct radio *radio, const struct radio_orders *orders, time_ms now)
@@ -70,7 +73,7 @@ static void hear_driver(struct radio *radio, const struct radio_orders *orders, 
     struct agent_report *report = agent_collect(&radio->agent);
 
     if (report)
-        take_report(radio, orders, report);
+        take_report(radio, orders, report, now);
     free(report);
 
     if (orders->dev->kind != NIC_WIRELESS)
@@ -94,7 +97,7 @@ static void ask_driver(struct radio *radio, const struct radio_orders *orders, b
     request.index = orders->dev->index;
     request.delay_ms = radio->has_asked ? interval_ms - MIN(LEAD_MS, interval_ms / 2) : 0;
     request.survey = orders->may_survey && nl80211_may_survey(orders->dev->driver);
-    if (monitor)
+    if (monitor && now >= radio->make_at)
         memcpy(request.monitor, radio->monitor, sizeof(request.monitor));
 
     int error = agent_ask(&radio->agent, &request);
@@ -158,6 +161,7 @@ void radio_sample(struct radio *radio, const struct radio_orders *orders,
     if (!capture) {
         listener_close(&radio->listener);
         radio->listener.failure.text[0] = '\0';
+        radio->make_at = 0;
     } else if (radio->listener.capture) {
         measure_capture(radio, orders, interval);
     } else {

@@ -25,12 +25,10 @@ struct frame {
     uint16_t frequency_mhz; /* 0: unknown, and so is rate.band_2ghz */
     int8_t signal_dbm;      /* 0: unknown */
     bool bad_fcs;
-    bool has_tsf;
-    uint64_t tsf_us;
 
-    bool in_aggregate;
-    bool ends_aggregate;
+    uint64_t tsf_us;
     uint32_t aggregate_reference;
+    bool has_tsf, in_aggregate, ends_aggregate;
 
     /* A driver reports its own frame once, after the last attempt and the reply. */
     bool sent;

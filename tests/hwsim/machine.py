@@ -99,6 +99,8 @@ def run(script, arguments, timeout):
         output("cpio", "-o", "-H", "newc", "-O", "../initramfs", input=names, cwd=root)
 
         command = ["qemu-system-x86_64", "-accel", "tcg", "-m", "384", "-nic", "none"]
+        # The guest's clock counts its instructions, so a busy host cannot upset its timing.
+        command += ["-icount", "shift=1,sleep=off"]
         command += ["-display", "none", "-no-reboot", "-initrd", Path(scratch, "initramfs")]
         command += ["-serial", f"file:{console}", "-serial", f"file:{results}"]
         command += ["-kernel", next(folder.glob("boot/vmlinuz-*"))]

@@ -15,8 +15,8 @@
 #define AGGREGATE_EXCHANGE (CONTENTION + AGGREGATE + SIFS + BLOCK_ACK)
 
 #define COST(...)                                                                                  \
-    totals_of((struct frame[]){__VA_ARGS__}, ARRAY_SIZE(((struct frame[]){__VA_ARGS__})), 1000)
-#define BUSY_US(...) ((double)COST(__VA_ARGS__).busy_ns / NS_PER_US)
+    totals_of((struct frame[]){__VA_ARGS__}, count_of(sizeof((struct frame[]){__VA_ARGS__})), 1000)
+#define BUSY_US(...) busy_us(COST(__VA_ARGS__))
 
 static const struct probe_tuning tuning = {1000, 1000, 0, 200};
 static const uint8_t us[MAC_SIZE] = {2, 0, 0, 0, 0, 1}, peer[MAC_SIZE] = {2, 0, 0, 0, 0, 2};
@@ -88,6 +88,16 @@ static struct channel_totals totals_of(const struct frame *frames, size_t count,
 
     channel_free(channel);
     return totals;
+}
+
+static size_t count_of(size_t size)
+{
+    return size / sizeof(struct frame);
+}
+
+static double busy_us(struct channel_totals totals)
+{
+    return (double)totals.busy_ns / NS_PER_US;
 }
 
 TEST(an_ack_counts_once_whether_captured_or_not)

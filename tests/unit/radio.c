@@ -162,7 +162,10 @@ TEST(brcmfmac_gives_stations_and_is_never_surveyed)
 {
     struct rig rig = start("brcmfmac");
 
-    SAMPLE_UNTIL(rig, stations_at(radio_stations(rig.radio), 0) && driver->monitors_asked > 2);
+    SAMPLE_UNTIL(rig, stations_at(radio_stations(rig.radio), 0) && driver->monitors_asked);
+    for (int i = 0; i < 10; i++)
+        sample(&rig);
+    CHECK_EQ(driver->monitors_asked, 1);
     CHECK_CONTAINS(rig.survey_words.text, "leaves the channel");
     CHECK_EQ(driver->surveys, 0);
     radio_free(rig.radio);
