@@ -176,6 +176,13 @@ static const struct netdev_address *usable_address(const struct port *port, stru
     return NULL;
 }
 
+/* A cable may well lead to a radio, which is what the setting `medium` can tell. */
+static bool is_wired(const struct iface *iface)
+{
+    return iface->settings.probe.medium != MEDIUM_SHARED &&
+           !netdev_is_wireless(iface->settings.name);
+}
+
 static bool run_port(struct port *port, struct error *problem, time_ms now)
 {
     const struct iface *iface = port->iface;
@@ -188,18 +195,17 @@ static bool run_port(struct port *port, struct error *problem, time_ms now)
         return false;
 
     bool moved = !was_open || !addr_equal(&address->addr, &port->address.addr);
-
-    port->address = *address;
-    if (!moved && port->mtu == iface->device.mtu)
-        return true;
-    port->mtu = iface->device.mtu;
-
     struct olsr_iface_info info = {
         .addr = address->addr,
-        .mtu = port->mtu,
-        .ethernet = !netdev_is_wireless(iface->settings.name),
+        .mtu = iface->device.mtu,
+        .ethernet = is_wired(iface),
     };
 
+    port->address = *address;
+    if (!moved && port->mtu == info.mtu && port->wired == info.ethernet)
+        return true;
+    port->mtu = info.mtu;
+    port->wired = info.ethernet;
     memcpy(info.name, iface->settings.name, sizeof(info.name));
     if (!olsr_iface_up(engine, iface->number, &info, now))
         return error_set(problem, "out of memory");

@@ -42,6 +42,7 @@ struct port {
     ev_io socket; /* active while the engine uses the interface */
     struct netdev_address address;
     uint32_t mtu;
+    bool wired;
     struct error problem; /* why it does not; empty if it does, or the family is off */
     int open_error;       /* an errno value */
 };

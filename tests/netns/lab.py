@@ -58,7 +58,9 @@ class MeshTest(unittest.TestCase):
             config += static(*[10000] * len(node.interfaces))
         if "hostname" not in config:
             config += f'hostname = "node-{node.id}";'
-        return node.start_qolsrd(*arguments, config=config)
+        starts = node.log().count("is starting")
+        node.start_qolsrd(*arguments, config=config)
+        self.wait(lambda: node.log().count("is starting") > starts, "the control socket")
 
     def start_all(self, config=""):
         for node in self.mesh:

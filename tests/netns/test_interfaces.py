@@ -49,7 +49,7 @@ class Changes(MeshTest):
     def test_a_new_address_is_taken_up(self):
         mesh = self.build(chain(3))
         self.start_all()
-        mesh[1].ip("addr flush dev m0", "addr add 10.77.5.5/32 dev m0")
+        mesh[1].ip("addr flush dev m0", "addr add 10.77.5.5/16 dev m0")
         self.wait_path(3, "10.77.5.5", EF, [2, "10.77.5.5"])
         self.assertEqual(mesh[1].view("status")["address"], "10.77.5.5")
         self.wait(lambda: mesh[1].addr() not in mesh[3].host_routes(), "the old address to go")
@@ -61,10 +61,14 @@ class Changes(MeshTest):
         self.start(mesh[3])
         self.reach(1, 3)
         self.wait(lambda: sum(link["symmetric"] for link in mesh[1].view("links")) == 2, "links")
+
+        def device():
+            return our_routes(mesh[1], REALTIME_TABLE).get(mesh[3].addr(), {}).get("dev")
+
         with Stream(mesh[1], mesh[3], mesh[3].addr(), EF) as stream:
-            self.wait(lambda: stream.delays_s, "the stream")
+            self.wait(lambda: stream.delays_s and device() == "m0", "the stream on the wide link")
             mesh.set_carrier(1, False)
-            self.wait(lambda: our_routes(mesh[1])[mesh[3].addr()]["dev"] == "m1", "m1", 3)
+            self.wait(lambda: device() == "m1", "the other link", within_s=3)
             self.reach(3, 1)
         self.figure(f"outage {stream.longest_outage_s:.2f} s")
         self.assertEqual(stream.last_source, mesh[1].addr())

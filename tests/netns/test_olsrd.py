@@ -1,13 +1,14 @@
 """A mesh of twelve in which half the nodes run the olsrd that OLSRD names."""
 
 import itertools
+import math
 import os
 import time
 import unittest
 from pathlib import Path
 
 from lab import MeshTest, our_routes, static
-from meshlab import grid
+from meshlab import grid, wait_until
 from traffic import EF
 
 OLSRD = os.environ.get("OLSRD")
@@ -56,39 +57,43 @@ def start_olsrd(node, wire, version):
     return bool(plugins)
 
 
-def distances(edges):
-    """Hop counts between all nodes."""
-    nodes = {end for edge in edges for end in edge}
-    far = {(a, b): 0 if a == b else len(nodes) for a in nodes for b in nodes}
-    for a, b in edges:
-        far[a, b] = far[b, a] = 1
+def link_costs(edges, wire):
+    """In tenths. Ours are on Ethernet, and olsrd is told that it is on a radio."""
+    return {
+        pair: 1 if wire == "olsrd-ffeth" and a in OURS and b in OURS else 10
+        for a, b in edges
+        for pair in ((a, b), (b, a))
+    }
+
+
+def least_costs(costs):
+    nodes = {a for a, _ in costs}
+    least = {(a, b): 0 if a == b else costs.get((a, b), math.inf) for a in nodes for b in nodes}
     for via, a, b in itertools.product(nodes, repeat=3):
-        far[a, b] = min(far[a, b], far[a, via] + far[via, b])
-    return far
+        least[a, b] = min(least[a, b], least[a, via] + least[via, b])
+    return least
 
 
 @unittest.skipUnless(OLSRD, "OLSRD is not set")
 class Mixed(MeshTest):
-    def all_pairs_work(self, edges, version):
-        """
-        Lossless links cost the same to both programs, so they agree exactly if every unmarked
-        packet takes a shortest path, whichever of them forwards it.
-        """
-        for (a, b), hops in distances(edges).items():
+    def all_pairs_work(self, costs, version):
+        """The programs agree if unmarked packets take a cheapest path, whoever forwards them."""
+        for (a, b), least in least_costs(costs).items():
             if a == b:
                 continue
-            address = self.mesh[b].addr(0, version)
-            if len(self.path(a, address) or ()) != hops or not self.path(a, address, EF):
-                self.failing = (a, b, self.path(a, address), self.path(a, address, EF))
+            plain, marked = (self.path(a, self.mesh[b].addr(0, version), dscp) for dscp in (0, EF))
+            hops = itertools.pairwise([a, *(plain or ())])
+            if not marked or sum(costs.get(hop, math.inf) for hop in hops) != least:
+                self.failing = f"from {a} to {b}: unmarked {plain}, marked {marked}"
                 return False
         return True
 
-    def wait_all_pairs(self, edges, version, what):
+    def wait_all_pairs(self, costs, version, what):
         started = time.monotonic()
         try:
-            self.wait(lambda: self.all_pairs_work(edges, version), what, PATIENCE_S)
-        except AssertionError as error:
-            self.fail(f"{self.failing}: {error}")
+            wait_until(lambda: self.all_pairs_work(costs, version), PATIENCE_S, what)
+        except TimeoutError as error:
+            self.fail(f"{error}; {self.failing}")
         self.figure(f"{what}: {time.monotonic() - started:.0f} s")
 
     def check_names(self, version):
@@ -114,7 +119,7 @@ class Mixed(MeshTest):
                 self.start(node, config + static(OURS[node.id]))
             else:
                 has_names = start_olsrd(node, wire, version)
-        self.wait_all_pairs(edges, version, "all pairs")
+        self.wait_all_pairs(link_costs(edges, wire), version, "all pairs")
         self.assertEqual(len(our_routes(mesh[1], "main", version)), 11)
         if has_names:
             self.check_names(version)
@@ -123,7 +128,7 @@ class Mixed(MeshTest):
         for edge in ((5, 6), (6, 7), (3, 4)):
             mesh.cut(*edge)
             edges.remove(edge)
-        self.wait_all_pairs(edges, version, "all pairs after the cuts")
+        self.wait_all_pairs(link_costs(edges, wire), version, "all pairs after the cuts")
         self.assertEqual([mesh[n].view("status")["counters"]["malformed"] for n in OURS], [0] * 6)
 
     def test_rfc3626_ipv4(self):

@@ -67,7 +67,7 @@ class Diamond(MeshTest):
         # 60 % of 4 Mbit/s.
         with Stream(mesh[A], mesh[F], mesh[F].addr(), EF, per_second=300, ip_bytes=1000) as stream:
             self.hold(lambda: next_hop() == mesh[relay].addr(), "the stream stays", 12)
-            self.assertGreater(mesh[relay].view("interfaces")[0]["tx"], 0.5)
+            self.assertGreater(mesh[relay].view("interfaces")[0]["tx"], 0.5, (stream.sent, [n.view("interfaces") for n in mesh]))
         self.assertEqual(stream.lost, 0)
 
 
