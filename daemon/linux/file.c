@@ -69,7 +69,7 @@ static int write_at(int fd, const char *data, size_t size, size_t offset)
 
 /* `old` is NULL for a new file. */
 static int replace_by_rename(const char *path, const struct stat *old,
-                             const struct buffer *contents)
+                             const struct buffer *contents, enum file_worth worth)
 {
     const char *slash = strrchr(path, '/');
     int folder_length = slash ? (int)(slash - path) + 1 : 0;
@@ -85,9 +85,9 @@ static int replace_by_rename(const char *path, const struct stat *old,
 
     int result = write_at(fd, contents->data, contents->size, 0);
 
-    if (result == 0 &&
-        ((old && fchown(fd, old->st_uid, old->st_gid)) ||
-         fchmod(fd, old ? old->st_mode & 07777 : 0644) || fsync(fd) || rename(temporary, path)))
+    if (result == 0 && ((old && fchown(fd, old->st_uid, old->st_gid)) ||
+                        fchmod(fd, old ? old->st_mode & 07777 : 0644) ||
+                        (worth == FILE_PRECIOUS && fsync(fd)) || rename(temporary, path)))
         result = errno;
     close(fd);
     if (result != 0)
@@ -104,8 +104,6 @@ static int grow(int fd, size_t from, size_t to)
     memset(blank, '\n', sizeof(blank));
     for (size_t at = from; at < to && result == 0; at += sizeof(blank))
         result = write_at(fd, blank, MIN(sizeof(blank), to - at), at);
-    if (result == 0 && to > from && fsync(fd))
-        result = errno;
     if (result != 0 && ftruncate(fd, (off_t)from))
         result = errno;
     return result;
@@ -142,19 +140,19 @@ static bool is_mount_point(const char *path)
 #endif
 }
 
-int file_replace(const char *path, const struct buffer *contents)
+int file_replace(const char *path, const struct buffer *contents, enum file_worth worth)
 {
     char target[PATH_MAX];
     struct stat old;
 
     if (!realpath(path, target))
-        return errno == ENOENT ? replace_by_rename(path, NULL, contents) : errno;
+        return errno == ENOENT ? replace_by_rename(path, NULL, contents, worth) : errno;
     if (stat(target, &old))
         return errno;
     if (!S_ISREG(old.st_mode))
         return EINVAL;
     if (old.st_nlink == 1 && !is_mount_point(target) &&
-        replace_by_rename(target, &old, contents) == 0)
+        replace_by_rename(target, &old, contents, worth) == 0)
         return 0;
     return replace_in_place(target, &old, contents);
 }

@@ -99,12 +99,14 @@ static int update_file(const char *path, const struct hosts *hosts, bool shared,
         hosts_print(hosts, "", out);
 
     result = 0;
-    if (!out || !buffer_close(out))
+    if (!out || !buffer_close(out)) {
         result = ENOMEM;
-    else if (shared && strlen(text) != old.size)
+    } else if (shared && strlen(text) != old.size) {
         result = EILSEQ;
-    else if (strcmp(text, new.data) != 0 || (absent && !shared))
-        *changed |= (result = file_replace(path, &new)) == 0;
+    } else if (strcmp(text, new.data) != 0 || (absent && !shared)) {
+        result = file_replace(path, &new, shared ? FILE_PRECIOUS : FILE_TRANSIENT);
+        *changed |= result == 0;
+    }
     free(old.data);
     free(new.data);
     return result;

@@ -8,6 +8,9 @@
 /* The kernel cuts a dump to the reader's buffer, and no single message of ours comes near this. */
 #define RECEIVE_BYTES 16384
 
+/* libnl's default is too small for our largest nftables transaction. */
+#define SOCKET_BYTES 196608
+
 union datagram {
     struct nlmsghdr first;
     uint8_t bytes[RECEIVE_BYTES];
@@ -18,7 +21,8 @@ struct nl_sock *netlink_open(int protocol)
     struct nl_sock *sock = nl_socket_alloc();
 
     /* The kernel answers within the send, so there is never anything to wait for. */
-    if (sock && nl_connect(sock, protocol) == 0 && nl_socket_set_nonblocking(sock) == 0)
+    if (sock && nl_connect(sock, protocol) == 0 && nl_socket_set_nonblocking(sock) == 0 &&
+        nl_socket_set_buffer_size(sock, SOCKET_BYTES, SOCKET_BYTES) == 0)
         return sock;
 
     int cause = errno;

@@ -39,6 +39,7 @@ static bool is_ready(struct batch *batch, const void *object)
 
 static struct nlmsghdr *begin_message(struct batch *batch, uint16_t type, uint16_t flags)
 {
+    memset(batch->bytes + batch->size, 0, MESSAGE_BYTES); /* libmnl leaves padding as it is */
     return nftnl_nlmsg_build_hdr(batch->bytes + batch->size, type, NFPROTO_INET, flags, 0);
 }
 
@@ -416,7 +417,7 @@ static void take_first_error(void *context, struct nlmsghdr *message)
 
 int ruleset_install(struct nl_sock *sock, const struct ruleset_plan *plan)
 {
-    struct batch batch = {.bytes = calloc(1, BATCH_BYTES)};
+    struct batch batch = {.bytes = malloc(BATCH_BYTES)};
     int result = 0;
 
     if (!batch.bytes)
@@ -431,6 +432,10 @@ int ruleset_install(struct nl_sock *sock, const struct ruleset_plan *plan)
         put_contents(&batch, plan);
     }
     end_message(&batch, nftnl_batch_end(batch.bytes + batch.size, 0));
+
+    /* What is left of the answers to an earlier attempt must not pass for this one's. */
+    while (recv(nl_socket_get_fd(sock), NULL, 0, 0) >= 0 || errno == ENOBUFS)
+        continue;
 
     /* The kernel answers before send() returns, and only to what it refuses. */
     if (batch.failed)

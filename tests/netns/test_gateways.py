@@ -155,18 +155,21 @@ class OnDemand(GatewayTest):
         self.check_search("reactive")
 
     def test_a_gateway_stays_while_in_use_and_only_then(self):
-        mesh = self.build_world(chain(3), gateways=(3,))
-        self.start_nodes("reactive", {3: 5000})
+        """IPv4 goes on using it. IPv6 asks later, and then talks only within the mesh."""
+        mesh = self.build_world(chain(3), gateways=(3,), versions=(4, 6))
+        self.start_nodes("reactive", {3: 5000}, extra='ip_version = "both";')
 
-        def device():
-            return our_routes(mesh[1]).get("default", {}).get("dev")
+        def device(version):
+            return our_routes(mesh[1], "main", version).get("default", {}).get("dev")
 
-        with self.stream(1, 0) as stream:
+        with self.stream(1, 0) as stream, Stream(mesh[1], mesh[3], mesh[3].addr(0, 6)):
             self.wait_gateway(stream, 3)
-            self.hold(lambda: device() == "m0", "the default route", 20)
+            self.hold(lambda: device(4) == "m0", "the default route", 3)
+            mesh[1].spawn(["ip", "-4", "monitor", "route"], "changes")
+            self.first_packet_arrives(mesh[1], SERVER6)
+            self.wait(lambda: device(6) == "qolsr0", "the unused gateway to be forgotten", 100)
+        self.assertNotIn("default", (mesh[1].folder / "changes").read_text())
         self.assertEqual(stream.lost, 0)
-        with Stream(mesh[1], mesh[3], mesh[3].addr()):
-            self.wait(lambda: device() == "qolsr0", "the gateway to be forgotten", 60)
 
     def test_without_a_gateway_applications_are_told(self):
         mesh = self.build(chain(2), (4, 6))

@@ -108,6 +108,12 @@ class ParallelLinks(MeshTest):
         for version in (4, 6):
             self.wait(lambda: devices(version) == ["m0", "m1"], f"a link each for IPv{version}")
             self.wait_path(1, mesh[3].addr(0, version), EF, [2, 3])
+            # The wide link's far end is itself best reached over the other link.
+            far_end = mesh[2].addr(1, version)
+            self.wait(lambda: our_routes(mesh[1], "main", version)[far_end]["dev"] == "m0", "m0")
+        before = our_routes(mesh[1], REALTIME_TABLE, 6).keys()
+        mesh[1].run("ip", "-6", "route", "flush", "table", REALTIME_TABLE)
+        self.wait(lambda: our_routes(mesh[1], REALTIME_TABLE, 6).keys() == before, "routes", 2)
         self.assertNotIn("Invalid argument", mesh[1].log())
 
 
@@ -164,3 +170,14 @@ class LinkLayer(MeshTest):
         with Stream(mesh[1], mesh[2], mesh[2].addr()) as stream:
             self.wait(lambda: stream.delays_s, "a way round, long before the link expires")
         self.assertIn("no longer answers", mesh[1].log())
+
+    def test_failed_resolution_spares_a_neighbour_that_is_heard(self):
+        mesh = self.build(chain(2))
+        self.start_all(self.SLOW)
+        mesh[2].set_sysctls(
+            {"ipv4/conf/m0/arp_ignore": 8, "ipv4/neigh/m0/delay_first_probe_time": 99}
+        )
+        mesh[1].ip("neigh flush all")
+        self.assertIsNone(self.path(1, mesh[2].addr()))
+        self.wait(lambda: "FAILED" in mesh[1].ip("neigh show"), "the kernel to give up")
+        self.hold(lambda: "no longer answers" not in mesh[1].log(), "no alarm", 1)

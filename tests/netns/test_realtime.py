@@ -1,5 +1,6 @@
 """Marked packets take the widest path, and others the cheapest."""
 
+import contextlib
 import json
 import signal
 import socket
@@ -66,8 +67,8 @@ class Diamond(MeshTest):
 
         # 60 % of 4 Mbit/s.
         with Stream(mesh[A], mesh[F], mesh[F].addr(), EF, per_second=300, ip_bytes=1000) as stream:
+            self.wait(lambda: mesh[relay].view("interfaces")[0]["tx"] > 0.5, "the load to show")
             self.hold(lambda: next_hop() == mesh[relay].addr(), "the stream stays", 12)
-            self.assertGreater(mesh[relay].view("interfaces")[0]["tx"], 0.5, (stream.sent, [n.view("interfaces") for n in mesh]))
         self.assertEqual(stream.lost, 0)
 
 
@@ -152,6 +153,44 @@ class Marking(MeshTest):
         )
         self.assertEqual(self.counters(mesh[2]), {"rx_m0": seven, "tx_m0": seven})
         self.assertEqual(self.counters(mesh[3]), {"rx_m0": seven, "tx_m0": none})
+
+    def test_segment_trains_of_real_time_tcp_are_not_taken_for_other_load(self):
+        mesh = self.build(chain(2))
+        mesh[1].limit_rate("m0", 6000)
+        self.start_all(static(8000).replace("static", "procfs"))
+        sockets = []
+        for node in mesh:
+            with node.entered():
+                sockets.append(self.enterContext(socket.socket()))
+            sockets[-1].setsockopt(socket.IPPROTO_IP, socket.IP_TOS, EF << 2)
+        client, server = sockets
+        server.bind((mesh[2].addr(), 0))
+        server.listen()
+        client.connect(server.getsockname())
+        receiver = self.enterContext(server.accept()[0])
+        client.setblocking(False)
+        ends_at = time.monotonic() + 5
+        while time.monotonic() < ends_at:
+            with contextlib.suppress(BlockingIOError):
+                client.send(bytes(65536))
+            receiver.recv(65536)
+
+        packets, size = self.counters(mesh[1])["tx_m0"]
+        self.assertGreater(size / packets, 1500)
+        for node in mesh:
+            (link,) = node.view("links")
+            self.assertLess(link["available_kbps"], 4000)
+            self.assertGreater(link["advertised_kbps"], 6500)
+
+    def test_the_largest_table_fits_one_transaction(self):
+        node = self.build(chain(2))[1]
+        every_dscp = ", ".join(f'"{code}"' for code in range(1, 64))
+        self.start(
+            node,
+            static(*[1000] * 32)
+            + f'routing = {{ realtime_dscp = [{every_dscp}]; }}; gateway = {{ mode = "hybrid"; }};',
+        )
+        self.wait(lambda: len(self.counters(node)) == 64, "two counters for each interface")
 
     def test_a_saved_ruleset_loads_again(self):
         mesh = self.build(chain(2))
