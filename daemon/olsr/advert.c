@@ -69,6 +69,15 @@ void advert_note_selection(struct olsr *node, struct neighbor *neighbor, bool mp
         advert_trigger(node, URGENCY_NEWS);
 }
 
+void advert_note_break(struct olsr *node, const struct link *link)
+{
+    struct advert *advert = &node->advert;
+
+    if (is_adaptive(node) && advert->broken.count < OLSR_MAX_LINKS)
+        advert->stale |= ARRAY_PUSH(
+            advert->broken, (struct wire_entry){.addr = link->remote, .kind = ENTRY_BROKEN});
+}
+
 struct merged_link neighbor_merge_links(const struct olsr *node, const struct neighbor *neighbor)
 {
     struct link *link, *cheapest = NULL, *widest = NULL;
@@ -231,6 +240,9 @@ static void flood(struct olsr *node)
     if (tc && tc->entries.count)
         advert->valid_until = node->now + validity_ms(node);
     if (tc && advert->valid_until > node->now) {
+        FOR_EACH (entry, advert->broken)
+            if (speaks_qolsr(node) && !ARRAY_PUSH(tc->entries, *entry))
+                break;
         names_attach(node, tc, false);
         output_send(node, NULL);
     }
@@ -264,20 +276,25 @@ static void new_version(struct olsr *node)
 {
     node->advert.ansn++;
     node->flooded_at = node->now;
-    node->surveyed = false;
 }
 
 static bool commit_links(struct olsr *node)
 {
     bool changed = false;
 
-    FOR_EACH_LINK (link, node)
-        if (link->status == LINK_SYMMETRIC)
-            changed |= link_commit(node, link);
+    FOR_EACH_LINK (link, node) {
+        uint32_t before_kbps = link->bandwidth_kbps;
+
+        if (link->status != LINK_SYMMETRIC || !link_commit(node, link))
+            continue;
+        changed = true;
+        routes_invalidate(node, CAUSE_OWN_FIGURES, &link->remote);
+        if (link->bandwidth_kbps != before_kbps)
+            event_bandwidth(node, link, before_kbps);
+    }
     if (changed) {
         hello_trigger(node, NULL);
         relays_invalidate(node);
-        routes_invalidate(node);
     }
     return changed;
 }
@@ -341,6 +358,8 @@ void advert_run(struct olsr *node)
         new_version(node);
     flood(node);
     advert->repeated = !changed;
+    if (!shaken)
+        ARRAY_FREE(advert->broken);
 
     uint32_t gap_ms = changed ? node->settings.tc_interval_ms : refresh_ms(node);
 

@@ -92,6 +92,7 @@ static inline bool is_adaptive(const struct olsr *node)
 
 /* settings.c: copies the settings and derives the policies. False, unchanged, without memory. */
 bool settings_adopt(struct olsr *node, const struct olsr_settings *settings);
+bool settings_permit(const struct olsr *node, const struct prefix *destination, bool announced);
 uint32_t hello_validity_ms(const struct olsr *node);
 
 static inline struct iface *iface_numbered(const struct olsr *node, unsigned id)
@@ -105,6 +106,12 @@ bool is_own_address(const struct olsr *node, const struct addr *addr);
 /* warnings.c: notes a fault in the mesh, and logs it now and then. */
 PRINTF_LIKE(3) void warn(struct olsr *node, enum warning_kind kind, const char *format, ...);
 void warn_refused(struct olsr *node, const char *what);
+
+/* events.c: tells the host, and the log, what changed and why. */
+void event_link(struct olsr *node, const struct link *link, const char *reason);
+void event_bandwidth(struct olsr *node, const struct link *link, uint32_t before_kbps);
+void event_route(struct olsr *node, const struct olsr_route *before,
+                 const struct olsr_route *after);
 
 /* output.c: `node->out` is the message being built. */
 struct wire_message *output_begin(struct olsr *node, enum message_kind kind, uint8_t ttl,
@@ -148,8 +155,11 @@ struct link *link_get(struct olsr *node, struct iface *iface, const struct addr 
 /* Draws the consequences of a change to the link's timers. */
 void link_review(struct olsr *node, struct link *link);
 void link_break(struct olsr *node, struct link *link);
+/* The neighbour says, by way of the mesh, that its links to this address of ours have broken. */
+void neighbor_note_break(struct olsr *node, struct neighbor *neighbor, const struct addr *local);
 void links_remove(struct olsr *node, const struct iface *iface); /* NULL: on all */
 void links_schedule(struct olsr *node);
+void link_schedule(struct olsr *node, struct link *link); /* when only its timers moved */
 void links_run(struct olsr *node);
 /* The links of a symmetric neighbour, as its latest HELLO has them. */
 const fact_list *neighbor_two_hop(const struct neighbor *neighbor);
@@ -210,6 +220,8 @@ enum urgency {
 void advert_trigger(struct olsr *node, enum urgency urgency);
 void advert_note_selection(struct olsr *node, struct neighbor *neighbor, bool mpr, bool qmpr,
                            bool first_qmpr);
+/* Tells the far end of a link, by way of the mesh, what it would otherwise take seconds to see. */
+void advert_note_break(struct olsr *node, const struct link *link);
 void advert_run(struct olsr *node);
 void advert_send_copy(struct olsr *node, struct iface *iface, bool with_names);
 
@@ -221,13 +233,21 @@ struct merged_link {
 struct merged_link neighbor_merge_links(const struct olsr *node, const struct neighbor *neighbor);
 
 /* topology.c */
-void topology_changed(struct olsr *node);
+void topology_changed(struct olsr *node, enum cause cause, const struct addr *subject);
 void topology_receive(struct olsr *node, struct peer *originator,
                       const struct wire_message *message);
 void topology_expire(struct olsr *node);
-void topology_survey(struct olsr *node);
 void topology_tidy(struct olsr *node);
 void topology_forget(struct olsr *node, struct peer *peer);
+
+/* reach.c */
+/* Brings `reachable` up to date; unless `exact`, it may lag in one way. False without memory. */
+bool reach_update(struct olsr *node, bool exact);
+/* A fact of `owner`, or of a HELLO if that is NULL, has come or gone. */
+void reach_note_fact(struct olsr *node, const struct peer *owner, const struct fact *fact,
+                     bool added);
+void reach_note_version(struct olsr *node, struct peer *peer);
+uint32_t reach_digest(struct olsr *node);
 
 /* The ANSN to own up to: with a part missing we still need this version. */
 static inline uint16_t version_held(const struct version *version)
@@ -290,7 +310,8 @@ struct appraisal airspace_assess(const struct olsr *node, const struct reservati
                                  uint32_t max_delay_us);
 
 /* routes.c */
-void routes_invalidate(struct olsr *node);
+/* Has the routes searched again. `subject` is the node that the cause is about, or NULL. */
+void routes_invalidate(struct olsr *node, enum cause cause, const struct addr *subject);
 void routes_run(struct olsr *node);
 
 #endif

@@ -22,6 +22,7 @@ static int compare_fact(const struct fact *fact, const struct wire_entry *entry)
 static void release(struct olsr *node, const struct fact *fact, const struct peer *owner)
 {
     node->fact_count--;
+    reach_note_fact(node, owner, fact, false);
     if (!fact->peer)
         return;
     fact->peer->users--;
@@ -68,7 +69,7 @@ static void pass_old_facts(struct merge *merge, const struct wire_entry *entry)
 static bool states_fact(const struct wire_message *message, const struct wire_entry *entry)
 {
     if (message->kind != MESSAGE_HELLO)
-        return true;
+        return entry->kind != ENTRY_BROKEN;
     return entry->symmetric && (message->dialect != DIALECT_QOLSR ||
                                 entry->status == LINK_SYMMETRIC || entry->status == LINK_ELSEWHERE);
 }
@@ -106,6 +107,7 @@ static bool admit(struct merge *merge, const struct wire_entry *entry, struct fa
         fact->peer->users++;
     }
     node->fact_count++;
+    reach_note_fact(node, merge->owner, fact, true);
     merge->changed = true;
     return true;
 }
@@ -189,7 +191,10 @@ bool facts_update(struct olsr *node, fact_list *facts, struct peer *owner,
             facts->items[i] = node->merged.items[i];
     }
     schedule(&node->expiry_at, expires_at);
-    return (owner && claim_aliases(facts, owner)) || merge.changed;
+    if (!owner || !claim_aliases(facts, owner))
+        return merge.changed;
+    node->surveyed = false;
+    return true;
 }
 
 bool facts_expire(struct olsr *node, fact_list *facts, struct peer *owner, time_ms until)

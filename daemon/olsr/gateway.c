@@ -56,7 +56,7 @@ void gateway_review(struct olsr *node)
         gateway->withdrawals = !offering && gateway->ever_offered ? WITHDRAWALS : 0;
         offer_soon(node);
         advert_trigger(node, URGENCY_LOSS);
-        routes_invalidate(node);
+        routes_invalidate(node, CAUSE_GATEWAY, &node->address);
     } else if (offering && qos_bandwidth_moved(&gateway->damper, own_uplink_kbps(node),
                                                node->settings.bandwidth_change_percent)) {
         offer_soon(node);
@@ -188,7 +188,7 @@ static void take_offer(struct olsr *node, const struct wire_gateway *offer, bool
     node->gateway.answered |= offer->uplink_kbps != 0;
     if (gateway_uplink_kbps(node, peer, NULL) == before_kbps)
         return;
-    routes_invalidate(node);
+    routes_invalidate(node, CAUSE_GATEWAY, &peer->addr);
     if (peer->neighbor)
         relays_invalidate(node);
 }

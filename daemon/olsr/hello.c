@@ -147,10 +147,8 @@ void hello_send(struct olsr *node, struct iface *iface)
     if (iface->name_repeats || !random_below(&node->random, NAME_ODDS))
         memcpy(hello->name, node->settings.hostname, NAME_SIZE);
     iface->name_repeats -= iface->name_repeats > 0;
-    if (is_adaptive(node)) {
-        topology_survey(node);
-        hello->digest = node->digest;
-    }
+    if (is_adaptive(node))
+        hello->digest = reach_digest(node);
     discovery_add_handovers(node, hello);
 
     if (list_links(node, iface, hello))
@@ -265,7 +263,7 @@ static void read_neighborhood(struct olsr *node, struct link *link,
         neighbor->willingness = willingness;
         relays_invalidate(node);
         if (!speaks_olsrd(node))
-            topology_changed(node);
+            topology_changed(node, CAUSE_HELLO, &neighbor->peer->addr);
     }
     read_selection(node, neighbor, hello);
 }
@@ -273,6 +271,7 @@ static void read_neighborhood(struct olsr *node, struct link *link,
 void hello_receive(struct olsr *node, struct link *link, const struct wire_message *hello)
 {
     bool was_symmetric = link->status == LINK_SYMMETRIC && link->lists_us;
+    bool reported = link->airtime.realtime_permille != hello->airtime.realtime_permille;
 
     link->hello_at = node->now;
     link->interval_ms = hello->interval_ms;
@@ -287,6 +286,11 @@ void hello_receive(struct olsr *node, struct link *link, const struct wire_messa
         gateway_receive(node, hello);
         sync_compare(node, link, hello->digest, !was_symmetric);
     }
-    iface_measure(node, link->iface);
-    links_schedule(node);
+
+    /* What one neighbour sends bears on our other links only where we add up such reports. */
+    if (reported || link->iface->airtime.estimating)
+        iface_measure(node, link->iface);
+    else
+        link_watch(node, link);
+    link_schedule(node, link);
 }

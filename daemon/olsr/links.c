@@ -4,6 +4,9 @@
 /* A lost link is announced for one validity time, and remembered for its loss record. */
 #define LOST_LINK_HOLD_MS 30000
 
+/* How long news of a break may have been on its way. */
+#define NEWS_AGE_MS 100
+
 /* Where the link is, or would be. */
 static size_t link_position(const struct olsr *node, const struct iface *iface,
                             const struct addr *remote)
@@ -70,6 +73,7 @@ static void link_remove(struct olsr *node, struct link *link)
 {
     size_t position = link_position(node, link->iface, &link->remote);
 
+    link->removed = true;
     link_break(node, link);
     memmove(&node->links.items[position], &node->links.items[position + 1],
             (--node->links.count - position) * sizeof(*node->links.items));
@@ -156,6 +160,20 @@ static enum link_status current_status(const struct link *link, time_ms now)
     return link->symmetric_until > now ? LINK_SYMMETRIC : LINK_HEARD;
 }
 
+static const char *why_down(const struct olsr *node, const struct link *link)
+{
+    if (link->removed)
+        return "an interface or address has gone or changed";
+    if (link->loss.pending)
+        return "too many packets were lost";
+    if (link->check.failed)
+        return "it did not answer quick checks";
+    if (link->heard_until > node->now)
+        return "it no longer hears us, or is leaving";
+    return node->now - link->hello_at < link->validity_ms ? "it was given up before it expired"
+                                                          : "it fell silent";
+}
+
 void link_review(struct olsr *node, struct link *link)
 {
     enum link_status before = link->status, status = current_status(link, node->now);
@@ -170,24 +188,47 @@ void link_review(struct olsr *node, struct link *link)
     if (symmetric == (before == LINK_SYMMETRIC))
         return;
 
-    log_printf(&node->host.log, LEVEL_INFO, "link to %s on %s is %s", addr_text(&link->remote).text,
-               link->iface->info.name, symmetric ? "up" : "down");
     if (symmetric)
         link_commit(node, link);
     else
         facts_expire(node, &link->two_hop, NULL, TIME_NEVER);
+    event_link(node, link, symmetric ? "both ends hear each other" : why_down(node, link));
+    if (!symmetric && (link->check.failed || link->removed))
+        advert_note_break(node, link);
     link->check.unanswered = 0;
     neighbor_review(link->neighbor);
     hello_trigger(node, NULL);
     relays_invalidate(node);
     advert_trigger(node, symmetric ? URGENCY_NEWS : URGENCY_LOSS);
-    topology_changed(node);
+    node->surveyed = false;
+    topology_changed(node, symmetric ? CAUSE_LINK_UP : CAUSE_LINK_DOWN, &link->remote);
 }
 
 void link_break(struct olsr *node, struct link *link)
 {
     link->heard_until = link->symmetric_until = node->now;
     link_review(node, link);
+}
+
+void neighbor_note_break(struct olsr *node, struct neighbor *neighbor, const struct addr *local)
+{
+    struct link *link, *only = NULL;
+    unsigned count = 0;
+
+    LL_FOREACH (neighbor->links, link) {
+        if (link->status == LINK_SYMMETRIC && addr_equal(&link->iface->info.addr, local)) {
+            check_urgently(node, link);
+            only = link;
+            count++;
+        }
+    }
+
+    /* If it is unclear which link is meant, or the news may be old, the checks decide. */
+    if (count == 1 && node->now - only->check.confirmed_at > NEWS_AGE_MS) {
+        only->lists_us = false;
+        only->symmetric_until = node->now;
+        link_review(node, only);
+    }
 }
 
 void links_remove(struct olsr *node, const struct iface *iface)
@@ -211,8 +252,18 @@ static time_ms link_deadline(const struct olsr *node, const struct link *link)
 void links_schedule(struct olsr *node)
 {
     node->links_at = TIME_NEVER;
-    FOR_EACH_LINK (link, node)
-        schedule(&node->links_at, link_deadline(node, link));
+    FOR_EACH_LINK (link, node) {
+        link->deadline = link_deadline(node, link);
+        schedule(&node->links_at, link->deadline);
+    }
+}
+
+void link_schedule(struct olsr *node, struct link *link)
+{
+    if (link->deadline <= node->links_at)
+        links_schedule(node);
+    link->deadline = link_deadline(node, link);
+    schedule(&node->links_at, link->deadline);
 }
 
 void links_run(struct olsr *node)

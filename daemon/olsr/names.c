@@ -43,7 +43,7 @@ static void set_name(struct olsr *node, struct peer *peer, const char *text, siz
     name->flood_from = 0;
     node->names_dirty = node->names_unchecked = true;
     if (node->host.names_changed)
-        routes_invalidate(node);
+        routes_invalidate(node, CAUSE_NONE, NULL);
     if (name->wanted)
         schedule_telling(node);
     if (peer->neighbor && names_owed(node, peer->neighbor))
@@ -178,7 +178,7 @@ void names_note_newcomer(struct olsr *node)
 void names_note_own_change(struct olsr *node)
 {
     node->names_dirty = node->names_unchecked = true;
-    routes_invalidate(node);
+    routes_invalidate(node, CAUSE_NONE, NULL);
     FOR_EACH_IFACE (iface, node)
         iface->name_repeats = 4;
     if (node->now > node->started_at) {
@@ -199,7 +199,7 @@ static void ask(struct olsr *node)
     struct wire_message *query = output_begin(node, MESSAGE_NAMES, 1, 0);
     bool missing = false;
 
-    topology_survey(node);
+    reach_update(node, false);
     FOR_EACH_PEER (peer, node) {
         if (!peer->reachable || peer->name.text || peer->name.asks >= MAX_ASKS)
             continue;

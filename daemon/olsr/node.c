@@ -56,17 +56,21 @@ void olsr_destroy(struct olsr *node)
 {
     if (!node)
         return;
-    node->host.log.write = NULL;
+    node->host = (struct olsr_host){0};
     forget_mesh(node);
     while (node->peers.count)
         peer_remove(node, node->peers.items[0]);
     FOR_EACH_IFACE (iface, node)
         iface_free(node, iface);
+    free(node->peer_slots);
     ARRAY_FREE(node->announce);
+    ARRAY_FREE(node->accept);
+    ARRAY_FREE(node->deny);
     ARRAY_FREE(node->links);
     ARRAY_FREE(node->neighbors);
     ARRAY_FREE(node->peers);
     ARRAY_FREE(node->advert.entries);
+    ARRAY_FREE(node->advert.broken);
     ARRAY_FREE(node->routes);
     ARRAY_FREE(node->flows.own);
     ARRAY_FREE(node->flows.reservations);
@@ -94,7 +98,8 @@ static void reconsider(struct olsr *node)
     relays_invalidate(node);
     advert_trigger(node, URGENCY_BANDWIDTH);
     gateway_review(node);
-    topology_changed(node);
+    node->surveyed = false;
+    topology_changed(node, CAUSE_SETTINGS, NULL);
 }
 
 void olsr_configure(struct olsr *node, const struct olsr_settings *settings, time_ms now)

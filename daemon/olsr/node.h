@@ -2,8 +2,6 @@
 #ifndef QOLSR_OLSR_NODE_H
 #define QOLSR_OLSR_NODE_H
 
-#define HASH_NONFATAL_OOM 1
-#include <uthash.h>
 #include <utlist.h>
 
 #include "qolsr/olsr_flow.h"
@@ -50,10 +48,10 @@ struct offer {
 struct version {
     time_ms expires_at; /* 0: none */
     uint16_t ansn;
-    uint16_t sequence;        /* of the latest flooded message that carried it */
-    bool flooded;             /* rather than copied by a neighbour */
-    bool whole;               /* all its parts have come */
-    struct addr missing_from; /* otherwise, where the first missing part starts */
+    uint16_t sequence;   /* of the latest flooded message that carried it */
+    bool flooded;        /* rather than copied by a neighbour */
+    bool whole;          /* all its parts have come */
+    struct parts *parts; /* otherwise, those that have; NULL if none */
 };
 
 struct peer_name {
@@ -67,12 +65,12 @@ struct peer_name {
 
 /* An address that we have heard of, and what its owner has told the mesh. */
 struct peer {
-    UT_hash_handle hh;
     struct addr addr;
-    bool own;       /* it is one of ours */
-    bool reachable; /* as of the last topology_survey() */
-    uint32_t index; /* in node->peers, and its vertex in a graph */
-    uint32_t users; /* facts and neighbours that point here */
+    bool own;        /* it is one of ours */
+    bool reachable;  /* as of the last reach_update() */
+    uint32_t index;  /* in node->peers, and its vertex in a graph */
+    uint32_t digest; /* its part of the node's */
+    uint32_t users;  /* facts and neighbours that point here */
 
     struct window windows[2]; /* two, so that messages from before a restart stay duplicates */
     struct rate forwarding;
@@ -135,7 +133,9 @@ struct link {
     struct addr remote;
 
     enum link_status status;
+    bool removed; /* it is about to be */
     time_ms heard_until, symmetric_until, keep_until;
+    time_ms deadline; /* the earliest of its timers */
     struct loss_meter loss;
     struct check check;
     struct delay_meter delay;
@@ -202,6 +202,7 @@ typedef ARRAY(struct wire_entry) entry_list;
 /* What we flood about ourselves. */
 struct advert {
     entry_list entries;
+    entry_list broken; /* news for the next two TCs */
     uint16_t ansn;
     bool stale;    /* the mesh holds another version: send even if nothing changed */
     bool shaken;   /* links came or went, so the relays that flood the next TC may be changing */
@@ -298,11 +299,34 @@ struct warning {
     time_ms until, log_from;
 };
 
+/* From the least telling to the most. */
+enum cause {
+    CAUSE_NONE,
+    CAUSE_EXPIRY,
+    CAUSE_HELLO,
+    CAUSE_TC,
+    CAUSE_GATEWAY,
+    CAUSE_OWN_FIGURES,
+    CAUSE_LINK_UP,
+    CAUSE_LINK_DOWN,
+    CAUSE_SETTINGS,
+};
+
+/* What has happened since the last search for routes. */
+struct blame {
+    enum cause cause;
+    struct addr subject;
+    bool more;
+};
+
 typedef ARRAY(struct olsr_route) route_list;
+
+typedef ARRAY(struct prefix) prefix_list;
 
 struct olsr {
     struct olsr_settings settings;
-    ARRAY(struct prefix) announce; /* of our family; `settings` points here */
+    prefix_list announce; /* of our family; `settings` points here */
+    prefix_list accept, deny;
     struct qos_policy policies[CLASS_COUNT];
     struct olsr_host host;
     struct addr address;
@@ -318,20 +342,24 @@ struct olsr {
     time_ms relays_at;
     struct rate relay_rate;
 
-    struct peer *peer_table;
+    struct peer_slot *peer_slots; /* a hash table */
+    size_t slot_count;
     ARRAY(struct peer *) peers;
     size_t fact_count;
     time_ms expiry_at, tidy_from;
 
-    /* From topology_survey() */
-    bool surveyed;
-    uint32_t digest;
+    /* From reach_update() */
+    bool surveyed; /* false when more may be in reach */
+    bool doubtful; /* less may be */
+    time_ms surveyed_at;
+    uint32_t digest_sum;  /* of the peers in reach */
     struct addr claimant; /* a node that lists us as its neighbour, and is not */
     time_ms claimed_since;
 
     struct advert advert;
     time_ms flooded_at; /* when a flood last brought a new version of a TC */
     struct rate summaries, copies;
+    bool summary_open; /* no copy has come since the last */
     struct gateway_state gateway;
     struct flow_state flows;
 
@@ -345,6 +373,7 @@ struct olsr {
 
     route_list routes; /* as the host has them: by class, then destination */
     time_ms routes_at, routes_from;
+    struct blame blame;
 
     uint16_t sequence; /* of our next message */
     struct wire_message in, out;

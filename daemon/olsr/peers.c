@@ -1,37 +1,67 @@
-/* The table of addresses that we have heard of. */
+/*
+ * The table of addresses that we have heard of. Every flooded message looks here, so the table is
+ * open-addressed, with the hashes beside the pointers: a look-up touches no peer but the right one.
+ */
 #include "engine.h"
 
+#define MIN_SLOTS 16 /* a power of two; the table is at most half full */
+
+struct peer_slot {
+    struct peer *peer;
+    uint32_t hash;
+};
+
 /* Keyed, so that a neighbour cannot choose addresses that all collide. */
-static unsigned hash_address(const struct olsr *node, const struct addr *addr)
+static uint32_t hash_address(const struct olsr *node, const struct addr *addr)
 {
     uint64_t halves[2];
 
     memcpy(halves, addr->bytes, sizeof(halves));
     halves[0] ^= node->hash_key;
     halves[1] ^= random_next(&halves[0]);
-    return (unsigned)random_next(&halves[1]);
+    return (uint32_t)random_next(&halves[1]);
+}
+
+/* The slot that holds the address, or else the free one that would. */
+static struct peer_slot *slot_for(const struct olsr *node, const struct addr *addr, uint32_t hash)
+{
+    for (size_t i = hash;; i++) {
+        struct peer_slot *slot = &node->peer_slots[i & (node->slot_count - 1)];
+
+        if (!slot->peer || (slot->hash == hash && addr_equal(&slot->peer->addr, addr)))
+            return slot;
+    }
 }
 
 struct peer *peer_find(const struct olsr *node, const struct addr *addr)
 {
-    unsigned hash = hash_address(node, addr);
-    struct peer *peer;
-
-    HASH_FIND_BYHASHVALUE(hh, node->peer_table, addr, sizeof(*addr), hash, peer);
-    return peer;
+    return node->slot_count ? slot_for(node, addr, hash_address(node, addr))->peer : NULL;
 }
 
-static bool peer_insert(struct olsr *node, struct peer *peer)
+static void place(struct olsr *node, struct peer *peer)
 {
-    unsigned hash = hash_address(node, &peer->addr);
+    uint32_t hash = hash_address(node, &peer->addr);
 
-    if (!ARRAY_RESERVE(node->peers, node->peers.count + 1))
+    *slot_for(node, &peer->addr, hash) = (struct peer_slot){peer, hash};
+}
+
+static bool make_room(struct olsr *node)
+{
+    if (node->peers.count >= OLSR_MAX_PEERS || !ARRAY_RESERVE(node->peers, node->peers.count + 1))
         return false;
-    HASH_ADD_BYHASHVALUE(hh, node->peer_table, addr, sizeof(peer->addr), hash, peer);
-    if (!peer->hh.tbl)
+    if (node->peers.count < node->slot_count / 2)
+        return true;
+
+    size_t count = MAX(2 * node->slot_count, MIN_SLOTS);
+    struct peer_slot *slots = calloc(count, sizeof(*slots));
+
+    if (!slots)
         return false;
-    peer->index = (uint32_t)node->peers.count;
-    node->peers.items[node->peers.count++] = peer;
+    free(node->peer_slots);
+    node->peer_slots = slots;
+    node->slot_count = count;
+    FOR_EACH_PEER (peer, node)
+        place(node, peer);
     return true;
 }
 
@@ -46,27 +76,38 @@ struct peer *peer_get(struct olsr *node, const struct addr *addr)
         return NULL;
     }
 
-    peer = node->peers.count < OLSR_MAX_PEERS ? calloc(1, sizeof(*peer)) : NULL;
-    if (peer)
-        peer->addr = *addr;
-    if (!peer || !peer_insert(node, peer)) {
-        free(peer);
+    peer = make_room(node) ? calloc(1, sizeof(*peer)) : NULL;
+    if (!peer) {
         warn_refused(node, "a new node");
         return NULL;
     }
+    peer->addr = *addr;
     peer->own = is_own_address(node, addr);
     peer->keep_until = node->now + PEER_HOLD_MS;
+    peer->index = (uint32_t)node->peers.count;
+    node->peers.items[node->peers.count++] = peer;
+    place(node, peer);
     return peer;
 }
 
 void peer_remove(struct olsr *node, struct peer *peer)
 {
+    struct peer_slot *slots = node->peer_slots;
+    size_t mask = node->slot_count - 1;
+    size_t i = (size_t)(slot_for(node, &peer->addr, hash_address(node, &peer->addr)) - slots);
     struct peer *last = node->peers.items[--node->peers.count];
+
+    /* Those after it may have been pushed past it, and must not be left behind a gap. */
+    slots[i].peer = NULL;
+    for (i = (i + 1) & mask; slots[i].peer; i = (i + 1) & mask) {
+        struct peer *moved = slots[i].peer;
+
+        slots[i].peer = NULL;
+        place(node, moved);
+    }
 
     last->index = peer->index;
     node->peers.items[last->index] = last;
-    if (node->peer_table)
-        HASH_DELETE(hh, node->peer_table, peer);
     free(peer->name.text);
     free(peer);
 }

@@ -183,7 +183,9 @@ struct way plan_way(const struct layout *layout, enum traffic_class traffic, uin
 
 struct way plan_way_out(const struct plan *plan, enum traffic_class traffic)
 {
-    if (plan->node->gateway.offering)
+    struct prefix everywhere = {.addr.family = plan->node->address.family};
+
+    if (plan->node->gateway.offering || !settings_permit(plan->node, &everywhere, true))
         return (struct way){0};
     return plan_way(&plan->outward, traffic, plan->internet);
 }

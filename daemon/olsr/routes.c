@@ -15,8 +15,14 @@ struct owner {
 
 typedef ARRAY(struct owner) owner_list;
 
-void routes_invalidate(struct olsr *node)
+void routes_invalidate(struct olsr *node, enum cause cause, const struct addr *subject)
 {
+    struct blame *blame = &node->blame;
+
+    blame->more |= cause != CAUSE_NONE && blame->cause != CAUSE_NONE &&
+                   !(subject && addr_equal(subject, &blame->subject));
+    if (cause > blame->cause)
+        *blame = (struct blame){cause, subject ? *subject : (struct addr){0}, blame->more};
     node->changed_at = node->now;
     if (node->host.route || gateway_mode(node) != GATEWAY_PROACTIVE)
         schedule(&node->routes_at, MAX(node->now, node->routes_from));
@@ -33,7 +39,9 @@ static bool is_ours(const struct olsr *node, const struct prefix *prefix)
 
 static bool add_owner(const struct olsr *node, owner_list *owners, struct owner owner)
 {
-    return is_ours(node, &owner.destination) || ARRAY_PUSH(*owners, owner);
+    return is_ours(node, &owner.destination) ||
+           !settings_permit(node, &owner.destination, owner.announced) ||
+           ARRAY_PUSH(*owners, owner);
 }
 
 static bool list_destinations(const struct olsr *node, owner_list *owners, const struct peer *peer)
@@ -160,9 +168,12 @@ static void report_differences(struct olsr *node, const route_list *routes)
         j += order >= 0;
         if (order == 0 && memcmp(before, after, sizeof(*after)) == 0)
             continue;
+        before = order <= 0 ? before : NULL;
+        after = order >= 0 ? after : NULL;
         node->counters.route_changes++;
         node->names_dirty |= order != 0;
-        node->host.route(node->host.context, order <= 0 ? before : NULL, order >= 0 ? after : NULL);
+        node->host.route(node->host.context, before, after);
+        event_route(node, before, after);
     }
 }
 
@@ -205,6 +216,7 @@ void routes_run(struct olsr *node)
         return;
 
     report_differences(node, &routes);
+    node->blame = (struct blame){0};
     free(node->routes.items);
     node->routes = routes;
     node->names_unchecked |= node->names_dirty;

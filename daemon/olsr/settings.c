@@ -54,24 +54,55 @@ static void derive_policies(struct olsr *node)
     }
 }
 
+/* The list has room. FAMILY_NONE takes prefixes of either family. */
+static void copy_prefixes(prefix_list *list, const struct prefix *prefixes, size_t count,
+                          enum family family)
+{
+    list->count = 0;
+    for (size_t i = 0; i < count; i++)
+        if (!family || prefixes[i].addr.family == family)
+            list->items[list->count++] = prefixes[i];
+}
+
 bool settings_adopt(struct olsr *node, const struct olsr_settings *settings)
 {
-    size_t count = MIN(settings->announce_count, OLSR_MAX_ANNOUNCED);
+    size_t announced = MIN(settings->announce_count, OLSR_MAX_ANNOUNCED);
+    size_t accepted = MIN(settings->accept_count, OLSR_MAX_FILTERS);
+    size_t denied = MIN(settings->deny_count, OLSR_MAX_FILTERS);
 
-    if (!ARRAY_RESERVE(node->announce, count))
+    if (!ARRAY_RESERVE(node->announce, announced) || !ARRAY_RESERVE(node->accept, accepted) ||
+        !ARRAY_RESERVE(node->deny, denied))
         return false;
-    node->announce.count = 0;
-    for (size_t i = 0; i < count; i++)
-        if (settings->announce[i].addr.family == node->address.family)
-            node->announce.items[node->announce.count++] = settings->announce[i];
+    copy_prefixes(&node->announce, settings->announce, announced, node->address.family);
+    copy_prefixes(&node->accept, settings->accept, accepted, FAMILY_NONE);
+    copy_prefixes(&node->deny, settings->deny, denied, FAMILY_NONE);
 
     node->settings = *settings;
     node->settings.announce = node->announce.items;
     node->settings.announce_count = node->announce.count;
+    node->settings.accept = node->accept.items;
+    node->settings.accept_count = node->accept.count;
+    node->settings.deny = node->deny.items;
+    node->settings.deny_count = node->deny.count;
     if (!settings->names)
         node->settings.hostname[0] = '\0';
     derive_policies(node);
     return true;
+}
+
+static bool is_listed(const prefix_list *list, const struct prefix *prefix)
+{
+    FOR_EACH (entry, *list)
+        if ((entry->length ? prefix->length >= entry->length : !prefix->length) &&
+            prefix_contains(entry, &prefix->addr))
+            return true;
+    return false;
+}
+
+bool settings_permit(const struct olsr *node, const struct prefix *destination, bool announced)
+{
+    return !is_listed(&node->deny, destination) &&
+           (!announced || !node->accept.count || is_listed(&node->accept, destination));
 }
 
 uint32_t hello_validity_ms(const struct olsr *node)

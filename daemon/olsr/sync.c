@@ -5,7 +5,7 @@
  */
 #include "engine.h"
 
-/* Summaries grow with the mesh, so their rate falls with it: about 500 bytes a second at most. */
+/* Summaries grow with the mesh, so their rate falls with it: about 500 bytes a second. */
 #define SUMMARY_GAP_MS          1000
 #define SUMMARY_GAP_PER_PEER_MS 10
 #define SUMMARY_BURST           3
@@ -19,6 +19,11 @@
 
 /* The wire rounds times up by as much as a sixteenth; a copy must never outlive its original. */
 #define MIN_COPY_VALIDITY_MS 1000
+
+static uint32_t summary_gap_ms(const struct olsr *node)
+{
+    return SUMMARY_GAP_MS + SUMMARY_GAP_PER_PEER_MS * (uint32_t)node->peers.count;
+}
 
 static void send_summary(struct olsr *node, const struct link *link)
 {
@@ -41,12 +46,10 @@ void sync_compare(struct olsr *node, struct link *link, uint32_t digest, bool li
 {
     if (!digest || !is_adaptive(node))
         return;
-    topology_survey(node);
 
     bool differed = link->digest_differs;
-    uint32_t gap_ms = SUMMARY_GAP_MS + SUMMARY_GAP_PER_PEER_MS * (uint32_t)node->peers.count;
 
-    link->digest_differs = digest != node->digest;
+    link->digest_differs = digest != reach_digest(node);
     if (!link->digest_differs)
         return;
     if (!differed)
@@ -56,8 +59,9 @@ void sync_compare(struct olsr *node, struct link *link, uint32_t digest, bool li
     bool lasting = node->now - link->differs_since >= node->settings.hello_interval_ms;
 
     if ((link_is_new || settled || lasting) &&
-        rate_take(&node->summaries, gap_ms, SUMMARY_BURST, node->now)) {
+        rate_take(&node->summaries, summary_gap_ms(node), SUMMARY_BURST, node->now)) {
         link->differs_since = node->now;
+        node->summary_open = true;
         send_summary(node, link);
     }
 }
@@ -141,7 +145,7 @@ void sync_receive_summary(struct olsr *node, struct link *link, const struct wir
              should_copy(node, summary, &node->address, advert->ansn, !advert->entries.count))
         advert_send_copy(node, link->iface, !ours);
 
-    topology_survey(node);
+    reach_update(node, false);
     FOR_EACH_PEER (peer, node)
         if (peer->reachable && peer->version.expires_at && peer->version.whole &&
             should_copy(node, summary, &peer->addr, peer->version.ansn, !peer->facts.count))
@@ -163,6 +167,11 @@ void sync_receive_copy(struct olsr *node, const struct wire_message *copy)
         (peer->version.expires_at && !sequence_after(copy->ansn, version_held(&peer->version))))
         return;
     topology_receive(node, peer, copy);
+
+    /* A summary that was worth sending counts for less, as part of the answer may be lost. */
+    if (node->summary_open)
+        node->summaries.paid_at -= summary_gap_ms(node) * 2 / 3;
+    node->summary_open = false;
 
     /* Our other neighbours probably lack it too, and will ask when they see the new digest. */
     hello_trigger(node, NULL);

@@ -7,10 +7,9 @@
 #define EXPIRY_STEP_MS 100
 #define TIDY_GAP_MS    5000
 
-void topology_changed(struct olsr *node)
+void topology_changed(struct olsr *node, enum cause cause, const struct addr *subject)
 {
-    node->surveyed = false;
-    routes_invalidate(node);
+    routes_invalidate(node, cause, subject);
     reservations_invalidate(node);
 }
 
@@ -28,17 +27,62 @@ static bool is_overtaken(const struct olsr *node, const struct version *held,
            (ahead <= RESTART_DISTANCE && !speaks_qolsr(node));
 }
 
-/* Parts count only in order; one that comes early counts when the TC is repeated or copied. */
+#define MAX_PARTS 64
+
+struct parts {
+    size_t count;
+    struct range {
+        struct addr low, high;
+    } ranges[MAX_PARTS];
+};
+
+static bool cover_all(const struct range *ranges, size_t count)
+{
+    struct addr missing = {.family = ranges[0].low.family};
+
+    for (size_t i = 0; i < count;) {
+        const struct range *range = &ranges[i++];
+
+        if (addr_compare(&missing, &range->low) < 0 || addr_compare(&missing, &range->high) > 0)
+            continue;
+        missing = range->high;
+        if (!addr_increment(&missing))
+            return true;
+        i = 0;
+    }
+    return false;
+}
+
+static void drop_parts(struct version *version)
+{
+    free(version->parts);
+    version->parts = NULL;
+}
+
+/* Parts come in any order, and a copy may be cut at other places than the original. */
 static void note_part(struct version *version, const struct wire_message *tc)
 {
-    size_t i = family_size(tc->range_high.family);
+    struct range range = {tc->range_low, tc->range_high};
 
-    if (version->whole || !tc->complete || !addr_equal(&tc->range_low, &version->missing_from))
+    if (version->whole || !tc->complete)
         return;
-    version->missing_from = tc->range_high;
-    while (i && ++version->missing_from.bytes[i - 1] == 0)
-        i--;
-    version->whole = i == 0;
+    version->whole = cover_all(&range, 1);
+    if (!version->whole && !version->parts)
+        version->parts = calloc(1, sizeof(*version->parts));
+
+    struct parts *parts = version->parts;
+
+    if (!version->whole && parts) {
+        size_t i = 0;
+
+        while (i < parts->count && memcmp(&parts->ranges[i], &range, sizeof(range)) != 0)
+            i++;
+        parts->ranges[i % MAX_PARTS] = range;
+        parts->count = i == MAX_PARTS ? 1 : MAX(parts->count, i + 1);
+        version->whole = cover_all(parts->ranges, parts->count);
+    }
+    if (version->whole)
+        drop_parts(version);
 }
 
 static void note_version(struct olsr *node, struct version *version, const struct wire_message *tc,
@@ -47,11 +91,11 @@ static void note_version(struct olsr *node, struct version *version, const struc
     bool was_whole = version->whole;
 
     if (!version->expires_at || version->ansn != tc->ansn) {
-        *version = (struct version){.ansn = tc->ansn, .missing_from.family = node->address.family};
+        drop_parts(version);
+        *version = (struct version){.ansn = tc->ansn};
         was_whole = false;
     }
     note_part(version, tc);
-    node->surveyed &= was_whole;
     version->expires_at = expires_at;
     schedule(&node->expiry_at, expires_at);
     if (tc->kind == MESSAGE_TC) {
@@ -62,12 +106,16 @@ static void note_version(struct olsr *node, struct version *version, const struc
     }
 }
 
-static void check_aliases(struct olsr *node, const struct wire_message *message)
+static void read_about_us(struct olsr *node, const struct peer *originator,
+                          const struct wire_message *message)
 {
-    FOR_EACH (entry, message->entries)
+    FOR_EACH (entry, message->entries) {
+        if (entry->kind == ENTRY_BROKEN && originator->neighbor)
+            neighbor_note_break(node, originator->neighbor, &entry->addr);
         if (entry->kind == ENTRY_ALIAS && is_own_address(node, &entry->addr))
             warn(node, WARNING_DUPLICATE, "duplicate address: node %s also uses %s",
                  addr_text(&message->header.originator).text, addr_text(&entry->addr).text);
+    }
 }
 
 static bool has_aliases(const fact_list *facts)
@@ -93,11 +141,12 @@ void topology_receive(struct olsr *node, struct peer *originator,
     originator->keep_until = MAX(originator->keep_until, node->now + PEER_HOLD_MS);
 
     if (facts_update(node, &originator->facts, originator, message, expires_at)) {
-        topology_changed(node);
+        topology_changed(node, CAUSE_TC, &originator->addr);
         if (had_aliases || has_aliases(&originator->facts))
             relays_invalidate(node);
     }
-    check_aliases(node, message);
+    reach_note_version(node, originator);
+    read_about_us(node, originator, message);
     names_learn(node, originator, message);
 }
 
@@ -121,102 +170,26 @@ void topology_expire(struct olsr *node)
         changed |= facts_expire(node, &peer->facts, peer, node->now);
         changed |= expire_timer(node, &peer->offer.expires_at);
         expire_timer(node, &peer->version.expires_at);
+        reach_note_version(node, peer);
     }
 
     /* One pass serves everything that expires at about the same time. */
     node->expiry_at = MAX(node->expiry_at, node->now + EXPIRY_STEP_MS);
     if (changed) {
         relays_invalidate(node);
-        topology_changed(node);
+        topology_changed(node, CAUSE_EXPIRY, NULL);
     }
 }
 
 void topology_forget(struct olsr *node, struct peer *peer)
 {
     facts_expire(node, &peer->facts, peer, TIME_NEVER);
+    drop_parts(&peer->version);
     peer->version = (struct version){0};
     peer->offer = (struct offer){0};
+    reach_note_version(node, peer);
     free(peer->name.text);
     peer->name = (struct peer_name){0};
-}
-
-/* FNV-1a over the address and the ANSN, mixed so that sums of these do not cancel. */
-static uint32_t digest_of(const struct addr *addr, uint16_t ansn)
-{
-    uint64_t hash = UINT64_C(0xcbf29ce484222325);
-
-    for (size_t i = 0; i < family_size(addr->family); i++)
-        hash = (hash ^ addr->bytes[i]) * UINT64_C(0x100000001b3);
-    hash ^= ansn;
-    return (uint32_t)random_next(&hash);
-}
-
-struct survey {
-    struct peer **queue;
-    size_t count;
-};
-
-static void reach(struct survey *survey, struct peer *peer)
-{
-    peer = peer_main(peer);
-    if (!peer->reachable && !peer->own) {
-        peer->reachable = true;
-        survey->queue[survey->count++] = peer;
-    }
-}
-
-/* Returns whether one of the links leads to us. */
-static bool reach_along(struct survey *survey, const fact_list *facts)
-{
-    bool lists_us = false;
-
-    FOR_EACH (fact, *facts) {
-        if (fact->kind == ENTRY_LINK) {
-            reach(survey, fact->peer);
-            lists_us |= fact->peer->own;
-        }
-    }
-    return lists_us;
-}
-
-/* Finds who is in reach, and the digest of their TCs. Much cheaper than a search for paths. */
-void topology_survey(struct olsr *node)
-{
-    struct survey survey = {node->surveyed ? NULL : calloc(node->peers.count + 1, sizeof(void *)),
-                            0};
-    struct addr claimant = {0};
-    uint32_t digest = node->advert.entries.count ? digest_of(&node->address, node->advert.ansn) : 0;
-
-    if (!survey.queue)
-        return;
-    FOR_EACH_PEER (peer, node) {
-        if (peer->reachable)
-            peer->keep_until = MAX(peer->keep_until, node->now + PEER_HOLD_MS);
-        peer->reachable = false;
-    }
-    FOR_EACH_NEIGHBOR (neighbor, node) {
-        if (neighbor->symmetric) {
-            reach(&survey, neighbor->peer);
-            reach_along(&survey, neighbor_two_hop(neighbor));
-        }
-    }
-    for (size_t i = 0; i < survey.count; i++) {
-        struct peer *peer = survey.queue[i];
-
-        if (reach_along(&survey, &peer->facts) && !peer->neighbor)
-            claimant = peer->addr;
-        if (peer->facts.count && peer->version.expires_at)
-            digest += digest_of(&peer->addr, version_held(&peer->version));
-        if (!peer->name.text && !peer->name.asks)
-            names_note_stranger(node);
-    }
-    free(survey.queue);
-
-    if (!addr_equal(&claimant, &node->claimant))
-        node->claimed_since = node->now;
-    node->claimant = claimant;
-    node->digest = digest ? digest : 1;
-    node->surveyed = true;
 }
 
 /* Has no timer of its own: it is done when the node is awake anyway. */
@@ -225,8 +198,7 @@ void topology_tidy(struct olsr *node)
     if (node->now < node->tidy_from)
         return;
     node->tidy_from = node->now + TIDY_GAP_MS;
-    topology_survey(node);
-    if (!node->surveyed)
+    if (!reach_update(node, true))
         return;
 
     for (size_t i = node->peers.count; i--;) {

@@ -28,6 +28,14 @@ struct addr_text addr_text(const struct addr *addr)
     return out;
 }
 
+bool addr_increment(struct addr *addr)
+{
+    for (size_t i = family_size(addr->family); i--;)
+        if (++addr->bytes[i])
+            return true;
+    return false;
+}
+
 bool addr_is_routable(const struct addr *addr)
 {
     struct prefix host = prefix_of_host(addr);

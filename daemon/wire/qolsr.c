@@ -539,8 +539,7 @@ static void write_range(struct writer *out, const struct part *part)
     message_cover_all(&whole);
     if (!part->first) {
         whole.range_low = part->entries[-1].addr;
-        for (size_t i = size; i-- && ++whole.range_low.bytes[i] == 0;)
-            continue;
+        addr_increment(&whole.range_low);
     }
     if (!part->last)
         whole.range_high = part->entries[part->count - 1].addr;

@@ -45,6 +45,9 @@ struct addr addr_from_bytes(enum family family, const void *bytes);
 bool addr_parse(const char *text, struct addr *addr);
 struct addr_text addr_text(const struct addr *addr);
 
+/* Steps to the next address; false if that wraps round to zero. */
+bool addr_increment(struct addr *addr);
+
 /* Whether a mesh may route to it: not unspecified, loopback, multicast or IPv6 link-local. */
 bool addr_is_routable(const struct addr *addr);
 

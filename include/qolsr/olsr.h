@@ -17,6 +17,7 @@
 #define OLSR_MAX_FACTS          524288 /* links, further addresses and prefixes of other nodes, in all */
 #define OLSR_MAX_FACTS_PER_NODE 4096
 #define OLSR_MAX_ANNOUNCED      256 /* our own prefixes */
+#define OLSR_MAX_FILTERS        64  /* in each of `accept` and `deny` */
 
 enum traffic_class {
     CLASS_REALTIME,
@@ -70,6 +71,13 @@ struct olsr_settings {
     /* Either family; the engine takes its own. It keeps a copy. */
     const struct prefix *announce;
     size_t announce_count;
+
+    /*
+     * No route is made to anything within a `deny` entry, nor, unless `accept` is empty, to an
+     * announced prefix outside its entries. An entry of length 0 means the default route alone.
+     */
+    const struct prefix *accept, *deny;
+    size_t accept_count, deny_count;
 };
 
 struct olsr_settings olsr_default_settings(void);
@@ -80,6 +88,30 @@ struct olsr_route {
     struct addr next_hop; /* the neighbour's address on that link; may be the destination */
     uint8_t iface;
     uint8_t traffic; /* enum traffic_class */
+};
+
+enum olsr_event_kind {
+    OLSR_LINK_UP,
+    OLSR_LINK_DOWN,
+    OLSR_LINK_BANDWIDTH, /* a new figure is advertised */
+    OLSR_ROUTE_ADDED,
+    OLSR_ROUTE_CHANGED,
+    OLSR_ROUTE_REMOVED,
+};
+
+/* A change, for people to follow. */
+struct olsr_event {
+    enum olsr_event_kind kind;
+    const char *reason;
+    const char *iface_name; /* "" for a route whose interface is gone */
+
+    /* Links */
+    struct addr remote;
+    const char *name;
+    uint32_t before_kbps, after_kbps;
+
+    /* Routes: as for the `route` callback */
+    const struct olsr_route *before, *after;
 };
 
 /* All but `send` may be NULL. */
@@ -104,6 +136,9 @@ struct olsr_host {
 
     /* olsr_each_pin() of qolsr/olsr_flow.h now gives something else. */
     void (*pins_changed)(void *context);
+
+    /* Route events need `route`. Of the engine, it may call olsr_name_of() alone. */
+    void (*event)(void *context, const struct olsr_event *event);
 
     struct logger log;
 };

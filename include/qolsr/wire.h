@@ -67,6 +67,8 @@ enum entry_kind {
     ENTRY_LINK,
     ENTRY_ALIAS,  /* another address of the originator: MID, or our TC */
     ENTRY_PREFIX, /* a network behind it: HNA, or our TC */
+    ENTRY_BROKEN, /* our TC: the link to this interface has just broken, as its owner may not know
+                   */
 };
 
 /* What admission needs to know of a link. No padding: it can be compared as memory. */

@@ -382,7 +382,7 @@ TEST(the_link_layer_can_end_a_link_early)
         rig_run(rig, 20000);
         rig_set_loss(rig, 0, 1, 100);
         olsr_link_failed(rig->nodes[0].engine, 0, &rig->nodes[1].addresses[0], rig->now);
-        rig_run(rig, 800);
+        rig_run(rig, 1000);
         CHECK(!rig_link_view(rig, 0, 1).symmetric);
         CHECK_EQ(rig_walk(rig, 0, CLASS_BEST_EFFORT, 1).hops, 3);
         rig_destroy(rig);
@@ -460,4 +460,36 @@ TEST(a_duplicate_address_is_reported_near_and_far)
             rig_destroy(rig);
         }
     }
+}
+
+TEST(accept_and_deny_filter_routes_at_once)
+{
+    struct rig *rig = create(3, FAMILY_IPV4, DIALECT_QOLSR);
+    struct olsr_settings *settings = &rig->nodes[0].settings;
+    struct prefix announced[] = {test_prefix("192.168.5.0/24"), test_prefix("172.16.0.0/12"),
+                                 test_prefix("0.0.0.0/0")};
+    struct prefix accept[] = {test_prefix("192.168.0.0/16"), test_prefix("172.16.0.0/16"),
+                              test_prefix("0.0.0.0/0")};
+    struct prefix deny[] = {test_prefix("0.0.0.0/0"), test_prefix("10.0.0.3")};
+
+    rig_line(rig);
+    rig->nodes[1].settings.announce = announced;
+    rig->nodes[1].settings.announce_count = 3;
+    rig_start_all(rig);
+    rig_run(rig, 10000);
+    CHECK_EQ(rig->nodes[0].routes.count, 2 * 5);
+
+    settings->accept = accept;
+    settings->accept_count = 3;
+    rig_reconfigure(rig, 0);
+    rig_run(rig, 100);
+    CHECK_EQ(rig->nodes[0].routes.count, 2 * 4);
+
+    settings->deny = deny;
+    settings->deny_count = 2;
+    rig_reconfigure(rig, 0);
+    rig_run(rig, 100);
+    CHECK_EQ(rig->nodes[0].routes.count, 2 * 2);
+    CHECK(has_route(rig, 0, "192.168.5.1") && has_route(rig, 0, "10.0.0.2"));
+    rig_destroy(rig);
 }

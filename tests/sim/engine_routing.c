@@ -312,3 +312,24 @@ TEST(a_mismatch_of_metrics_names_the_setting)
                    "routing.realtime is \"capacity\" there and \"widest\" here");
     rig_destroy(rig);
 }
+
+TEST(events_give_their_reasons)
+{
+    struct rig *rig = diamond(DIALECT_QOLSR);
+    struct rig_node *a = &rig->nodes[A];
+
+    load(rig, E, (struct probe_sample){.capacity_kbps = 15000, .busy_permille = 500});
+    CHECK_TEXT(a->reasons[OLSR_LINK_BANDWIDTH],
+               "15000 kbit/s when idle; other traffic takes 0 % here, 50 % there");
+    CHECK_CONTAINS(a->reasons[OLSR_ROUTE_CHANGED], "change");
+
+    rig_set_loss(rig, A, D, 100);
+    rig_run(rig, 7000);
+    CHECK_TEXT(a->reasons[OLSR_LINK_DOWN], "it fell silent");
+    olsr_leave(rig->nodes[E].engine, rig->now);
+    rig_kill(rig, E);
+    rig_run(rig, 100);
+    CHECK_TEXT(a->reasons[OLSR_LINK_DOWN], "it no longer hears us, or is leaving");
+    CHECK_CONTAINS(a->reasons[OLSR_ROUTE_REMOVED], "the link to n2 went down");
+    rig_destroy(rig);
+}

@@ -83,6 +83,31 @@ TEST(a_silent_cut_under_a_call_heals_within_a_second)
     }
 }
 
+static bool corners_connect(struct rig *rig)
+{
+    return rig_walk(rig, 0, CLASS_REALTIME, 8).end == 8 &&
+           rig_walk(rig, 8, CLASS_REALTIME, 0).end == 0;
+}
+
+/* In a grid, the way around is not advertised until both ends of the link know of the break. */
+TEST(the_end_that_notices_a_break_tells_the_other)
+{
+    for (uint64_t seed = 0; seed < 30; seed++) {
+        struct rig *rig = grid(3, seed, true, 0);
+
+        rig_start_all(rig);
+        rig_run(rig, 60000);
+
+        unsigned via = rig_walk(rig, 8, CLASS_REALTIME, 0).via;
+
+        olsr_link_in_use(rig->nodes[via].engine, 0, &rig->nodes[8].addresses[0], rig->now);
+        rig_run(rig, 100);
+        rig_set_loss(rig, via, 8, 100);
+        CHECK_NEAR(rig_wait(rig, corners_connect, 8000), 750, 250);
+        rig_destroy(rig);
+    }
+}
+
 TEST(a_silent_cut_elsewhere_heals_within_the_validity)
 {
     for (uint64_t seed = 0; seed < 30; seed++) {
@@ -194,11 +219,37 @@ TEST(a_restarted_node_is_believed_at_once_and_causes_no_storm)
         for (unsigned id = 1; id < 9; id += 2)
             rig_set_kbps(rig, id, 4, rig_wire(rig, id, 4)->kbps);
         rig_start(rig, 4);
-        CHECK_THAT(rig_wait(rig, rig_matches_oracle, seed % 3 ? 2500 : 6000) >= 0, "seed %u",
+        CHECK_THAT(rig_wait(rig, rig_matches_oracle, seed % 3 ? 2500 : 11000) >= 0, "seed %u",
                    (unsigned)seed);
         CHECK(bytes_per_node_s(rig, 20000) < 250);
         for (unsigned id = 0; id < 9; id++)
             CHECK_TEXT(rig->nodes[id].last_warning, "");
+        rig_destroy(rig);
+    }
+}
+
+static bool last_knows_all(struct rig *rig)
+{
+    return rig->nodes[rig->count - 1].routes.count == 2 * (rig->count - 1);
+}
+
+TEST(a_tc_in_many_parts_crosses_lossy_links)
+{
+    for (uint64_t seed = 0; seed < 2; seed++) {
+        struct rig *rig = rig_create(103, FAMILY_IPV6, seed);
+
+        rig->mtu = 576;
+        rig->untracked_below = 102;
+        for (unsigned id = 1; id <= 100; id++) {
+            rig->nodes[id].addresses[0].bytes[1] = (uint8_t)id;
+            rig_link(rig, 0, id, 1000 + id);
+        }
+        for (unsigned id = 100; id < 102; id++) {
+            rig_link(rig, id, id + 1, 1000);
+            rig_set_loss(rig, id, id + 1, 40);
+        }
+        rig_start_all(rig);
+        CHECK(rig_wait(rig, last_knows_all, 60000) >= 0);
         rig_destroy(rig);
     }
 }

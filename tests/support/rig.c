@@ -212,6 +212,13 @@ static void on_names(void *context)
     node->names_changes++;
 }
 
+static void on_event(void *context, const struct olsr_event *event)
+{
+    struct rig_node *node = context;
+
+    snprintf(node->reasons[event->kind], sizeof(node->reasons[0]), "%s", event->reason);
+}
+
 static void on_log(void *context, enum log_level level, const char *line)
 {
     struct rig_node *node = context;
@@ -230,6 +237,7 @@ void rig_start(struct rig *rig, unsigned id)
                              .route = id < rig->untracked_below ? NULL : on_route,
                              .link = on_link,
                              .names_changed = on_names,
+                             .event = on_event,
                              .log = {on_log, node}};
 
     node->engine = olsr_create(&node->settings, &node->addresses[0], &host,

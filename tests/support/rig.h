@@ -19,6 +19,7 @@ struct rig_node {
     ARRAY(struct olsr_route) routes;
     unsigned names_changes;
     char last_warning[512];
+    char reasons[OLSR_ROUTE_REMOVED + 1][200]; /* of the latest event of each kind */
 };
 
 /* One direction of a link. */
