@@ -1,62 +1,9 @@
-#include "fib.h"
-
+/* What is wanted, and writing the difference. */
 #include <errno.h>
 
-#define HASH_NONFATAL_OOM 1
-#include <uthash.h>
+#include "fib_table.h"
 
-enum purpose {
-    FOR_MESH,   /* the real-time table and the main one */
-    FOR_DETOUR, /* the detour tables */
-    FOR_TRAP,   /* the main table, at the worst metric */
-    PURPOSES,
-};
-
-struct key {
-    struct prefix prefix;
-    uint8_t purpose;
-};
-
-/* One class of one destination. */
-struct slot {
-    struct hop installed;
-    struct addr next_hop; /* of no family if the engine has no route */
-    uint8_t iface;
-    bool outdated;  /* installed with another source address */
-    bool inherited; /* from an earlier run, and not yet claimed by the engine */
-    bool seen;      /* by the scan in progress */
-};
-
-struct entry {
-    struct key key;
-    bool foreign, seen_foreign; /* the main table has someone else's route */
-    bool dirty;
-    uint8_t failures;
-    time_ms retry_at;
-    struct slot slots[CLASS_COUNT];
-    UT_hash_handle hh;
-};
-
-struct fib_family {
-    struct addr source;
-    int trap_ifindex;
-    bool detour;
-    struct route own_default;
-};
-
-struct fib {
-    struct route_ops ops;
-    struct config_kernel settings;
-    struct logger log;
-    struct entry *entries;
-    struct fib_family families[FAMILY_COUNT];
-    int ifindex[OLSR_MAX_IFACES];
-    bool scanned;
-    bool too_many_foreign;
-    time_ms sweep_at, flush_at;
-};
-
-static struct entry *find(const struct fib *fib, const struct prefix *prefix, enum purpose purpose)
+struct entry *fib_find(const struct fib *fib, const struct prefix *prefix, enum purpose purpose)
 {
     struct key key = {*prefix, (uint8_t)purpose};
     struct entry *entry;
@@ -65,9 +12,9 @@ static struct entry *find(const struct fib *fib, const struct prefix *prefix, en
     return entry;
 }
 
-static struct entry *obtain(struct fib *fib, const struct prefix *prefix, enum purpose purpose)
+struct entry *fib_obtain(struct fib *fib, const struct prefix *prefix, enum purpose purpose)
 {
-    struct entry *entry = find(fib, prefix, purpose);
+    struct entry *entry = fib_find(fib, prefix, purpose);
 
     if (entry)
         return entry;
@@ -90,7 +37,7 @@ static void touch(struct fib *fib, struct entry *entry)
     fib->flush_at = 0;
 }
 
-static void touch_all(struct fib *fib)
+void fib_touch_all(struct fib *fib)
 {
     for (struct entry *entry = fib->entries; entry; entry = entry->hh.next)
         touch(fib, entry);
@@ -100,7 +47,7 @@ static void touch_default(struct fib *fib, enum family family, enum purpose purp
 {
     struct prefix everything = default_prefix(family);
 
-    touch(fib, obtain(fib, &everything, purpose));
+    touch(fib, fib_obtain(fib, &everything, purpose));
 }
 
 /* What failed may work now. */
@@ -108,33 +55,7 @@ static void forgive(struct fib *fib)
 {
     for (struct entry *entry = fib->entries; entry; entry = entry->hh.next)
         entry->retry_at = 0;
-    touch_all(fib);
-}
-
-static uint32_t table_for(uint32_t realtime_table, enum purpose purpose, enum traffic_class traffic)
-{
-    if (purpose == FOR_DETOUR)
-        return fib_detour_table(realtime_table, traffic);
-    return traffic == CLASS_REALTIME ? realtime_table : TABLE_MAIN;
-}
-
-static uint32_t metric_for(const struct fib *fib, const struct key *key)
-{
-    if (key->purpose == FOR_TRAP)
-        return UINT32_MAX;
-    /* IPv6 has no metric 0, and would put its default in that place. */
-    return MAX(fib->settings.metric, key->prefix.addr.family == FAMILY_IPV6 ? 1U : 0U);
-}
-
-static bool is_our_table(uint32_t realtime_table, uint32_t table)
-{
-    return table == TABLE_MAIN ||
-           (table >= realtime_table && table <= fib_detour_table(realtime_table, CLASS_COUNT - 1));
-}
-
-static bool hop_equal(const struct hop *a, const struct hop *b)
-{
-    return a->kind == b->kind && a->ifindex == b->ifindex && addr_equal(&a->gateway, &b->gateway);
+    fib_touch_all(fib);
 }
 
 static bool is_host(const struct prefix *prefix)
@@ -166,7 +87,7 @@ static struct hop wanted_hop(const struct fib *fib, const struct entry *entry,
     const struct hop none = {0};
 
     if (entry->key.purpose == FOR_DETOUR)
-        return family->detour ? engine_hop(fib, find(fib, prefix, FOR_MESH), traffic) : none;
+        return family->detour ? engine_hop(fib, fib_find(fib, prefix, FOR_MESH), traffic) : none;
     if (entry->key.purpose == FOR_TRAP)
         return family->trap_ifindex && traffic == CLASS_BEST_EFFORT
                    ? (struct hop){.ifindex = family->trap_ifindex, .kind = HOP_UNICAST}
@@ -256,7 +177,7 @@ static void sweep(struct fib *fib)
     for (struct entry *entry = fib->entries; entry; entry = entry->hh.next)
         entry->slots[CLASS_REALTIME].inherited = entry->slots[CLASS_BEST_EFFORT].inherited = false;
     fib->sweep_at = TIME_NEVER;
-    touch_all(fib);
+    fib_touch_all(fib);
 }
 
 void fib_flush(struct fib *fib, time_ms now)
@@ -286,153 +207,6 @@ void fib_flush(struct fib *fib, time_ms now)
 time_ms fib_deadline(const struct fib *fib)
 {
     return fib->scanned ? MIN(fib->flush_at, fib->sweep_at) : TIME_NEVER;
-}
-
-/* Reading the kernel */
-
-struct scan {
-    struct fib *fib;
-    uint32_t protocol, realtime_table;
-    size_t foreign_count;
-    struct route own_default[FAMILY_COUNT];
-    ARRAY(struct route) strays; /* to delete when the listing is over */
-};
-
-static bool is_ours(const struct scan *scan, const struct route *route)
-{
-    return route->protocol == scan->protocol && is_our_table(scan->realtime_table, route->table);
-}
-
-static void take_stray(void *context, const struct route *route)
-{
-    struct scan *scan = context;
-
-    if (is_ours(scan, route))
-        (void)ARRAY_PUSH(scan->strays, *route);
-}
-
-static void delete_strays(const struct route_ops *ops, struct scan *scan)
-{
-    FOR_EACH (route, scan->strays)
-        ops->change(ops->context, ROUTE_DELETE, route);
-    ARRAY_FREE(scan->strays);
-}
-
-void fib_purge(const struct route_ops *ops, uint32_t protocol, uint32_t realtime_table)
-{
-    struct scan scan = {.protocol = protocol, .realtime_table = realtime_table};
-
-    /* A listing that others disturb may miss routes. */
-    for (int tries = 3, result = EINTR; result == EINTR && tries > 0; tries--) {
-        result = ops->list(ops->context, take_stray, &scan);
-        delete_strays(ops, &scan);
-    }
-}
-
-static void take_foreign(struct scan *scan, const struct route *route)
-{
-    struct fib *fib = scan->fib;
-    struct route *own = &scan->own_default[family_index(route->destination.addr.family)];
-
-    /* An `unreachable default` behind our metric is a last resort, meant to give way to us. */
-    if (!route->destination.length && route->hop.kind != HOP_UNICAST &&
-        route->metric > fib->settings.metric)
-        return;
-    if (route->destination.length && ++scan->foreign_count > FIB_MAX_FOREIGN &&
-        !find(fib, &route->destination, FOR_MESH))
-        return;
-
-    struct entry *entry = obtain(fib, &route->destination, FOR_MESH);
-
-    if (entry)
-        entry->seen_foreign = true;
-    if (!route->destination.length && !route->dead &&
-        (own->hop.kind == HOP_NONE || route->metric < own->metric))
-        *own = *route;
-}
-
-/* False if the route has no place in our plan. */
-static bool take_own(struct fib *fib, const struct route *route)
-{
-    const struct addr *source = &fib->families[family_index(route->destination.addr.family)].source;
-
-    for (unsigned purpose = 0; purpose < (route->destination.length ? 1 : PURPOSES); purpose++) {
-        for (unsigned traffic = 0; traffic < CLASS_COUNT; traffic++) {
-            struct key key = {route->destination, (uint8_t)purpose};
-
-            if (route->table != table_for(fib->settings.table, purpose, traffic) ||
-                route->metric != metric_for(fib, &key))
-                continue;
-
-            struct entry *entry = obtain(fib, &key.prefix, purpose);
-
-            if (!entry)
-                return true;
-
-            struct slot *slot = &entry->slots[traffic];
-
-            if (slot->seen)
-                return hop_equal(&slot->installed, &route->hop);
-            slot->seen = true;
-            slot->installed = route->hop;
-            slot->outdated = !addr_equal(&route->source, source);
-            slot->inherited |= !fib->scanned && slot->next_hop.family == FAMILY_NONE;
-            return true;
-        }
-    }
-    return false;
-}
-
-static void take_route(void *context, const struct route *route)
-{
-    struct scan *scan = context;
-
-    if (is_ours(scan, route)) {
-        if (!take_own(scan->fib, route))
-            take_stray(scan, route);
-    } else if (route->table == TABLE_MAIN) {
-        take_foreign(scan, route);
-    }
-}
-
-/* Only a whole listing shows that a route is gone. */
-static void conclude(struct entry *entry, bool whole)
-{
-    if (whole && entry->foreign != entry->seen_foreign)
-        entry->retry_at = 0;
-    entry->foreign = entry->seen_foreign || (entry->foreign && !whole);
-    entry->seen_foreign = false;
-    for (struct slot *slot = entry->slots; slot < entry->slots + CLASS_COUNT; slot++) {
-        if (whole && !slot->seen) {
-            slot->installed = (struct hop){0};
-            slot->inherited = false;
-        }
-        slot->seen = false;
-    }
-}
-
-int fib_scan(struct fib *fib)
-{
-    struct scan scan = {fib, fib->settings.protocol, .realtime_table = fib->settings.table};
-    int result = fib->ops.list(fib->ops.context, take_route, &scan);
-
-    delete_strays(&fib->ops, &scan);
-    for (struct entry *entry = fib->entries; entry; entry = entry->hh.next)
-        conclude(entry, result == 0);
-    touch_all(fib);
-    if (result != 0)
-        return result;
-
-    for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        fib->families[i].own_default = scan.own_default[i];
-    fib->scanned = true;
-    fib->too_many_foreign = scan.foreign_count > FIB_MAX_FOREIGN;
-    if (fib->too_many_foreign)
-        log_printf(&fib->log, LEVEL_WARNING,
-                   "the main table has over %d routes of others: real-time traffic to announced "
-                   "prefixes follows best-effort routes",
-                   FIB_MAX_FOREIGN);
-    return 0;
 }
 
 /* Taking note */
@@ -469,10 +243,9 @@ void fib_configure(struct fib *fib, const struct config_kernel *settings)
     if (old->table != settings->table || old->protocol != settings->protocol ||
         old->metric != settings->metric) {
         fib_purge(&fib->ops, old->protocol, old->table);
-        for (struct entry *entry = fib->entries; entry; entry = entry->hh.next) {
-            entry->seen_foreign = entry->foreign;
-            conclude(entry, true);
-        }
+        for (struct entry *entry = fib->entries; entry; entry = entry->hh.next)
+            for (unsigned i = 0; i < CLASS_COUNT; i++)
+                entry->slots[i].installed = (struct hop){0};
     }
     fib->settings = *settings;
     forgive(fib);
@@ -480,7 +253,7 @@ void fib_configure(struct fib *fib, const struct config_kernel *settings)
 
 void fib_set_route(struct fib *fib, const struct olsr_route *route, bool present)
 {
-    struct entry *entry = obtain(fib, &route->destination, FOR_MESH);
+    struct entry *entry = fib_obtain(fib, &route->destination, FOR_MESH);
 
     if (!entry)
         return;
@@ -560,7 +333,8 @@ bool fib_has_mesh_default(const struct fib *fib, enum family family)
 {
     struct prefix everything = default_prefix(family);
 
-    return engine_hop(fib, find(fib, &everything, FOR_MESH), CLASS_BEST_EFFORT).kind != HOP_NONE;
+    return engine_hop(fib, fib_find(fib, &everything, FOR_MESH), CLASS_BEST_EFFORT).kind !=
+           HOP_NONE;
 }
 
 bool fib_is_beyond_mesh(const struct fib *fib, const struct addr *addr)
@@ -568,7 +342,7 @@ bool fib_is_beyond_mesh(const struct fib *fib, const struct addr *addr)
     for (unsigned length = prefix_of_host(addr).length; length > 0; length--) {
         struct prefix prefix = prefix_around(addr, length);
 
-        if (find(fib, &prefix, FOR_MESH))
+        if (fib_find(fib, &prefix, FOR_MESH))
             return false;
     }
     return addr_is_routable(addr);

@@ -67,9 +67,28 @@ static int write_at(int fd, const char *data, size_t size, size_t offset)
     return 0;
 }
 
+static int check_basis(const char *path, const struct buffer *basis)
+{
+    struct buffer current;
+
+    if (!basis)
+        return 0;
+
+    int result = file_read(path, basis->size, &current);
+
+    if (result == ENOENT)
+        result = basis->size ? EAGAIN : 0;
+    else if (result == EFBIG || (current.data && (current.size != basis->size ||
+                                                  (current.size && memcmp(current.data, basis->data,
+                                                                          current.size) != 0))))
+        result = EAGAIN;
+    free(current.data);
+    return result;
+}
+
 /* `old` is NULL for a new file. */
 static int replace_by_rename(const char *path, const struct stat *old,
-                             const struct buffer *contents, enum file_worth worth)
+                             const struct buffer *contents, const struct buffer *basis)
 {
     const char *slash = strrchr(path, '/');
     int folder_length = slash ? (int)(slash - path) + 1 : 0;
@@ -86,8 +105,11 @@ static int replace_by_rename(const char *path, const struct stat *old,
     int result = write_at(fd, contents->data, contents->size, 0);
 
     if (result == 0 && ((old && fchown(fd, old->st_uid, old->st_gid)) ||
-                        fchmod(fd, old ? old->st_mode & 07777 : 0644) ||
-                        (worth == FILE_PRECIOUS && fsync(fd)) || rename(temporary, path)))
+                        fchmod(fd, old ? old->st_mode & 07777 : 0644) || (basis && fsync(fd))))
+        result = errno;
+    if (result == 0)
+        result = check_basis(path, basis);
+    if (result == 0 && rename(temporary, path))
         result = errno;
     close(fd);
     if (result != 0)
@@ -140,19 +162,22 @@ static bool is_mount_point(const char *path)
 #endif
 }
 
-int file_replace(const char *path, const struct buffer *contents, enum file_worth worth)
+int file_replace(const char *path, const struct buffer *contents, const struct buffer *basis)
 {
     char target[PATH_MAX];
     struct stat old;
 
     if (!realpath(path, target))
-        return errno == ENOENT ? replace_by_rename(path, NULL, contents, worth) : errno;
+        return errno == ENOENT ? replace_by_rename(path, NULL, contents, basis) : errno;
     if (stat(target, &old))
         return errno;
     if (!S_ISREG(old.st_mode))
         return EINVAL;
     if (old.st_nlink == 1 && !is_mount_point(target) &&
-        replace_by_rename(target, &old, contents, worth) == 0)
+        replace_by_rename(target, &old, contents, basis) == 0)
         return 0;
-    return replace_in_place(target, &old, contents);
+
+    int result = check_basis(target, basis);
+
+    return result ? result : replace_in_place(target, &old, contents);
 }

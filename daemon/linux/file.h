@@ -18,16 +18,14 @@ int file_read(const char *path, size_t max_bytes, struct buffer *contents);
 /* The first line, without its end. False if there is none. */
 bool file_read_line(const char *path, char *line, size_t size);
 
-enum file_worth {
-    FILE_TRANSIENT, /* means nothing after a power cut */
-    FILE_PRECIOUS,  /* worth waiting for the disk */
-};
-
 /*
  * Gives a file new contents, keeping its owner and mode, or creates it readable by all. That is
  * atomic unless the file is a mount point, has other names, or its folder takes no new file; then
  * it is rewritten in place. Either way a full disk leaves the old contents.
+ *
+ * A file that others write too has a `basis`: the contents that the new ones were made from. It is
+ * synced to the disk, and left alone, with EAGAIN, if it has changed since. Otherwise pass NULL.
  */
-int file_replace(const char *path, const struct buffer *contents, enum file_worth worth);
+int file_replace(const char *path, const struct buffer *contents, const struct buffer *basis);
 
 #endif

@@ -104,7 +104,7 @@ static int update_file(const char *path, const struct hosts *hosts, bool shared,
     } else if (shared && strlen(text) != old.size) {
         result = EILSEQ;
     } else if (strcmp(text, new.data) != 0 || (absent && !shared)) {
-        result = file_replace(path, &new, shared ? FILE_PRECIOUS : FILE_TRANSIENT);
+        result = file_replace(path, &new, shared ? &old : NULL);
         *changed |= result == 0;
     }
     free(old.data);
@@ -114,12 +114,15 @@ static int update_file(const char *path, const struct hosts *hosts, bool shared,
 
 static bool update(struct names *names, const char *path, const struct hosts *hosts, bool shared)
 {
-    int result = path[0] ? update_file(path, hosts, shared, &names->unsignalled) : 0;
+    int result = path[0] ? EAGAIN : 0;
 
+    for (int tries = 3; result == EAGAIN && tries > 0; tries--)
+        result = update_file(path, hosts, shared, &names->unsignalled);
     if (result == 0)
         return true;
     error_set(&names->problem, "cannot update %s: %s", path,
-              result == EILSEQ   ? "it has zero bytes, so is not ASCII or UTF-8 text"
+              result == EAGAIN   ? "another program keeps writing it"
+              : result == EILSEQ ? "it has zero bytes, so is not ASCII or UTF-8 text"
               : result == EINVAL ? "it is not a regular file"
                                  : strerror(result));
     log_printf(&names->log, LEVEL_WARNING, "%s", names->problem.text);

@@ -84,7 +84,7 @@ void state_save(const struct state *state, const struct logger *log)
         FOR_EACH (saved, state->sysctls)
             fprintf(out, "sysctl %s %d\n", saved->name, saved->value);
         if (buffer_close(out))
-            result = file_replace(state->path, &contents, FILE_TRANSIENT);
+            result = file_replace(state->path, &contents, NULL);
     }
     free(contents.data);
     if (result != 0)

@@ -1,5 +1,6 @@
 #include "../../daemon/linux/hosts.h"
 
+#include <errno.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -107,17 +108,21 @@ TEST(replacing_a_file_keeps_its_mode_and_its_other_names)
     struct stat before, after;
 
     REQUIRE(mkdtemp(folder) && chdir(folder) == 0);
-    CHECK_EQ(file_replace("file", &(struct buffer){"one", 3}, FILE_PRECIOUS), 0);
+    CHECK_EQ(file_replace("file", &(struct buffer){"one", 3}, NULL), 0);
     REQUIRE(chmod("file", 0640) == 0 && stat("file", &before) == 0 && symlink("file", "soft") == 0);
 
-    CHECK_EQ(file_replace("soft", &(struct buffer){"three", 5}, FILE_PRECIOUS), 0);
+    CHECK_EQ(file_replace("soft", &(struct buffer){"three", 5}, NULL), 0);
     check_contents("file", "three");
     REQUIRE(stat("file", &after) == 0);
     CHECK(after.st_ino != before.st_ino);
     CHECK_EQ(after.st_mode & 0777, 0640);
 
+    CHECK_EQ(file_replace("file", &(struct buffer){"", 0}, &(struct buffer){"one", 3}), EAGAIN);
+    CHECK_EQ(file_replace("file", &(struct buffer){"", 0}, &(struct buffer){"thref", 5}), EAGAIN);
+    check_contents("file", "three");
+
     REQUIRE(link("file", "hard") == 0);
-    CHECK_EQ(file_replace("file", &(struct buffer){"four", 4}, FILE_PRECIOUS), 0);
+    CHECK_EQ(file_replace("file", &(struct buffer){"four", 4}, &(struct buffer){"three", 5}), 0);
     check_contents("hard", "four");
 
     CHECK(unlink("file") == 0 && unlink("soft") == 0 && unlink("hard") == 0);
