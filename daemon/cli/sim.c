@@ -149,7 +149,7 @@ static void print_summary(const json_t *summary)
     print_moment("Converged", json_object_get(summary, "converged_s"),
                  "every node had had all its routes", "some node never had all its routes");
     print_moment("Settled", json_object_get(summary, "settled_s"), "the last table changed",
-                 "tables were still changing");
+                 "tables changed until shortly before the end");
     printf("%-17s%.1f bytes/s per node; %.1f in the second half\n", "Control traffic",
            number_at(summary, "control_bytes_per_node_s"),
            number_at(summary, "steady_control_bytes_per_node_s"));
