@@ -8,7 +8,7 @@ BUILD      ?= build
 PKG_CONFIG ?= pkg-config
 CFLAGS     ?= -O2 -g
 
-PACKAGES := libnl-genl-3.0 libnl-route-3.0 libpcap libconfig jansson libnftnl libmnl
+PACKAGES := libnl-genl-3.0 libnl-route-3.0 libpcap libconfig jansson libnftnl libmnl libsodium
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
             -Wformat=2 -Wvla
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
@@ -74,4 +74,4 @@ clean:
 	rm -rf $(BUILD)
 
 -include $(patsubst %.o,%.d,$(call objects,$(SOURCES) $(MAINS) $(SUPPORT) $(TESTS) $(BENCHES)))
--include $(wildcard daemon/*/rules.mk)
+-include $(wildcard daemon/*/rules.mk tests/*/rules.mk)

@@ -286,6 +286,7 @@ struct flow_state {
 
 enum warning_kind {
     WARNING_DIALECT,
+    WARNING_SIGNED,
     WARNING_POLICY,
     WARNING_DUPLICATE,
     WARNING_NAME,
@@ -379,6 +380,7 @@ struct olsr {
     struct wire_message in, out;
     fact_list merged;
     struct warning warnings[WARNING_KINDS];
+    unsigned shortages; /* of room or memory, so far */
     struct olsr_counters counters;
 };
 

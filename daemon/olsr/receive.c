@@ -176,7 +176,12 @@ static void receive_message(struct olsr *node, struct arrival *arrival)
     if (header->ttl == 0 && !speaks_olsrd(node))
         return;
 
-    if (arrival->kind != MESSAGE_COPY && is_own_address(node, &header->originator))
+    if (header->type == WIRE_SIGNATURE_TYPE)
+        warn(
+            node, WARNING_SIGNED,
+            "key mismatch: %s on %s signs its packets, and authentication.key_file is not set here",
+            addr_text(arrival->source).text, arrival->iface->info.name);
+    else if (arrival->kind != MESSAGE_COPY && is_own_address(node, &header->originator))
         receive_own(node, arrival);
     else if (arrival->kind == MESSAGE_HELLO || arrival->kind == MESSAGE_CHECK ||
              arrival->kind == MESSAGE_SUMMARY || arrival->kind == MESSAGE_COPY ||
@@ -205,7 +210,9 @@ void olsr_receive(struct olsr *node, unsigned iface, const struct addr *source,
         node->counters.packets_received++;
         node->counters.bytes_received += size;
     }
-    if (arrival.link)
+
+    /* The packets of an authentication handshake have no sequence number. */
+    if (arrival.link && reader.rest_size && reader.rest[0] != WIRE_SIGNATURE_TYPE)
         loss_note_packet(node, arrival.link, arrival.sequence);
     while (wire_packet_next(&reader, &arrival.frame))
         receive_message(node, &arrival);

@@ -131,6 +131,7 @@ void topology_receive(struct olsr *node, struct peer *originator,
 {
     time_ms expires_at = node->now + message->header.validity_ms;
     bool had_aliases = has_aliases(&originator->facts);
+    unsigned shortages = node->shortages;
 
     if (message->kind == MESSAGE_TC && is_overtaken(node, &originator->version, message))
         return;
@@ -144,6 +145,12 @@ void topology_receive(struct olsr *node, struct peer *originator,
         topology_changed(node, CAUSE_TC, &originator->addr);
         if (had_aliases || has_aliases(&originator->facts))
             relays_invalidate(node);
+    }
+
+    /* What we had no room for is to be asked for again, and must not be missing from our copies. */
+    if (node->shortages != shortages) {
+        drop_parts(&originator->version);
+        originator->version.whole = false;
     }
     reach_note_version(node, originator);
     read_about_us(node, originator, message);

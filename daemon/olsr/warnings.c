@@ -23,6 +23,7 @@ void warn(struct olsr *node, enum warning_kind kind, const char *format, ...)
 void warn_refused(struct olsr *node, const char *what)
 {
     node->counters.refused++;
+    node->shortages++;
     warn(node, WARNING_LIMIT, "refused %s: a limit is reached, or memory is short", what);
 }
 

@@ -9,6 +9,9 @@
 #define OLSR_IPV6_GROUP         "ff02::6d"
 #define WIRE_PACKET_HEADER_SIZE 4
 
+/* The message that qolsr/auth.h adds to a packet and takes off again. */
+#define WIRE_SIGNATURE_TYPE 229
+
 enum dialect {
     DIALECT_QOLSR,
     DIALECT_OLSRD,

@@ -1,5 +1,6 @@
 #include "test.h"
 
+#include <CUnit/CUnit.h>
 #include <math.h>
 
 #define MAX_FAILURES_SHOWN 10

@@ -8,8 +8,6 @@
 #ifndef QOLSR_TEST_H
 #define QOLSR_TEST_H
 
-#include <CUnit/CUnit.h>
-
 #include "qolsr/base.h"
 
 #define TEST(name)                                                                                 \
