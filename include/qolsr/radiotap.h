@@ -26,8 +26,8 @@ struct frame {
     int8_t signal_dbm;      /* 0: unknown */
     bool bad_fcs;
 
-    uint64_t tsf_us;
     uint32_t aggregate_reference;
+    uint64_t tsf_us;
     bool has_tsf, in_aggregate, ends_aggregate;
 
     /* A driver reports its own frame once, after the last attempt and the reply. */
