@@ -49,6 +49,7 @@ struct prober {
 struct reading {
     enum probe_scope scope;
     uint32_t capacity_kbps;
+    bool duplex;
     struct load load;
 };
 
@@ -93,6 +94,16 @@ static const char *capacity_origin(const struct prober *prober)
                                     : "an assumed capacity (set capacity_kbps)";
 }
 
+/* What each source starts from. A stated capacity is one for both directions together. */
+static struct reading idle_reading(const struct prober *prober)
+{
+    return (struct reading){
+        .scope = is_shared(prober) ? SCOPE_CHANNEL : SCOPE_LINE,
+        .capacity_kbps = capacity_kbps(prober, false),
+        .duplex = !is_shared(prober) && prober->dev.duplex && !prober->settings.capacity_kbps,
+    };
+}
+
 /* Each source says in `words` what it measured, or else why it could not. */
 
 static bool read_file(struct prober *prober, struct reading *reading, struct error *words)
@@ -109,11 +120,11 @@ static bool read_file(struct prober *prober, struct reading *reading, struct err
     if (figure->capacity_kbps)
         reading->capacity_kbps = figure->capacity_kbps;
     if (figure->is_share && is_shared(prober)) {
-        reading->scope = SCOPE_CHANNEL;
         reading->load = load_of_station(&prober->interval, reading->capacity_kbps);
     } else if (figure->is_share) {
         reading->load = load_of_line(&prober->interval, reading->capacity_kbps, false);
     }
+    reading->duplex = false;
     reading->load.busy = figure->busy;
     error_set(words, "the figure in %s", prober->settings.file);
     return true;
@@ -143,8 +154,7 @@ static bool read_procfs(struct prober *prober, struct reading *reading, struct e
         reading->capacity_kbps = capacity_kbps(prober, true);
         reading->load = load_of_station(&prober->interval, reading->capacity_kbps);
     } else {
-        reading->load = load_of_line(&prober->interval, reading->capacity_kbps,
-                                     prober->dev.duplex && !prober->settings.capacity_kbps);
+        reading->load = load_of_line(&prober->interval, reading->capacity_kbps, reading->duplex);
     }
     error_set(words, "byte counters%s against %s",
               is_shared(prober) ? " and neighbours' reports" : "", capacity_origin(prober));
@@ -194,7 +204,7 @@ static enum probe_source choose(struct prober *prober, struct reading *reading)
     for (size_t i = 0; i < ARRAY_SIZE(sources) && chosen == PROBE_NONE; i++) {
         if (!is_candidate(prober, sources[i].id))
             continue;
-        *reading = (struct reading){.capacity_kbps = capacity_kbps(prober, false)};
+        *reading = idle_reading(prober);
         if (sources[i].read(prober, reading, &words)) {
             chosen = sources[i].id;
         } else {
@@ -305,6 +315,7 @@ struct probe_sample prober_sample(struct prober *prober, const struct probe_real
         .source = source,
         .scope = reading.scope,
         .capacity_kbps = reading.capacity_kbps,
+        .duplex = reading.duplex && reading.scope == SCOPE_LINE,
         .overhead_percent = prober->tuning.overhead_percent,
     };
 

@@ -223,6 +223,13 @@ TEST(each_source_answers_from_the_first_sample)
     CHECK(fixed.capacity_kbps == 10000 && fixed.busy_permille == 0);
     CHECK(shared.source == PROBE_PROCFS && shared.scope == SCOPE_STATION);
     CHECK_EQ(shared.overhead_percent, 200);
+    CHECK(!fixed.duplex && !shared.duplex);
+    CHECK(first_sample("lo", (struct probe_settings){.source = PROBE_STATIC}, "idle").duplex);
+    CHECK_EQ(first_sample("lo",
+                          (struct probe_settings){.source = PROBE_STATIC, .medium = MEDIUM_SHARED},
+                          "idle")
+                 .scope,
+             SCOPE_CHANNEL);
     for (enum probe_source source = PROBE_NL80211; source <= PROBE_RADIOTAP; source++)
         CHECK_EQ(
             first_sample("lo", (struct probe_settings){.source = source}, "not wireless").source,
