@@ -8,7 +8,7 @@
 
 local PORT = 698
 local HELLO, TC, NAMES, GATEWAY, GATEWAY_REQUEST = 220, 221, 222, 223, 224
-local CHECK, SUMMARY, COPY, LQ_HELLO, LQ_TC = 225, 226, 227, 201, 202
+local CHECK, SUMMARY, COPY, FLOW, LQ_HELLO, LQ_TC = 225, 226, 227, 228, 201, 202
 local MARK_FF, MARK_FFETH = 0x51, 0x52
 
 local qolsr = Proto("qolsr", "OLSR with available bandwidth")
@@ -17,10 +17,11 @@ local olsr = DissectorTable.get("udp.port"):get_dissector(PORT)
 local type_names = {
     [HELLO] = "HELLO", [TC] = "TC", [NAMES] = "NAMES", [GATEWAY] = "GATEWAY",
     [GATEWAY_REQUEST] = "GATEWAY_REQUEST", [CHECK] = "CHECK", [SUMMARY] = "SUMMARY",
-    [COPY] = "COPY", [LQ_HELLO] = "LQ_HELLO", [LQ_TC] = "LQ_TC",
+    [COPY] = "COPY", [FLOW] = "FLOW", [LQ_HELLO] = "LQ_HELLO", [LQ_TC] = "LQ_TC",
 }
 local metrics = { [0] = "widest", "capacity", "etx", "hops" }
 local kinds = { [0] = "link", "alias", "prefix" }
+local sharings = { [0] = "its nodes' ports", "a radio channel", "nothing" }
 local link_states = { [0] = "on another interface", "heard", "symmetric", "lost" }
 
 local f = qolsr.fields
@@ -96,6 +97,17 @@ flag("mesh_wide", "Offered mesh-wide", 0x01)
 number("serial", "Serial")
 number("uplink", "Uplink bandwidth (kbit/s)")
 real("offer_validity", "Validity left (s)")
+number("stamp", "Sender's clock (ms)")
+number("echo", "Echoed clock (ms)")
+real("delay", "Delay (ms)")
+byte("sharing", "Shares", sharings)
+byte("taken", "Taken by real-time traffic (%)")
+number("rate", "Flow's rate (kbit/s)")
+number("radio_rate", "Flow's airtime, as a rate of full-size packets (kbit/s)")
+address("destination", "Flow's destination")
+address("source", "Flow's source")
+byte("source_length", "Source prefix length")
+number("place", "Place on the path")
 byte("unknown_field", "Unknown field")
 
 local malformed = ProtoExpert.new("qolsr.malformed", "Malformed qolsr message",
@@ -158,13 +170,13 @@ end
 -- The fields of our dialect, by type. `entries` holds the subtree of each address.
 
 local function column(width, add)
-    return function(value, _, entries)
+    return function(value, _, entries, message_type)
         local shared = value.left == width
         if not shared and value.left ~= width * #entries then
             error("a column has neither one value nor one for each address", 0)
         end
         for _, entry in ipairs(entries) do
-            add(shared and reader(value.tvb, value.at, width) or value, entry)
+            add(shared and reader(value.tvb, value.at, width) or value, entry, message_type)
         end
     end
 end
@@ -250,11 +262,20 @@ local fields = {
         value:add(entry, "kind", 1)
         value:add(entry, "prefix_length", 1)
     end),
-    column(2, function(value, entry) value:add(entry, "held_ansn", 2) end),
+    column(2, function(value, entry, message_type) -- ANSN
+        value:add(entry, message_type == FLOW and "place" or "held_ansn", 2)
+    end),
     function(value, tree) value:add(tree, "digest", 4) end,
+    function(value, tree) value:add(tree, "stamp", 2) end,
+    column(2, function(value, entry) value:add(entry, "echo", 2) end),
+    column(2, function(value, entry) value:add_scaled(entry, "delay", 10) end),
+    column(2, function(value, entry) -- LOAD
+        value:add(entry, "sharing", 1)
+        value:add(entry, "taken", 1)
+    end),
 }
 
-local function dissect_fields(body, tree)
+local function dissect_fields(message_type, body, tree)
     local entries = {}
     while body.left > 0 do
         local kind = body:take(1)
@@ -265,11 +286,23 @@ local function dissect_fields(body, tree)
             end
             local value = body:part(length)
             if fields[kind:uint()] then
-                fields[kind:uint()](value, tree, entries)
+                fields[kind:uint()](value, tree, entries, message_type)
             else
                 tree:add(f.unknown_field, kind)
             end
         end
+    end
+end
+
+local function dissect_flow(body, tree)
+    body:add(tree, "serial", 2)
+    body:add_bandwidth(tree, "rate")
+    body:add_bandwidth(tree, "radio_rate")
+    body:add_address(tree, "destination")
+    local length = body:take(1)
+    if length:uint() ~= 255 then
+        tree:add(f.source_length, length)
+        body:add_address(tree, "source")
     end
 end
 
@@ -291,8 +324,10 @@ local function dissect_ours(kind, body, tree)
         body:add(tree, "mesh_wide", 1)
         body:add(tree, "serial", 2)
         body:add_bandwidth(tree, "uplink")
+    elseif kind == FLOW then
+        dissect_flow(body, tree)
     end
-    dissect_fields(body, tree)
+    dissect_fields(kind, body, tree)
 end
 
 -- olsrd's dialects. Only our own HELLO names the byte order, which then holds for the capture.

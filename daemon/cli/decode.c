@@ -50,6 +50,8 @@ static void format_field(char *text, size_t size, const char *key, const json_t 
                  number > 0 ? cli_bandwidth(number).text : "0");
     else if (json_is_number(value) && unit_start(key, "_s"))
         snprintf(text, size, "%.*s %.12g s", unit_start(key, "_s"), key, number);
+    else if (json_is_number(value) && unit_start(key, "_ms"))
+        snprintf(text, size, "%.*s %.12g ms", unit_start(key, "_ms"), key, number);
     else if (json_is_number(value))
         snprintf(text, size, "%s %.12g", key, number);
 }

@@ -36,6 +36,21 @@ static bool is_topology(enum message_kind kind)
     return kind == MESSAGE_TC || kind == MESSAGE_COPY;
 }
 
+static void describe_service(struct describer *describer, json_t *item,
+                             const struct wire_service *service)
+{
+    static const char *const sharings[] = {"port", "radio", "duplex"};
+
+    if (service->delay_tenths_ms)
+        put(describer, item, "delay_ms", spell_ratio(service->delay_tenths_ms, 10));
+    if (service->sharing || service->taken_percent) {
+        put(describer, item, "sharing",
+            service->sharing < ARRAY_SIZE(sharings) ? json_string(sharings[service->sharing])
+                                                    : json_sprintf("%u", service->sharing));
+        put(describer, item, "realtime_share", spell_ratio(service->taken_percent, 100));
+    }
+}
+
 static void describe_link(struct describer *describer, json_t *item, const struct wire_entry *entry)
 {
     static const char *const statuses[] = {"elsewhere", "heard", "symmetric", "lost"};
@@ -56,6 +71,8 @@ static void describe_link(struct describer *describer, json_t *item, const struc
     put(describer, item, "bandwidth_kbps", spell_kbps(entry->bandwidth_kbps));
     if (is_hello && message->dialect == DIALECT_QOLSR)
         put(describer, item, "reverse_kbps", spell_kbps(entry->reverse_kbps));
+    if (message->dialect == DIALECT_QOLSR)
+        describe_service(describer, item, &entry->service);
     if (entry->use_kbps) {
         put(describer, item, "use_kbps", json_integer(entry->use_kbps));
         put(describer, item, "realtime_use_kbps", json_integer(entry->realtime_use_kbps));
@@ -81,6 +98,10 @@ static void describe_entries(struct describer *describer, json_t *object)
             describe_link(describer, item, entry);
         if (kind == MESSAGE_SUMMARY)
             put(describer, item, "ansn", json_integer(entry->ansn));
+        if (kind == MESSAGE_FLOW)
+            put(describer, item, "hop", json_integer(entry->ansn + 1));
+        if (entry->echo)
+            put(describer, item, "echo", json_integer(entry->echo));
         if (entry->name_length)
             put(describer, item, "name", json_stringn(entry->name, entry->name_length));
     }
@@ -134,6 +155,16 @@ static void describe_offer(struct describer *describer, json_t *object,
         put(describer, item, "next_hop", spell_addr(&offer->next_hop));
 }
 
+static void describe_flow(struct describer *describer, json_t *object, const struct wire_flow *flow)
+{
+    put(describer, object, "serial", json_integer(flow->serial));
+    if (flow->source.addr.family)
+        put(describer, object, "from", spell_prefix(&flow->source));
+    put(describer, object, "destination", spell_addr(&flow->destination));
+    put(describer, object, "rate_kbps", json_integer(flow->rate_kbps));
+    put(describer, object, "radio_kbps", json_integer(flow->radio_kbps));
+}
+
 static bool is_part(const struct wire_message *message)
 {
     for (size_t i = 0; message->complete && i < family_size(message->range_low.family); i++)
@@ -156,6 +187,10 @@ static void describe_body(struct describer *describer, json_t *object)
         put(describer, object, "target", spell_addr(&message->target));
     if (message->kind == MESSAGE_NAMES || message->kind == MESSAGE_CHECK)
         put(describer, object, "query", json_boolean(message->query));
+    if (message->kind == MESSAGE_FLOW)
+        describe_flow(describer, object, &message->flow);
+    if (message->stamp)
+        put(describer, object, "stamp", json_integer(message->stamp));
     if (is_part(message)) {
         put(describer, object, "range_low", spell_addr(&message->range_low));
         put(describer, object, "range_high", spell_addr(&message->range_high));

@@ -31,6 +31,7 @@ def every_field(a, b, c):
         + field(8, "0007 0008") + field(10, "01f4 2710 0258 0032") + field(11, "01 0009 000a")
         + field(12, "01 03 0100 0019")
         + field(13, packed(b) + packed(c) + bytes.fromhex("000b 000c 0096"))
+        + field(17, "0123") + field(18, "0005 0006") + field(19, "0019") + field(20, "0128 0200")
         + field(16, "80000001") + b"\0\x63\x80\x82" + bytes(130)
     )
     topology = (
@@ -43,6 +44,8 @@ def every_field(a, b, c):
         message(225, a, b"\1\0" + both),
         message(226, a, b"\1" + packed(b) + both + field(15, "0010 0011")),
         message(227, c, bytes.fromhex("01 002b")),
+        message(228, a, bytes.fromhex("01 0012 0040 0100") + packed(c) + b"\x08"
+                + packed(a)[:1].ljust(len(packed(a)), b"\0") + both + field(15, "0000 0001")),
     )
 
 
@@ -115,7 +118,7 @@ class Decode(Case):
 
     def test_every_field_of_our_dialect(self):
         a, b, c = "10.0.0.1", "10.0.0.2", "10.0.0.3"
-        hello, tc, names, gateway, request, check, summary, copy = self.messages(
+        hello, tc, names, gateway, request, check, summary, copy, flow = self.messages(
             self.save(pcap([datagram(a, every_field(a, b, c))]))
         )
         self.assertHas(
@@ -137,6 +140,12 @@ class Decode(Case):
         self.assertHas(check, kind="CHECK", query=False)
         self.assertHas(summary["entries"][1], address=c, ansn=17)
         self.assertHas(copy, kind="COPY", originator=c, ansn=43)
+        self.assertHas(hello, stamp=0x123)
+        self.assertHas(hello["entries"][0], echo=5, delay_ms=2.5, sharing="radio",
+                       realtime_share=0.4)
+        self.assertHas(flow, kind="FLOW", serial=18, rate_kbps=64, radio_kbps=256, destination=c,
+                       entries=[{"address": b, "hop": 1}, {"address": c, "hop": 2}],
+                       **{"from": "10.0.0.0/8"})
 
     def test_malformed_packets_are_explained_and_the_rest_is_read(self):
         whole = datagram("10.0.0.1", packet(TC))
@@ -208,19 +217,23 @@ class Dissector(Case):
         for six, (a, b, c) in [("", ("10.0.0.1", "10.0.0.2", "10.0.0.3")),
                                ("6", ("fd00::1", "fd00::2", "fd00::3"))]:
             expected = {
-                "type": "220 221 222 223 224 225 226 227", "name": "alpha", "interval": "2",
-                "willingness": "6", f"originator{six}": f"{a} " * 7 + c, "validity": "15 " * 8,
-                f"range_low{six}": b, f"range_high{six}": c, f"address{six}": f"{b} {c} " * 5,
+                "type": "220 221 222 223 224 225 226 227 228", "name": "alpha", "interval": "2",
+                "willingness": "6", f"originator{six}": f"{a} " * 7 + f"{c} {a}",
+                f"range_low{six}": b, f"range_high{six}": c, f"address{six}": f"{b} {c} " * 6,
                 "link": "2 1", "neighbor": "1 0", "mpr": "1 0", "qmpr": "1 0", "lq": "255 255",
                 "nlq": "128 128", "bandwidth": "15000 100 2000 2000", "reverse": "101 102",
                 "neighbor_use": "7 7", "neighbor_realtime_use": "8 8", "idle": "0.5",
                 "capacity": "10000", "routing_idle": "0.6", "realtime_share": "0.05",
                 "estimating": "1", "use": "9", "realtime_use": "10", "realtime_metric": "1",
                 "best_effort_metric": "3", "min_bandwidth": "256", "max_etx": "2.5",
-                f"next_hop{six}": b, f"gateway{six}": c, "serial": "11 13", "uplink": "12 14",
+                f"next_hop{six}": b, f"gateway{six}": c, "serial": "11 13 18",
                 "offer_validity": "15", "digest": "2147483649", "unknown_field": "99",
                 "ansn": "42 43", "address_name": "beta", "kind": "0 1", "query": "1 0",
                 "mesh_wide": "1", f"target{six}": b, "held_ansn": "16 17", "malformed": "",
+                "validity": "15 " * 9, "uplink": "12 14", "stamp": "291", "echo": "5 6",
+                "delay": "2.5 2.5", "sharing": "1 2", "taken": "40 0", "rate": "64",
+                "radio_rate": "256", f"destination{six}": c, "source_length": "8", "place": "0 1",
+                f"source{six}": "fd00::" if six else "10.0.0.0",
             }
             path = self.save(pcap([datagram(a, every_field(a, b, c))]))
             seen = self.tshark(path, *(f"qolsr.{name}" for name in expected), dissector=True)
