@@ -23,6 +23,7 @@ void config_defaults(struct config *config)
     config->names = (struct config_names){.domain = "mesh"};
     config->uplink.check = true;
     config->uplink.probe_interval_ms = 1000;
+    config->shaping = (struct config_shaping){.target_delay_ms = 5, .ecn = true};
 }
 
 struct olsr_settings config_olsr(const struct config *config)
@@ -31,6 +32,10 @@ struct olsr_settings config_olsr(const struct config *config)
 
     settings.announce = config->announce;
     settings.announce_count = config->announce_count;
+    settings.accept = config->accept;
+    settings.accept_count = config->accept_count;
+    settings.deny = config->deny;
+    settings.deny_count = config->deny_count;
     return settings;
 }
 
@@ -116,7 +121,7 @@ bool config_set(struct config *config, const char *key, const char *value, struc
     if (!setting)
         return error_escape(error);
     if (setting->type->clear)
-        setting->type->clear(base);
+        setting->type->clear(setting, base);
     if (!setting_parse(setting, value, base, &why)) {
         error_set(error, "%s: %s", key, why.text);
         return error_escape(error);
@@ -216,6 +221,8 @@ void config_warn(const struct config *config, const struct logger *log)
             log_printf(log, LEVEL_WARNING, IFACES_KEY ".%s.file: not read by the probe \"%s\"",
                        iface->name, probe_source_name(iface->probe.source));
     }
+    if (config->auth.accept_unsigned && !config->auth.key_file[0])
+        log_printf(log, LEVEL_WARNING, "authentication.accept_unsigned: there is no key_file");
     if (config->olsr.dialect != DIALECT_QOLSR && config->olsr.gateway_mode != GATEWAY_PROACTIVE)
         log_printf(log, LEVEL_WARNING, "gateway.mode: only wire = \"qolsr\" can ask for gateways");
 }

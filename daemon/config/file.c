@@ -54,7 +54,7 @@ static bool apply_value(struct loader *loader, const config_setting_t *node,
                         const struct setting *setting, const char *key, void *base)
 {
     if (setting->type->clear)
-        setting->type->clear(base);
+        setting->type->clear(setting, base);
     if (!setting->type->clear || !config_setting_is_list(node))
         return apply_scalar(loader, node, setting, key, base);
     for (unsigned i = 0; i < (unsigned)config_setting_length(node); i++)

@@ -17,7 +17,7 @@ struct value_type {
     /* Stores a value, or adds one to a list. May say in `why` what is wrong with it. */
     bool (*parse)(const struct setting *setting, const char *text, void *place, struct error *why);
     json_t *(*show)(const struct setting *setting, const void *place);
-    void (*clear)(void *place); /* lists only */
+    void (*clear)(const struct setting *setting, void *place); /* lists only */
 
     /* What a value may be; NULL where the row's range or choices say it. */
     const char *allowed;
@@ -37,10 +37,14 @@ struct setting {
     const char *zero; /* what 0 means, where it is allowed beside the range */
 
     const char *const *choices; /* in the order of the field's enum; ends with NULL */
+
+    /* Lists of prefixes, in struct config. `max` is the most that they hold. */
+    size_t items_offset, count_offset;
 };
 
 extern const struct value_type value_flag, value_number, value_choice, value_hostname, value_domain,
-    value_path, value_iface_name, value_ifaces, value_prefixes, value_targets, value_dscp;
+    value_path, value_iface_name, value_ifaces, value_account, value_prefixes, value_filters,
+    value_targets, value_dscp;
 
 /* Ends with a row whose key is NULL. */
 extern const struct setting setting_table[];

@@ -17,6 +17,10 @@
 #define SECONDS(low, high) NUMBER(low, high, 1000), .unit = "seconds"
 #define KBPS(low)          WHOLE(low, MAX_KBPS), .unit = "kbit/s"
 #define CHOICE(words)      .type = &value_choice, .choices = (words)
+#define PREFIXES(field, kind)                                                                      \
+    .type = &(kind), .items_offset = offsetof(struct config, field),                               \
+    .count_offset = offsetof(struct config, field##_count),                                        \
+    .max = ARRAY_SIZE(((struct config *)0)->field)
 
 static const char *const dialects[] = {"qolsr", "olsrd", "olsrd-ffeth", "rfc3626", NULL};
 static const char *const ip_versions[] = {"4", "6", "both", NULL};
@@ -51,7 +55,15 @@ const struct setting setting_table[] = {
     {"link_hysteresis", "Accept and drop links by the hysteresis of RFC 3626",
      AT(olsr.link_hysteresis), .type = &value_flag},
     {"announce", "Networks behind this node; a default route makes it a gateway",
-     .type = &value_prefixes},
+     PREFIXES(announce, value_prefixes)},
+    {"accept", "Of announced networks, route only to those within these; empty: to all",
+     PREFIXES(accept, value_filters)},
+    {"deny", "Route to nothing within these; in both lists, /0 is the default route alone",
+     PREFIXES(deny, value_filters)},
+    {"user", "The user to run as, from the next start; empty: stay", AT(user),
+     .type = &value_account},
+    {"control_group", "A group whose members may change things with qolsr; empty: none",
+     AT(control_group), .type = &value_account},
 
     {IFACES_KEY, "The interfaces to run on", .type = &value_ifaces},
     {IFACE_PREFIX "probe", "Where the measurements come from", AT_IFACE(probe.source),
@@ -121,6 +133,20 @@ const struct setting setting_table[] = {
      .type = &value_targets},
     {"gateway.probe_interval", "Time between those pings", AT(uplink.probe_interval_ms),
      SECONDS(0.1, 600)},
+
+    {"shaping.enabled", "Hold back best-effort traffic when it delays real-time traffic",
+     AT(shaping.enabled), .type = &value_flag},
+    {"shaping.replace_qdisc", "Replace a qdisc that someone else has set up",
+     AT(shaping.replace_qdisc), .type = &value_flag},
+    {"shaping.target_delay_ms", "The queueing delay at which best effort is held back",
+     AT(shaping.target_delay_ms), WHOLE(1, 1000), .unit = "milliseconds"},
+    {"shaping.ecn", "Mark ECN on capable real-time packets while overloaded", AT(shaping.ecn),
+     .type = &value_flag},
+
+    {"authentication.key_file", "The file of shared keys; empty: no authentication",
+     AT(auth.key_file), .type = &value_path},
+    {"authentication.accept_unsigned", "Also believe unsigned packets, while a mesh moves to keys",
+     AT(auth.accept_unsigned), .type = &value_flag},
     {0},
 };
 
@@ -139,6 +165,19 @@ static const char *last_part(const char *key)
     const char *dot = strrchr(key, '.');
 
     return dot ? dot + 1 : key;
+}
+
+bool config_is_sensitive(const char *key)
+{
+    bool per_iface = strncmp(key, IFACES_KEY ".", strlen(IFACES_KEY ".")) == 0;
+
+    for (const struct setting *setting = setting_table; setting->key; setting++)
+        if (per_iface && setting_is_per_iface(setting)
+                ? !strcmp(last_part(setting->key), last_part(key))
+                : !strcmp(setting->key, key))
+            return setting->type == &value_path || setting->type == &value_account ||
+                   strstr(setting->key, "authentication.");
+    return false;
 }
 
 /* The key, in whichever group, whose last part is nearest to that of this one. */

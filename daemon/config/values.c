@@ -170,6 +170,16 @@ static bool parse_path(const struct setting *setting, const char *text, void *pl
 const struct value_type value_path = {parse_path, show_text, NULL,
                                       "a path of up to 255 bytes of printable UTF-8", false};
 
+static bool parse_account(const struct setting *setting, const char *text, void *place,
+                          struct error *why)
+{
+    (void)why;
+    return !strpbrk(text, ":,/ ") && store_text(setting, text, place);
+}
+
+const struct value_type value_account = {parse_account, show_text, NULL,
+                                         "a name of up to 32 characters, or a number", true};
+
 bool iface_name_check(const char *name, struct error *why)
 {
     if (strchr(name, ':'))
@@ -207,8 +217,9 @@ static json_t *show_ifaces(const struct setting *setting, const void *place)
     return list;
 }
 
-static void clear_ifaces(void *place)
+static void clear_ifaces(const struct setting *setting, void *place)
 {
+    (void)setting;
     ((struct config *)place)->iface_count = 0;
 }
 
@@ -218,41 +229,43 @@ const struct value_type value_ifaces = {parse_iface, show_ifaces, clear_ifaces,
 static bool parse_prefix(const struct setting *setting, const char *text, void *place,
                          struct error *why)
 {
-    struct config *config = place;
-    struct prefix prefix;
+    struct prefix prefix, *items = (void *)((char *)place + setting->items_offset);
+    size_t *count = (void *)((char *)place + setting->count_offset);
 
-    (void)setting;
     if (!prefix_parse(text, &prefix, why))
         return false;
-    if (!prefix_is_routable(&prefix))
+    if (setting->type == &value_prefixes && !prefix_is_routable(&prefix))
         return error_set(why, "%s is a range that cannot be routed", prefix_text(&prefix).text);
-    for (size_t i = 0; i < config->announce_count; i++)
-        if (prefix_compare(&config->announce[i], &prefix) == 0)
+    for (size_t i = 0; i < *count; i++)
+        if (prefix_compare(&items[i], &prefix) == 0)
             return true;
-    if (config->announce_count == OLSR_MAX_ANNOUNCED)
-        return error_set(why, "more than %d prefixes", OLSR_MAX_ANNOUNCED);
-    config->announce[config->announce_count++] = prefix;
+    if (*count == (size_t)setting->max)
+        return error_set(why, "more than %.0f prefixes", setting->max);
+    items[(*count)++] = prefix;
     return true;
 }
 
 static json_t *show_prefixes(const struct setting *setting, const void *place)
 {
-    const struct config *config = place;
+    const struct prefix *items = (const void *)((const char *)place + setting->items_offset);
+    const size_t *count = (const void *)((const char *)place + setting->count_offset);
     json_t *list = json_array();
 
-    (void)setting;
-    for (size_t i = 0; i < config->announce_count; i++)
-        json_array_append_new(list, json_string(prefix_text(&config->announce[i]).text));
+    for (size_t i = 0; i < *count; i++)
+        json_array_append_new(list, json_string(prefix_text(&items[i]).text));
     return list;
 }
 
-static void clear_prefixes(void *place)
+static void clear_prefixes(const struct setting *setting, void *place)
 {
-    ((struct config *)place)->announce_count = 0;
+    memset((char *)place + setting->count_offset, 0, sizeof(size_t));
 }
 
 const struct value_type value_prefixes = {parse_prefix, show_prefixes, clear_prefixes,
                                           "a list of up to 256 prefixes", false};
+
+const struct value_type value_filters = {parse_prefix, show_prefixes, clear_prefixes,
+                                         "a list of up to 64 prefixes", false};
 
 static bool parse_target(const struct setting *setting, const char *text, void *place,
                          struct error *why)
@@ -280,8 +293,9 @@ static json_t *show_targets(const struct setting *setting, const void *place)
     return list;
 }
 
-static void clear_targets(void *place)
+static void clear_targets(const struct setting *setting, void *place)
 {
+    (void)setting;
     ((struct config *)place)->uplink.target_count = 0;
 }
 
@@ -326,8 +340,9 @@ static json_t *show_dscp(const struct setting *setting, const void *place)
     return list;
 }
 
-static void clear_dscp(void *place)
+static void clear_dscp(const struct setting *setting, void *place)
 {
+    (void)setting;
     ((struct config *)place)->kernel.realtime_dscp = 0;
 }
 

@@ -10,6 +10,7 @@
 #define CONFIG_DEFAULT_FILE    "/etc/qolsr/qolsrd.conf"
 #define CONFIG_DEFAULT_RUN_DIR "/run/qolsr"
 #define CONFIG_MAX_TARGETS     8
+#define CONFIG_ACCOUNT_SIZE    33
 
 enum ip_version {
     IP_VERSION_4,
@@ -46,18 +47,36 @@ struct config_uplink {
     uint32_t probe_interval_ms;
 };
 
+struct config_shaping {
+    bool enabled;
+    bool replace_qdisc; /* even one that the user put there */
+    uint32_t target_delay_ms;
+    bool ecn;
+};
+
+struct config_auth {
+    char key_file[PATH_SIZE]; /* empty: no authentication */
+    bool accept_unsigned;
+};
+
 /* Holds no memory of its own: assignment copies it. */
 struct config {
     struct olsr_settings olsr; /* pass the engine config_olsr(), not this */
     enum ip_version ip_version;
     struct prefix announce[OLSR_MAX_ANNOUNCED];
     size_t announce_count;
+    struct prefix accept[OLSR_MAX_FILTERS], deny[OLSR_MAX_FILTERS];
+    size_t accept_count, deny_count;
     struct config_iface ifaces[OLSR_MAX_IFACES];
     size_t iface_count;
     struct probe_tuning tuning;
     struct config_kernel kernel;
     struct config_names names;
     struct config_uplink uplink;
+    struct config_shaping shaping;
+    struct config_auth auth;
+    char user[CONFIG_ACCOUNT_SIZE];          /* a name or number; empty: stay who we are */
+    char control_group[CONFIG_ACCOUNT_SIZE]; /* likewise; empty: none */
 };
 
 /* The defaults. The hostname is empty, which the daemon takes to mean the system's. */
@@ -74,6 +93,9 @@ bool config_set(struct config *config, const char *key, const char *value, struc
 
 /* The same for "KEY=VALUE". */
 bool config_assign(struct config *config, const char *assignment, struct error *error);
+
+/* Whether a key names a file or an account, or sets authentication: not for `control_group`. */
+bool config_is_sensitive(const char *key);
 
 /* Adds an interface with default settings, unless it is there. */
 bool config_add_iface(struct config *config, const char *name, struct error *error);
