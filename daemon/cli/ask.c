@@ -72,14 +72,23 @@ static void print_values(json_t *values, const char *wanted)
     table_print(table);
 }
 
-static int ask(const struct cli *cli, const char *const *words, size_t count)
+int cli_request(const struct cli *cli, const char *const *words, size_t count, json_t **reply)
 {
     struct error error;
-    json_t *reply;
-    enum control_result result = control_request(cli->run_dir, words, count, &reply, &error);
+    enum control_result result = control_request(cli->run_dir, words, count, reply, &error);
 
-    if (result != CONTROL_OK)
-        return cli_fail(result == CONTROL_INVALID ? EXIT_USAGE : EXIT_FAILED, "%s", error.text);
+    if (result == CONTROL_OK)
+        return EXIT_OK;
+    return cli_fail(result == CONTROL_INVALID ? EXIT_USAGE : EXIT_FAILED, "%s", error.text);
+}
+
+static int ask(const struct cli *cli, const char *const *words, size_t count)
+{
+    json_t *reply;
+    int status = cli_request(cli, words, count, &reply);
+
+    if (status != EXIT_OK)
+        return status;
     if (cli->json || json_object_get(reply, words[0]))
         cli_print_view(cli, words[0], reply);
     else if (json_object_get(reply, "settings"))

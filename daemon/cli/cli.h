@@ -9,7 +9,8 @@
 enum exit_status {
     EXIT_OK = 0,
     EXIT_FAILED = 1,
-    EXIT_USAGE = 2, /* also a bad configuration or input file */
+    EXIT_USAGE = 2,   /* also a bad configuration or input file */
+    EXIT_REFUSED = 3, /* a flow */
 };
 
 /* The options that may stand before or after any command. */
@@ -25,11 +26,18 @@ struct cli {
 typedef int cli_command(const struct cli *cli, int argc, char **argv);
 
 cli_command command_ask, command_settings, command_import, command_decode;
+cli_command command_flow;
 cli_command command_probe;
 cli_command command_sim, command_compare;
 
 /* Prints "qolsr: " and the message on stderr, and returns `status`. */
 PRINTF_LIKE(2) int cli_fail(int status, const char *format, ...);
+
+/* Prints a command's help if that was `wanted`, or else its first paragraph as an error. */
+int cli_usage(const char *help, bool wanted);
+
+/* Asks the daemon. On failure it says why, and returns the exit status. */
+int cli_request(const struct cli *cli, const char *const *words, size_t count, json_t **reply);
 
 /* Prints a document on stdout. */
 void cli_print_json(const json_t *document);

@@ -19,6 +19,7 @@ static const struct command {
     {"routes", command_ask, "each route's path and bottleneck"},
     {"names", command_ask, "the names of nodes in reach"},
     {"gateways", command_ask, "the ways to the Internet"},
+    {"flow", command_flow, "admit, list and delete real-time flows"},
     {"get", command_ask, "show the settings in force"},
     {"set", command_ask, "change a setting"},
     {"reload", command_ask, "read the configuration file again"},
@@ -41,7 +42,7 @@ static void print_usage(FILE *out)
           "      --json         JSON instead of tables; may also follow the command\n"
           "  -h, --help         this text\n"
           "      --version      the version\n"
-          "\nExit status: 0 success, 1 failure, 2 bad usage or configuration.\n",
+          "\nExit status: 0 success, 1 failure, 2 bad usage or configuration, 3 flow refused.\n",
           out);
 }
 

@@ -25,6 +25,17 @@ int cli_fail(int status, const char *format, ...)
     return status;
 }
 
+int cli_usage(const char *help, bool wanted)
+{
+    const char *end = strstr(help, "\n\n");
+
+    if (wanted)
+        fputs(help, stdout);
+    else
+        fprintf(stderr, "%.*s\n", end ? (int)(end - help) : -1, help);
+    return wanted ? EXIT_OK : EXIT_USAGE;
+}
+
 void cli_print_json(const json_t *document)
 {
     /* With all 17 digits, 0.1 would be 0.10000000000000001. */

@@ -1,5 +1,6 @@
 /* The views' documents as tables. */
 #include "cli.h"
+#include "fields.h"
 #include "qolsr/text.h"
 
 #define CELL_SIZE 20480 /* a path of 255 hops with the longest names */
@@ -19,18 +20,6 @@ struct column {
     cell_format *format;
     bool optional; /* left out when no row has a value */
 };
-
-static const char *text_at(const json_t *object, const char *key)
-{
-    const char *text = json_string_value(json_object_get(object, key));
-
-    return text ? text : "";
-}
-
-static double number_at(const json_t *object, const char *key)
-{
-    return json_number_value(json_object_get(object, key));
-}
 
 static void plain(struct cell *cell, const json_t *value, const json_t *row)
 {
@@ -67,6 +56,12 @@ static void percent(struct cell *cell, const json_t *value, const json_t *row)
 {
     (void)row;
     ADD(cell, "%.0f %%", 100 * json_number_value(value));
+}
+
+static void milliseconds(struct cell *cell, const json_t *value, const json_t *row)
+{
+    (void)row;
+    ADD(cell, "%.1f ms", json_number_value(value));
 }
 
 static void dbm(struct cell *cell, const json_t *value, const json_t *row)
@@ -169,6 +164,14 @@ static void path(struct cell *cell, const json_t *value, const json_t *row)
         ADD(cell, " (follows best effort)");
 }
 
+static void flow_path(struct cell *cell, const json_t *value, const json_t *row)
+{
+    if (json_array_size(value))
+        path(cell, value, row);
+    else
+        ADD(cell, "%s", text_at(row, "reason"));
+}
+
 static const struct column status_fields[] = {
     {"Name", "name", plain, false},
     {"Address", "addresses", list, false},
@@ -206,6 +209,7 @@ static const struct column link_columns[] = {
     {">LQ", "lq", decimal, false},
     {">NLQ", "nlq", decimal, false},
     {">ETX", "etx", decimal, false},
+    {">DELAY", "delay_ms", milliseconds, true},
     {">AVAILABLE", "available_kbps", bandwidth, false},
     {">ADVERTISED", "advertised_kbps", bandwidth, false},
     {"SOURCE", "source", plain, false},
@@ -244,6 +248,8 @@ static const struct column edge_columns[] = {
     {">ETX", "cost", decimal, false},
     {">BANDWIDTH", "bandwidth_kbps", bandwidth, false},
     {">REVERSE", "reverse_bandwidth_kbps", bandwidth, false},
+    {">DELAY", "delay_ms", milliseconds, true},
+    {">REVERSE", "reverse_delay_ms", milliseconds, true},
     {">DELIVERY", "source_tq", percent, false},
     {">REVERSE", "target_tq", percent, false},
     {0},
@@ -276,6 +282,20 @@ static const struct column gateway_columns[] = {
     {">ETX", "etx", decimal, false},
     {">BOTTLENECK", "bottleneck_kbps", bandwidth, false},
     {"CHOSEN FOR", "chosen_for", list, false},
+    {0},
+};
+
+static const struct column flow_columns[] = {
+    {">ID", "id", plain, false},
+    {"SOURCE", "source", plain, false},
+    {"DESTINATION", "destination", plain, false},
+    {">RATE", "rate_kbps", bandwidth, false},
+    {">MAX DELAY", "max_delay_ms", milliseconds, true},
+    {"STATE", "state", plain, false},
+    {">DELAY", "delay_ms", milliseconds, true},
+    {">ROOM FOR", "fits_kbps", bandwidth, false},
+    {">MOVES", "moves", plain, false},
+    {"PATH", "path", flow_path, false},
     {0},
 };
 
@@ -401,6 +421,7 @@ void cli_print_view(const struct cli *cli, const char *view, const json_t *docum
         {"links", NULL, print_links},       {"neighbors", neighbor_columns, NULL},
         {"topology", NULL, print_topology}, {"routes", route_columns, NULL},
         {"names", name_columns, NULL},      {"gateways", gateway_columns, NULL},
+        {"flows", flow_columns, NULL},
     };
 
     for (size_t i = 0; !cli->json && i < ARRAY_SIZE(layouts); i++) {

@@ -76,49 +76,115 @@ static size_t receive(void *buffer, size_t room, void *context)
     return (size_t)size;
 }
 
-static json_t *converse(struct connection *connection, const char *request, size_t size)
+static bool send_request(struct connection *connection, const char *request, size_t size)
 {
     for (ssize_t sent; size; request += sent, size -= (size_t)sent) {
         sent = send(connection->fd, request, size, MSG_NOSIGNAL);
         if (sent < 0) {
             connection->error = errno;
-            return NULL;
+            return false;
         }
     }
-    return json_load_callback(receive, connection, JSON_DISABLE_EOF_CHECK, NULL);
+    return true;
 }
 
-enum control_result control_request(const char *run_dir, const char *const *words, size_t count,
-                                    json_t **reply, struct error *error)
+/* Connects and asks. After CONTROL_OK the caller closes the connection. */
+static enum control_result begin(struct connection *connection, const char *run_dir,
+                                 const char *const *words, size_t count, struct error *error)
 {
     char request[CONTROL_MAX_REQUEST_BYTES];
     size_t size = encode(words, count, request, error);
 
-    *reply = NULL;
     if (!size)
         return CONTROL_INVALID;
 
     int folder_fd = open(run_dir, O_PATH | O_DIRECTORY | O_CLOEXEC);
-    struct connection connection = {folder_fd < 0 ? -1 : connect_in(run_dir, folder_fd), 0};
-    int cause = errno;
 
+    connection->fd = folder_fd < 0 ? -1 : connect_in(run_dir, folder_fd);
+    connection->error = connection->fd < 0 ? errno : 0;
     if (folder_fd >= 0)
         close(folder_fd);
-    if (connection.fd < 0)
-        return explain(cause, run_dir, error);
+    if (connection->fd >= 0 && send_request(connection, request, size))
+        return CONTROL_OK;
+    if (connection->fd >= 0)
+        close(connection->fd);
+    return explain(connection->error, run_dir, error);
+}
 
-    json_t *answer = converse(&connection, request, size);
+/* Takes over the answer, which is NULL if none came. */
+static enum control_result unpack(json_t *answer, const struct connection *connection,
+                                  const char *run_dir, json_t **reply, struct error *error)
+{
     const char *name, *text;
     enum control_result result = CONTROL_OK;
 
-    close(connection.fd);
     if (json_unpack(answer, "{ss ss}", "result", &name, "error", &text) == 0) {
         error_set(error, "%s", text);
         result =
             strcmp(name, control_result_name(CONTROL_INVALID)) ? CONTROL_FAILED : CONTROL_INVALID;
     } else if (json_unpack(answer, "{sO}", "reply", reply) != 0) {
-        result = explain(connection.error, run_dir, error);
+        result = explain(connection->error, run_dir, error);
     }
     json_decref(answer);
+    return result;
+}
+
+enum control_result control_request(const char *run_dir, const char *const *words, size_t count,
+                                    json_t **reply, struct error *error)
+{
+    struct connection connection;
+    enum control_result result = begin(&connection, run_dir, words, count, error);
+
+    *reply = NULL;
+    if (result != CONTROL_OK)
+        return result;
+
+    json_t *answer = json_load_callback(receive, &connection, JSON_DISABLE_EOF_CHECK, NULL);
+
+    close(connection.fd);
+    return unpack(answer, &connection, run_dir, reply, error);
+}
+
+static enum control_result follow(FILE *stream, const char *run_dir,
+                                  bool (*take)(void *context, json_t *event), void *context,
+                                  struct error *error)
+{
+    static const struct timeval for_ever = {0};
+    json_t *reply = NULL, *answer = json_loadf(stream, JSON_DISABLE_EOF_CHECK, NULL);
+    struct connection connection = {fileno(stream), ferror(stream) ? errno : 0};
+    enum control_result result = unpack(answer, &connection, run_dir, &reply, error);
+
+    json_decref(reply);
+    if (result != CONTROL_OK)
+        return result;
+    setsockopt(connection.fd, SOL_SOCKET, SO_RCVTIMEO, &for_ever, sizeof(for_ever));
+    for (json_t *event; (event = json_loadf(stream, JSON_DISABLE_EOF_CHECK, NULL));) {
+        bool more = take(context, event);
+
+        json_decref(event);
+        if (!more)
+            return CONTROL_OK;
+    }
+    error_set(error, "the qolsrd in %s has stopped", run_dir);
+    return CONTROL_FAILED;
+}
+
+enum control_result control_follow(const char *run_dir, bool (*take)(void *context, json_t *event),
+                                   void *context, struct error *error)
+{
+    struct connection connection;
+    enum control_result result = begin(&connection, run_dir, (const char *[]){"events"}, 1, error);
+
+    if (result != CONTROL_OK)
+        return result;
+
+    FILE *stream = fdopen(connection.fd, "r");
+
+    if (!stream) {
+        close(connection.fd);
+        return explain(ENOMEM, run_dir, error);
+    }
+    result = follow(stream, run_dir, take, context, error);
+    fclose(stream);
     return result;
 }

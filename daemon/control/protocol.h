@@ -34,8 +34,4 @@ static inline struct sockaddr_un control_address(const char *run_dir, int run_di
     return address;
 }
 
-/* The line that answers a request, which may be anything. NULL when memory is short. */
-char *control_answer(const struct control_handlers *handlers, const char *request, size_t size,
-                     bool may_change);
-
 #endif

@@ -1,43 +1,43 @@
 /*
- * The daemon's end of the control socket. Routing shares its thread, so nothing here waits, and
- * what clients can take is bounded: their number, their memory, and their share of the time.
+ * The daemon's end of the control socket. Routing shares its thread, so nothing here waits or takes
+ * long: changes are made on the spot, and whatever only reads is left to a worker.
  */
 #include <errno.h>
 #include <ev.h>
 #include <unistd.h>
 #include <utlist.h>
 
-#include "protocol.h"
+#include "events.h"
+#include "request.h"
 #include "run_dir.h"
+#include "workers.h"
 
-#define MAX_CLIENTS      64
-#define MAX_UNSENT_BYTES (4 << 20) /* at which older replies are given up */
-#define REST_PER_WORK    3         /* answers take at most a quarter of the time */
-#define MAX_REST_S       2.0
-#define ACCEPT_RETRY_S   0.1
-
-enum client_state {
-    CLIENT_SENDING,
-    CLIENT_WAITING,
-    CLIENT_RECEIVING,
-};
+#define MAX_CLIENTS    64
+#define REST_PER_WORK  3 /* answers take at most a quarter of the time */
+#define MAX_REST_S     2.0
+#define WORKER_POLL_S  0.005
+#define ACCEPT_RETRY_S 0.1
 
 struct client {
     struct client *prev, *next;
     struct control *control;
     ev_io io;
     ev_timer deadline;
-    enum client_state state;
-    bool may_change;
     ARRAY(char) request;
-    char *reply;
-    size_t reply_size, sent;
+
+    /* Once the request is whole: */
+    bool waiting;
+    enum request_kind kind;
+    enum rights rights;
 };
 
 struct control {
     struct ev_loop *loop;
     struct control_handlers handlers;
     struct run_dir dir;
+    struct known_group group;
+    struct workers workers;
+    struct events events;
     ev_io listener;
     ev_timer accept_retry;
     ev_timer turn;          /* answers one waiting client, and runs on through the rest after it */
@@ -53,39 +53,13 @@ static void drop(struct control *control, struct client *client)
     DL_DELETE(control->clients, client);
     control->client_count--;
     ARRAY_FREE(client->request);
-    free(client->reply);
     free(client);
-}
-
-static struct client *oldest(const struct control *control, enum client_state state)
-{
-    struct client *client;
-
-    DL_FOREACH (control->clients, client)
-        if (client->state == state)
-            break;
-    return client;
 }
 
 static void start_timer(struct control *control, ev_timer *timer, double seconds)
 {
     ev_timer_set(timer, seconds, 0);
     ev_timer_start(control->loop, timer);
-}
-
-static bool is_transient(int error)
-{
-    return error == EAGAIN || error == EINTR;
-}
-
-static void send_reply(struct client *client)
-{
-    ssize_t sent = send(client->io.fd, client->reply + client->sent,
-                        client->reply_size - client->sent, MSG_NOSIGNAL);
-
-    client->sent += (size_t)MAX(sent, 0);
-    if (client->sent == client->reply_size || (sent < 0 && !is_transient(errno)))
-        drop(client->control, client);
 }
 
 /* A request ends with its line, with the stream, or at the limit. */
@@ -96,7 +70,7 @@ static void receive_request(struct client *client)
     size_t room = MIN(sizeof(chunk), CONTROL_MAX_REQUEST_BYTES - client->request.count);
     ssize_t received = recv(client->io.fd, chunk, room, 0);
 
-    if (received < 0 && is_transient(errno))
+    if (received < 0 && (errno == EAGAIN || errno == EINTR))
         return;
 
     const char *newline = received > 0 ? memchr(chunk, '\n', (size_t)received) : NULL;
@@ -110,7 +84,9 @@ static void receive_request(struct client *client)
     client->request.count += size;
     if (newline || !received || client->request.count == CONTROL_MAX_REQUEST_BYTES) {
         ev_io_stop(control->loop, &client->io);
-        client->state = CLIENT_WAITING;
+        client->waiting = true;
+        client->kind = request_classify(client->request.items, client->request.count);
+        client->rights = rights_of(client->io.fd, &control->handlers, &control->group);
         if (!ev_is_active(&control->turn))
             start_timer(control, &control->turn, 0);
     }
@@ -118,13 +94,8 @@ static void receive_request(struct client *client)
 
 static void on_client_ready(struct ev_loop *loop, ev_io *io, int events)
 {
-    struct client *client = io->data;
-
     (void)loop, (void)events;
-    if (client->state == CLIENT_SENDING)
-        receive_request(client);
-    else
-        send_reply(client);
+    receive_request(io->data);
 }
 
 static void on_deadline(struct ev_loop *loop, ev_timer *timer, int events)
@@ -135,35 +106,49 @@ static void on_deadline(struct ev_loop *loop, ev_timer *timer, int events)
     drop(client->control, client);
 }
 
-/* Drops the clients that have been slowest to take their replies, but spares the last. */
-static void limit_unsent(struct control *control)
+/* The oldest that can be served now; but those who may change things go before the others. */
+static struct client *next_client(const struct control *control)
 {
-    struct client *client, *next;
-    size_t unsent = 0;
+    struct client *client, *chosen = NULL;
 
-    DL_FOREACH (control->clients, client)
-        unsent += client->reply_size;
-    for (client = control->clients; client && unsent > MAX_UNSENT_BYTES; client = next) {
-        next = client->next;
-        unsent -= client->reply_size;
-        if (client->reply && unsent)
-            drop(control, client);
+    DL_FOREACH (control->clients, client) {
+        if (!client->waiting ||
+            (client->kind == REQUEST_READ && control->workers.count == MAX_WORKERS))
+            continue;
+        if (!chosen || client->rights > chosen->rights)
+            chosen = client;
     }
+    return chosen;
+}
+
+/* Only short lines are sent from here, and those fit in the socket's buffer. */
+static void send_line(int fd, char *line)
+{
+    if (line)
+        send(fd, line, strlen(line), MSG_NOSIGNAL);
+    free(line);
+}
+
+static char *compose_answer(void *context)
+{
+    const struct client *client = context;
+
+    return request_answer(&client->control->handlers, client->request.items, client->request.count,
+                          client->rights);
 }
 
 static void answer(struct control *control, struct client *client)
 {
-    client->reply = control_answer(&control->handlers, client->request.items, client->request.count,
-                                   client->may_change);
-    if (!client->reply) {
-        drop(control, client);
-        return;
-    }
-    client->reply_size = strlen(client->reply);
-    client->state = CLIENT_RECEIVING;
-    ev_io_set(&client->io, client->io.fd, EV_WRITE);
-    ev_io_start(control->loop, &client->io);
-    send_reply(client);
+    struct error error;
+    int fd = client->io.fd;
+
+    if (client->kind == REQUEST_READ
+            ? !workers_start(&control->workers, fd, compose_answer, client, &error)
+            : client->kind == REQUEST_EVENTS && !events_subscribe(&control->events, fd, &error))
+        send_line(fd, request_refuse(CONTROL_FAILED, error.text));
+    else if (client->kind != REQUEST_READ)
+        send_line(fd, compose_answer(client));
+    drop(control, client);
 }
 
 static void on_turn(struct ev_loop *loop, ev_timer *timer, int events)
@@ -171,25 +156,18 @@ static void on_turn(struct ev_loop *loop, ev_timer *timer, int events)
     struct control *control = timer->data;
 
     (void)events;
-    limit_unsent(control);
+    workers_reap(&control->workers);
 
-    struct client *client = oldest(control, CLIENT_WAITING);
+    struct client *client = next_client(control);
     ev_tstamp started = ev_time();
 
-    if (!client)
-        return;
-    answer(control, client);
-    ev_now_update(loop);
-    start_timer(control, timer, MIN(REST_PER_WORK * MAX(ev_time() - started, 0), MAX_REST_S));
-}
-
-static bool peer_may_change(int fd)
-{
-    struct ucred peer;
-    socklen_t size = sizeof(peer);
-
-    return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 &&
-           (peer.uid == 0 || peer.uid == geteuid());
+    if (client) {
+        answer(control, client);
+        ev_now_update(loop);
+        start_timer(control, timer, MIN(REST_PER_WORK * MAX(ev_time() - started, 0), MAX_REST_S));
+    } else if (control->workers.count) {
+        start_timer(control, timer, WORKER_POLL_S);
+    }
 }
 
 static void admit(struct control *control, int fd)
@@ -201,7 +179,6 @@ static void admit(struct control *control, int fd)
         return;
     }
     client->control = control;
-    client->may_change = peer_may_change(fd);
     client->io.data = client->deadline.data = client;
     ev_io_init(&client->io, on_client_ready, fd, EV_READ);
     ev_init(&client->deadline, on_deadline);
@@ -213,18 +190,20 @@ static void admit(struct control *control, int fd)
     receive_request(client);
 }
 
-/* Silent and slow clients give way, so that they cannot keep others out. */
+/* Silent clients give way, so that they cannot keep others out. */
 static bool make_room(struct control *control)
 {
+    struct client *client;
+
     if (control->client_count < MAX_CLIENTS)
         return true;
-
-    struct client *silent = oldest(control, CLIENT_SENDING);
-    struct client *idler = silent ? silent : oldest(control, CLIENT_RECEIVING);
-
-    if (idler)
-        drop(control, idler);
-    return idler;
+    DL_FOREACH (control->clients, client) {
+        if (!client->waiting) {
+            drop(control, client);
+            return true;
+        }
+    }
+    return false;
 }
 
 static void on_connection(struct ev_loop *loop, ev_io *io, int events)
@@ -263,7 +242,7 @@ struct control *control_open(struct ev_loop *loop, const char *run_dir,
         free(control);
         return NULL;
     }
-    control->loop = loop;
+    control->loop = control->events.loop = loop;
     control->handlers = *handlers;
     control->listener.data = control->accept_retry.data = control->turn.data = control;
     ev_io_init(&control->listener, on_connection, control->dir.socket_fd, EV_READ);
@@ -275,6 +254,12 @@ struct control *control_open(struct ev_loop *loop, const char *run_dir,
     return control;
 }
 
+void control_publish(struct control *control, const struct olsr_event *event)
+{
+    if (control)
+        events_publish(&control->events, &control->handlers, event);
+}
+
 void control_close(struct control *control)
 {
     if (!control)
@@ -284,6 +269,8 @@ void control_close(struct control *control)
     ev_io_stop(control->loop, &control->listener);
     ev_timer_stop(control->loop, &control->accept_retry);
     ev_timer_stop(control->loop, &control->turn);
+    workers_stop(&control->workers);
+    events_close(&control->events);
     run_dir_release(&control->dir);
     free(control);
 }

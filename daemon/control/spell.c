@@ -33,3 +33,8 @@ json_t *spell_kbps(uint32_t kbps)
 {
     return kbps && kbps != WIDTH_UNLIMITED ? json_integer(kbps) : json_null();
 }
+
+json_t *spell_ms(uint32_t us)
+{
+    return us ? json_real(us / 1000.0) : json_null();
+}

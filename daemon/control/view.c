@@ -33,6 +33,7 @@ static const struct view {
     {"links", json_array, render_links},        {"neighbors", json_array, render_neighbors},
     {"topology", empty_graph, render_topology}, {"routes", json_array, render_routes},
     {"names", json_array, render_names},        {"gateways", json_array, render_gateways},
+    {"flows", json_array, render_flows},
 };
 
 static const struct view *find_view(const char *name)

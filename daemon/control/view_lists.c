@@ -121,6 +121,7 @@ static void add_link(void *context, const struct olsr_link_view *link)
     render_set(render, row, "lq", spell_ratio(link->lq, LQ_PERFECT));
     render_set(render, row, "nlq", spell_ratio(link->nlq, LQ_PERFECT));
     render_set(render, row, "etx", spell_etx(link->etx));
+    render_set(render, row, "delay_ms", spell_ms(link->delay_us));
     render_set(render, row, "rate_kbps", spell_kbps(link->radio.rate_kbps));
     render_set(render, row, "available_kbps", json_integer(link->available_kbps[FRAME_LARGE]));
     render_set(render, row, "advertised_kbps", spell_kbps(link->advertised_kbps));

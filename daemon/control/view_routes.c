@@ -88,7 +88,7 @@ static bool looks_like_address(const char *text)
     return strpbrk(text, ":/") || (strchr(text, '.') && !text[strspn(text, "0123456789.")]);
 }
 
-static bool resolve(const struct olsr *node, const char *text, struct prefix *wanted)
+bool resolve_destination(const struct olsr *node, const char *text, struct prefix *wanted)
 {
     struct addr address = olsr_status(node).address;
     struct error ignored;
@@ -138,7 +138,7 @@ void render_routes(struct render *render)
 
     if (!render->argument) {
         render->incomplete |= !olsr_each_route(render->node, add_route, &list);
-    } else if (resolve(render->node, render->argument, &list.wanted) &&
+    } else if (resolve_destination(render->node, render->argument, &list.wanted) &&
                !is_own(render->node, &list.wanted)) {
         render->incomplete |= !olsr_each_route(render->node, keep_longest_match, &list);
         for (size_t i = 0; i < CLASS_COUNT; i++)
@@ -155,7 +155,7 @@ void explain_no_route(const struct view_source *source, const char *argument, st
     if (looks_like_address(argument) && !prefix_parse(argument, &wanted, error))
         return;
     for (size_t i = 0; i < ARRAY_SIZE(source->nodes); i++) {
-        if (!source->nodes[i] || !resolve(source->nodes[i], argument, &wanted))
+        if (!source->nodes[i] || !resolve_destination(source->nodes[i], argument, &wanted))
             continue;
         if (is_own(source->nodes[i], &wanted)) {
             error_set(error, "%.80s is this node", argument);

@@ -122,13 +122,16 @@ static int compare_edges(const void *left, const void *right)
     return order ? order : COMPARE(a->etx, b->etx);
 }
 
-static void add_link(struct graph *graph, const struct olsr_edge_view *edge, uint32_t reverse_kbps)
+static void add_link(struct graph *graph, const struct olsr_edge_view *edge,
+                     const struct olsr_edge_view *reverse)
 {
     struct render *render = graph->render;
     json_t *link = json_object(), *properties = json_object();
 
     render_set(render, properties, "bandwidth_kbps", spell_kbps(edge->bandwidth_kbps));
-    render_set(render, properties, "reverse_bandwidth_kbps", spell_kbps(reverse_kbps));
+    render_set(render, properties, "reverse_bandwidth_kbps", spell_kbps(reverse->bandwidth_kbps));
+    render_set(render, properties, "delay_ms", spell_ms(edge->delay_us));
+    render_set(render, properties, "reverse_delay_ms", spell_ms(reverse->delay_us));
     render_set(render, properties, "source_tq", spell_ratio(edge->nlq, LQ_PERFECT));
     render_set(render, properties, "target_tq", spell_ratio(edge->lq, LQ_PERFECT));
     render_set(render, link, "source",
@@ -146,13 +149,13 @@ static void add_links(struct graph *graph)
 
     ARRAY_SORT(graph->edges, compare_edges);
     for (size_t first = 0, end; first < graph->edges.count; first = end) {
-        uint32_t reverse_kbps = 0;
+        struct olsr_edge_view reverse = {0};
 
         for (end = first + 1;
              end < graph->edges.count && compare_pairs(&edges[first], &edges[end]) == 0; end++)
-            if (ascends(&edges[end]) != ascends(&edges[first]))
-                reverse_kbps = MAX(reverse_kbps, edges[end].bandwidth_kbps);
-        add_link(graph, &edges[first], reverse_kbps);
+            if (ascends(&edges[end]) != ascends(&edges[first]) && !reverse.from.family)
+                reverse = edges[end];
+        add_link(graph, &edges[first], &reverse);
     }
 }
 

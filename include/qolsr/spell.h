@@ -16,5 +16,6 @@ json_t *spell_ratio(uint32_t part, uint32_t whole);
 json_t *spell_name(const char *name);
 json_t *spell_etx(uint32_t etx);
 json_t *spell_kbps(uint32_t kbps);
+json_t *spell_ms(uint32_t us);
 
 #endif

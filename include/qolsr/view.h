@@ -11,6 +11,9 @@ struct view_source {
     const struct olsr *nodes[2];
     time_ms now;
 
+    /* Optional. The same engines, for the control socket to add flows to and delete them. */
+    struct olsr *changeable[2];
+
     /* Optional. Adds what only the host knows to the finished document of that view. */
     void (*annotate)(void *context, const char *view, json_t *document);
     void *context;

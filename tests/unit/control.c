@@ -1,11 +1,14 @@
 #include <errno.h>
 #include <ev.h>
 #include <fcntl.h>
+#include <grp.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "../../daemon/control/events.h"
 #include "../../daemon/control/protocol.h"
+#include "../../daemon/control/workers.h"
 #include "../support/test.h"
 #include "qolsr/config.h"
 
@@ -17,7 +20,10 @@ static struct {
     char base[32], run_dir[256];
     struct config config;
     unsigned reloads;
-    size_t padding; /* bytes added to every view */
+    size_t padding;     /* bytes added to every view */
+    int signal;         /* that a view sends itself */
+    unsigned views;     /* made in this process */
+    gid_t client_group; /* a supplementary one */
 } host;
 
 static void pad(void *context, const char *view, json_t *document)
@@ -26,6 +32,9 @@ static void pad(void *context, const char *view, json_t *document)
 
     (void)context, (void)view;
     REQUIRE(text);
+    host.views++;
+    if (host.signal)
+        raise(host.signal);
     json_object_set_new(document, "padding", json_string(memset(text, 'x', host.padding)));
     free(text);
 }
@@ -54,7 +63,8 @@ static const struct config *give_config(void *context)
     return &host.config;
 }
 
-static const struct control_handlers handlers = {NULL, give_source, reload, set, give_config};
+static const struct control_handlers handlers = {
+    .source = give_source, .reload = reload, .set = set, .config = give_config};
 
 static void start(int name_length)
 {
@@ -104,7 +114,7 @@ static void ask_as(uid_t user, const char *const *words, size_t count, enum cont
         struct error error = {""};
         json_t *reply;
 
-        if (user != geteuid() && setuid(user) != 0)
+        if (user != geteuid() && (setgroups(1, &host.client_group) || setgid(user) || setuid(user)))
             _exit(1);
 
         enum control_result result = control_request(host.run_dir, words, count, &reply, &error);
@@ -182,8 +192,41 @@ TEST(others_may_read_but_not_change)
     ask_as(NOBODY, WORDS("links"), CONTROL_OK, "links");
     ask_as(NOBODY, WORDS("reload"), CONTROL_FAILED, "permission denied");
     ask_as(NOBODY, WORDS("set", "willingness", "7"), CONTROL_FAILED, "permission denied");
+    ask_as(NOBODY, WORDS("flow-add", "10.0.0.1", "rate=1"), CONTROL_FAILED, "permission denied");
+    ask_as(NOBODY, WORDS("flow-del", "1"), CONTROL_FAILED, "permission denied");
     CHECK_EQ(host.reloads, 0);
     CHECK_EQ(host.config.olsr.willingness, WILL_DEFAULT);
+    stop();
+}
+
+TEST(the_control_group_may_change_all_but_files_and_accounts)
+{
+    static const char *const sensitive[] = {"names.hosts_file",
+                                            "names.dnsmasq_pid_file",
+                                            "interfaces.m0.file",
+                                            "user",
+                                            "control_group",
+                                            "authentication.key_file",
+                                            "authentication.accept_unsigned"};
+
+    if (geteuid() != 0) {
+        test_skip("needs root");
+        return;
+    }
+    start(1);
+    ASK(CONTROL_OK, "true", "set", "control_group", "4242");
+    ask_as(NOBODY, WORDS("reload"), CONTROL_FAILED, "permission denied");
+    host.client_group = 4242;
+    ask_as(NOBODY, WORDS("set", "willingness", "7"), CONTROL_OK, "true");
+    for (size_t i = 0; i < ARRAY_SIZE(sensitive); i++)
+        ask_as(NOBODY, WORDS("set", sensitive[i], "1"), CONTROL_FAILED, "permission denied");
+
+    /* A name that is no group's must not stand for group 0. */
+    host.client_group = 0;
+    ASK(CONTROL_OK, "true", "set", "control_group", "no-such-group");
+    ask_as(NOBODY, WORDS("reload"), CONTROL_FAILED, "permission denied");
+    ASK(CONTROL_OK, "true", "set", "control_group", getgrgid(0)->gr_name);
+    ask_as(NOBODY, WORDS("reload"), CONTROL_OK, "true");
     stop();
 }
 
@@ -286,9 +329,9 @@ TEST(silent_clients_give_way_and_a_crowd_is_served)
     stop();
 }
 
-TEST(unread_replies_hold_bounded_memory)
+TEST(clients_that_do_not_read_hold_up_neither_changes_nor_others_for_long)
 {
-    int idle[3];
+    int idle[MAX_WORKERS];
     char reply[256];
 
     start(1);
@@ -298,9 +341,131 @@ TEST(unread_replies_hold_bounded_memory)
         while (recv(idle[i], reply, 1, MSG_PEEK) < 0)
             serve();
     }
-    CHECK(drain(idle[2], reply) > host.padding);
-    CHECK(drain(idle[0], reply) < host.padding);
-    close(idle[1]);
+
+    int late = connect_and_send(links_request, strlen(links_request));
+
+    ASK(CONTROL_OK, "true", "reload");
+    CHECK(drain(late, reply) > host.padding);
+
+    size_t least = SIZE_MAX;
+
+    for (size_t i = 0; i < ARRAY_SIZE(idle); i++) {
+        size_t size = drain(idle[i], reply);
+
+        least = MIN(least, size);
+    }
+    CHECK(least < host.padding);
+    stop();
+}
+
+TEST(a_view_that_dies_or_hangs_leaves_the_daemon_serving)
+{
+    char reply[256];
+
+    start(1);
+    host.signal = SIGKILL;
+    ASK(CONTROL_FAILED, "no complete answer", "links");
+    host.signal = SIGSTOP;
+
+    int hung = connect_and_send(links_request, strlen(links_request));
+    siginfo_t child = {0};
+
+    while (waitid(P_ALL, 0, &child, WSTOPPED | WNOHANG) != 0 || !child.si_pid)
+        serve();
+    host.signal = 0;
+    ASK(CONTROL_OK, "links", "links");
+    CHECK_EQ(host.views, 0);
+
+    /* It holds nothing of the daemon's, and ends with it. */
+    char path[64];
+
+    snprintf(path, sizeof(path), "/proc/%d/fd/3", child.si_pid);
+    CHECK(access(path, F_OK) != 0);
+    stop();
+    CHECK_EQ(recv(hung, reply, 1, 0), 0);
+    CHECK(waitpid(-1, NULL, WNOHANG) < 0);
+    close(hung);
+}
+
+static FILE *subscribe(const char *expected)
+{
+    static const char request[] = "{\"command\": [\"events\"]}\n";
+    FILE *stream = fdopen(connect_and_send(request, strlen(request)), "r");
+    char line[256];
+
+    REQUIRE(stream);
+    while (!fgets(line, sizeof(line), stream))
+        serve();
+    CHECK_CONTAINS(line, expected);
+    return stream;
+}
+
+/* The daemon's writes are whole lines here, as they are short. */
+static json_t *next_event(FILE *stream)
+{
+    char line[512];
+
+    while (!fgets(line, sizeof(line), stream))
+        serve();
+    return json_loads(line, 0, NULL);
+}
+
+static void publish(uint32_t kbps)
+{
+    control_publish(host.control, &(struct olsr_event){.kind = OLSR_LINK_BANDWIDTH,
+                                                       .reason = "busier",
+                                                       .iface_name = "m0",
+                                                       .name = "",
+                                                       .after_kbps = kbps});
+}
+
+TEST(a_slow_subscriber_is_told_how_many_events_it_lost)
+{
+    const uint32_t total = 3 * EVENT_RING_SIZE;
+    json_int_t expected = 1, lost = 0;
+
+    start(1);
+    publish(7);
+
+    FILE *slow = subscribe("\"ok\""), *quick = subscribe("\"ok\"");
+
+    for (uint32_t i = 1; i <= total; i++) {
+        publish(i);
+
+        json_t *event = next_event(quick);
+
+        CHECK_EQ(json_integer_value(json_object_get(event, "advertised_kbps")), i);
+        json_decref(event);
+    }
+    while (expected <= total) {
+        json_t *event = next_event(slow);
+        json_int_t count = json_integer_value(json_object_get(event, "count"));
+
+        REQUIRE(count || json_integer_value(json_object_get(event, "advertised_kbps")) == expected);
+        expected += count ? count : 1;
+        lost += count;
+        json_decref(event);
+    }
+    CHECK(lost > 0 && lost <= total - EVENT_RING_SIZE);
+    fclose(slow);
+    fclose(quick);
+    stop();
+}
+
+TEST(subscribers_are_limited_and_one_that_leaves_frees_its_place)
+{
+    FILE *streams[MAX_SUBSCRIBERS];
+
+    start(1);
+    for (size_t i = 0; i < ARRAY_SIZE(streams); i++)
+        streams[i] = subscribe("\"ok\"");
+    fclose(subscribe("which is the limit"));
+    fclose(streams[0]);
+    streams[0] = subscribe("\"ok\"");
+    for (size_t i = 0; i < ARRAY_SIZE(streams); i++)
+        fclose(streams[i]);
+    publish(1);
+    serve();
     stop();
 }
 
