@@ -180,6 +180,24 @@ static void sweep(struct fib *fib)
     fib_touch_all(fib);
 }
 
+enum turn {
+    TURN_EARLY,
+    TURN_NORMAL,
+    TURN_LATE,
+    TURNS,
+};
+
+/*
+ * A throw comes before the route that it makes a hole in. The trap comes before a default route
+ * goes, and goes after one has come, so that no packet in between is refused.
+ */
+static enum turn turn_of(const struct fib *fib, const struct entry *entry)
+{
+    if (entry->key.purpose == FOR_TRAP)
+        return wanted_hop(fib, entry, CLASS_BEST_EFFORT).kind == HOP_NONE ? TURN_LATE : TURN_EARLY;
+    return entry->foreign ? TURN_EARLY : TURN_NORMAL;
+}
+
 void fib_flush(struct fib *fib, time_ms now)
 {
     struct entry *entry, *next;
@@ -190,13 +208,11 @@ void fib_flush(struct fib *fib, time_ms now)
         sweep(fib);
     fib->flush_at = TIME_NEVER;
 
-    /* Throws go first, before any route that they are to make a hole in. */
-    for (entry = fib->entries; entry; entry = entry->hh.next)
-        if (entry->dirty && entry->foreign)
-            settle(fib, entry, now);
+    for (unsigned turn = 0; turn < TURNS; turn++)
+        for (entry = fib->entries; entry; entry = entry->hh.next)
+            if (entry->dirty && turn_of(fib, entry) == turn)
+                settle(fib, entry, now);
     HASH_ITER (hh, fib->entries, entry, next) {
-        if (entry->dirty)
-            settle(fib, entry, now);
         if (is_idle(entry)) {
             HASH_DEL(fib->entries, entry); /* NOLINT(clang-analyzer-unix.Malloc): misread macro */
             free(entry);

@@ -156,14 +156,14 @@ class OnDemand(GatewayTest):
 
     def test_a_gateway_stays_while_in_use_and_only_then(self):
         """IPv4 goes on using it. IPv6 asks later, and then talks only within the mesh."""
-        mesh = self.build_world(chain(3), gateways=(3,), versions=(4, 6))
-        self.start_nodes("reactive", {3: 5000}, extra='ip_version = "both";')
+        mesh = self.build_world(chain(2), gateways=(2,), versions=(4, 6))
+        self.start_nodes("reactive", {2: 5000}, extra='ip_version = "both";')
 
         def device(version):
             return our_routes(mesh[1], "main", version).get("default", {}).get("dev")
 
-        with self.stream(1, 0) as stream, Stream(mesh[1], mesh[3], mesh[3].addr(0, 6)):
-            self.wait_gateway(stream, 3)
+        with self.stream(1, 0) as stream, Stream(mesh[1], mesh[2], mesh[2].addr(0, 6)):
+            self.wait_gateway(stream, 2)
             self.hold(lambda: device(4) == "m0", "the default route", 3)
             mesh[1].spawn(["ip", "-4", "monitor", "route"], "changes")
             self.first_packet_arrives(mesh[1], SERVER6)

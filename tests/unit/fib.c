@@ -15,6 +15,7 @@ static const struct config_kernel settings = {
 struct kernel {
     ARRAY(struct route) routes;
     unsigned calls;
+    bool was_empty; /* after some call */
     int refusal, list_error;
     struct fib *fib;
 };
@@ -59,6 +60,7 @@ static int change(void *context, enum route_action action, const struct route *r
         erase(kernel, old);
     if (action != ROUTE_DELETE)
         REQUIRE(ARRAY_PUSH(kernel->routes, *route));
+    kernel->was_empty |= kernel->routes.count == 0;
     return 0;
 }
 
@@ -191,6 +193,23 @@ TEST(adopts_what_an_earlier_run_left_and_sweeps_the_rest)
     CHECK_EQ(calls_to_flush(&kernel, SWEEP_MS), 2);
     CHECK_TEXT(ours(&kernel, "10.0.0.8", REALTIME).text, "10.0.0.2");
     CHECK_TEXT(ours(&kernel, "10.0.0.9", REALTIME).text, "none");
+    finish(&kernel);
+}
+
+TEST(the_trap_and_a_default_route_overlap)
+{
+    struct kernel kernel = {0};
+
+    start(&kernel);
+    for (int round = 0; round < 4; round++) {
+        bool routed = round % 2;
+
+        fib_set_trap(kernel.fib, FAMILY_IPV4, routed ? 0 : 12);
+        offer(&kernel, "0.0.0.0/0", routed ? "10.0.0.2" : NULL);
+        fib_flush(kernel.fib, 0);
+        CHECK_EQ(kernel.routes.count, routed ? 2 : 1);
+    }
+    CHECK(!kernel.was_empty);
     finish(&kernel);
 }
 
