@@ -18,6 +18,8 @@ INCLUDES := -Iinclude $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $
 LANGUAGE := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 $(INCLUDES) $(WARNINGS)
 LIBS     := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(PACKAGES)) -lev -lm
 
+TEST_LIBS := -lcunit
+
 MAINS   := daemon/linux/main.c daemon/cli/main.c
 SOURCES := $(filter-out $(MAINS),$(wildcard probe/*.c qos/*.c daemon/*/*.c))
 SUPPORT := $(wildcard tests/support/*.c)
@@ -51,7 +53,7 @@ $(BUILD)/qolsrd $(BUILD)/qolsr:
 
 $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/libsupport.a $(BUILD)/libqolsr.a
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) -lcunit
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) $(TEST_LIBS)
 
 test-programs: $(call programs,$(TESTS))
 

@@ -1,20 +1,6 @@
 /* Adaptive timers must be quick and quiet without being fragile. All times are virtual. */
-#include "../support/rig.h"
 #include "../support/test.h"
-
-static struct rig *grid(unsigned width, uint64_t seed, bool adaptive, unsigned loss_percent)
-{
-    struct rig *rig = rig_create((size_t)width * width, FAMILY_IPV4, seed);
-
-    rig_grid(rig, width);
-    FOR_EACH (wire, rig->wires)
-        wire->loss_percent = loss_percent;
-    for (size_t id = 0; id < rig->count; id++) {
-        rig->nodes[id].settings.adaptive_timers = adaptive;
-        rig->nodes[id].settings.bandwidth_change_percent = 0;
-    }
-    return rig;
-}
+#include "../support/upsets.h"
 
 static struct rig *ring(uint64_t seed)
 {
@@ -37,7 +23,7 @@ static double bytes_per_node_s(struct rig *rig, time_ms duration_ms)
 
 TEST(a_grid_comes_up_in_two_seconds_and_then_falls_quiet)
 {
-    struct rig *rig = grid(7, 1, true, 0);
+    struct rig *rig = lossy_grid(7, 1, true, 0);
 
     rig_start_all(rig);
     CHECK_NEAR(rig_wait(rig, rig_all_reach, 10000), 1000, 1000);
@@ -93,7 +79,7 @@ static bool corners_connect(struct rig *rig)
 TEST(the_end_that_notices_a_break_tells_the_other)
 {
     for (uint64_t seed = 0; seed < 30; seed++) {
-        struct rig *rig = grid(3, seed, true, 0);
+        struct rig *rig = lossy_grid(3, seed, true, 0);
 
         rig_start_all(rig);
         rig_run(rig, 60000);
@@ -136,54 +122,6 @@ TEST(quick_checks_keep_a_link_that_is_merely_lossy)
     }
 }
 
-static void cut_column(struct rig *rig, unsigned loss_percent)
-{
-    for (unsigned row = 0; row < 5; row++)
-        rig_set_loss(rig, 5 * row + 1, 5 * row + 2, loss_percent);
-}
-
-static void shuffle_bandwidths(struct rig *rig, unsigned count)
-{
-    while (count--) {
-        const struct rig_wire *wire =
-            &rig->wires.items[random_below(&rig->random, (uint32_t)rig->wires.count)];
-
-        rig_set_kbps(rig, wire->from, wire->to, 1000 * (1 + random_below(&rig->random, 20)));
-    }
-}
-
-enum upset {
-    UPSET_BANDWIDTHS,
-    UPSET_PARTITION,
-    UPSET_JOIN,
-    UPSETS
-};
-
-/* The time from the end of an upset until all routes equal the oracle's; at most a minute. */
-static time_ms recovery_ms(enum upset upset, uint64_t seed, bool adaptive, unsigned loss_percent)
-{
-    struct rig *rig = grid(5, seed, adaptive, loss_percent);
-
-    if (upset == UPSET_PARTITION)
-        cut_column(rig, 100);
-    for (unsigned id = upset == UPSET_JOIN; id < rig->count; id++)
-        rig_start(rig, id);
-    rig_run(rig, 40000);
-    for (unsigned second = 0; upset == UPSET_BANDWIDTHS && second < 10; second++) {
-        rig_run(rig, 1000);
-        shuffle_bandwidths(rig, 8);
-    }
-    if (upset == UPSET_PARTITION)
-        cut_column(rig, loss_percent);
-    if (upset == UPSET_JOIN)
-        rig_start(rig, 0);
-
-    time_ms took_ms = rig_wait(rig, rig_matches_oracle, 60000);
-
-    rig_destroy(rig);
-    return took_ms < 0 ? 60000 : took_ms;
-}
-
 TEST(routes_are_right_as_quickly_as_with_fixed_timers)
 {
     const unsigned losses[] = {0, 10, 30};
@@ -206,7 +144,7 @@ TEST(routes_are_right_as_quickly_as_with_fixed_timers)
 TEST(a_restarted_node_is_believed_at_once_and_causes_no_storm)
 {
     for (uint64_t seed = 0; seed < 60; seed++) {
-        struct rig *rig = grid(3, seed, true, 0);
+        struct rig *rig = lossy_grid(3, seed, true, 0);
 
         for (unsigned id = 0; id < 9; id++)
             rig->nodes[id].settings.dialect = seed % 3 ? DIALECT_QOLSR : DIALECT_OLSRD;

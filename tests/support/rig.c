@@ -368,7 +368,7 @@ struct rig_trip rig_walk_to(struct rig *rig, unsigned from, enum traffic_class t
 {
     struct rig_trip trip = {.end = from, .bottleneck_kbps = UINT32_MAX};
 
-    while (!trip.looped) {
+    while (!trip.looped && !addr_equal(&rig->nodes[trip.end].addresses[0], destination)) {
         const struct olsr_route *route = rig_route(rig, trip.end, traffic, destination);
         const struct rig_wire *wire =
             route ? wire_towards(rig, trip.end, route->iface, &route->next_hop) : NULL;

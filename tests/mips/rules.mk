@@ -1,0 +1,17 @@
+# make mips   the tests that need no system library, on 32-bit big-endian MIPS under qemu-user
+
+MIPS_SOURCES := $(filter-out daemon/wire/auth%,$(wildcard qos/*.c daemon/wire/*.c daemon/olsr/*.c)) \
+    $(addprefix probe/,channel.c dcf.c exchange.c frame.c meter.c phy.c radiotap.c stations.c survey.c talkers.c)
+MIPS_TESTS := $(addprefix tests/unit/,addr admission airtime channel qos radiotap wire) \
+    $(addprefix tests/sim/engine_,faults flows gateways names protocol routing)
+
+.PHONY: mips
+
+# utlist.h is the one header that comes from this machine's own folder.
+mips:
+	@$(MAKE) -s BUILD=$(BUILD)/mips CC=mips-linux-gnu-gcc AR=mips-linux-gnu-ar CFLAGS='-O2 -Werror' \
+	    INCLUDES='-Iinclude -Itests/mips -idirafter /usr/include' LDFLAGS=-static LIBS=-lm TEST_LIBS= \
+	    SOURCES='$(MIPS_SOURCES)' SUPPORT='tests/support/test.c tests/support/rig.c' \
+	    $(addprefix $(BUILD)/mips/,$(MIPS_TESTS))
+	@status=0; for test in $(MIPS_TESTS); do \
+	    qemu-mips -0 mips-$${test##*/} $(BUILD)/mips/$$test || status=1; done; exit $$status
