@@ -178,13 +178,11 @@ static json_t *assumptions_json(const struct study *study, time_ms duration_ms)
 {
     static const char *const model[] = {
         ("Path capacity is a fluid model of one flow at a time. All wifi links share one channel, "
-         "a "
-         "hop takes airtime at its sender and at every node that hears the sender, and no node on "
-         "the path may need more airtime than it has idle. There are no collisions, and other "
+         "a hop takes airtime at its sender and at every node that hears the sender, and no node "
+         "on the path may need more airtime than it has idle. There are no collisions, and other "
          "links share nothing."),
         ("Bandwidths, hops and ETX are those of the pairs that all four runs deliver, each "
-         "direction "
-         "being a pair. Better and worse mean by more than 1 %."),
+         "direction being a pair. Better and worse mean by more than 1 %."),
         ("hops and etx route both classes, without thresholds, in the same dialect as the others. "
          "widest and capacity route the real-time class, beside the configured best-effort "
          "metric."),
