@@ -22,7 +22,16 @@ struct vertex {
     uint32_t stored;      /* where the tree has `path`, once settled */
     uint32_t heap_index;  /* QOS_NONE unless waiting */
     uint32_t first_arc;
+    bool open; /* admitted links lead to it */
 };
+
+/* Every link costs something, so the order of equal costs in the heap cannot matter. */
+struct waiting {
+    uint64_t cost;
+    uint32_t vertex;
+};
+
+#define HEAP_ARITY 4
 
 struct search {
     const struct qos_graph *graph;
@@ -31,9 +40,10 @@ struct search {
     struct vertex *vertices; /* and one more, to end the last one's arcs */
     struct arc *arcs;
     size_t arc_count;
-    uint32_t *heap;
+    struct waiting *heap;
     uint32_t heap_size;
-    uint32_t unreached;
+    uint32_t closed; /* vertices that no admitted link leads to */
+    uint32_t wanted; /* the others that have no path yet */
 };
 
 static bool is_better(const struct qos_path *a, const struct qos_path *b)
@@ -43,15 +53,10 @@ static bool is_better(const struct qos_path *a, const struct qos_path *b)
     return a->hops != b->hops ? a->hops < b->hops : a->first_edge < b->first_edge;
 }
 
-static void heap_place(struct search *search, uint32_t index, uint32_t vertex)
+static void heap_place(struct search *search, uint32_t index, struct waiting entry)
 {
-    search->heap[index] = vertex;
-    search->vertices[vertex].heap_index = index;
-}
-
-static const struct qos_path *heap_path(const struct search *search, uint32_t index)
-{
-    return &search->vertices[search->heap[index]].path;
+    search->heap[index] = entry;
+    search->vertices[entry.vertex].heap_index = index;
 }
 
 /* Adds a vertex, or moves it up after its path got better. */
@@ -60,30 +65,32 @@ static void heap_raise(struct search *search, uint32_t vertex)
     const struct vertex *raised = &search->vertices[vertex];
     uint32_t index = raised->heap_index == QOS_NONE ? search->heap_size++ : raised->heap_index;
 
-    while (index && is_better(&raised->path, heap_path(search, (index - 1) / 2))) {
-        heap_place(search, index, search->heap[(index - 1) / 2]);
-        index = (index - 1) / 2;
-    }
-    heap_place(search, index, vertex);
+    for (; index && raised->path.cost < search->heap[(index - 1) / HEAP_ARITY].cost;
+         index = (index - 1) / HEAP_ARITY)
+        heap_place(search, index, search->heap[(index - 1) / HEAP_ARITY]);
+    heap_place(search, index, (struct waiting){raised->path.cost, vertex});
 }
 
 static uint32_t heap_pop(struct search *search)
 {
-    uint32_t top = search->heap[0], last = search->heap[--search->heap_size];
+    const struct waiting *heap = search->heap;
+    struct waiting top = heap[0], last = heap[--search->heap_size];
     uint32_t index = 0;
 
-    for (uint32_t child = 1; child < search->heap_size; child = 2 * index + 1) {
-        if (child + 1 < search->heap_size &&
-            is_better(heap_path(search, child + 1), heap_path(search, child)))
-            child++;
-        if (!is_better(heap_path(search, child), &search->vertices[last].path))
+    for (uint32_t first = 1; first < search->heap_size; first = HEAP_ARITY * index + 1) {
+        uint32_t least = first;
+
+        for (uint32_t child = first + 1; child < MIN(first + HEAP_ARITY, search->heap_size);
+             child++)
+            least = heap[child].cost < heap[least].cost ? child : least;
+        if (heap[least].cost >= last.cost)
             break;
-        heap_place(search, index, search->heap[child]);
-        index = child;
+        heap_place(search, index, heap[least]);
+        index = least;
     }
     heap_place(search, index, last);
-    search->vertices[top].heap_index = QOS_NONE;
-    return top;
+    search->vertices[top.vertex].heap_index = QOS_NONE;
+    return top.vertex;
 }
 
 static void relax(struct search *search, const struct vertex *from, const struct arc *arc)
@@ -102,12 +109,13 @@ static void relax(struct search *search, const struct vertex *from, const struct
     }
 }
 
-/* Runs Dijkstra's algorithm from the waiting vertices, over links at least this wide. */
+/* Runs Dijkstra's algorithm from the waiting vertices, over links at least this wide, for as long
+ * as one is wanted. */
 static bool settle(struct search *search, uint32_t width_kbps)
 {
     struct qos_tree *tree = search->tree;
 
-    while (search->heap_size) {
+    while (search->heap_size && search->wanted) {
         uint32_t index = heap_pop(search);
         struct vertex *vertex = &search->vertices[index];
 
@@ -116,7 +124,7 @@ static bool settle(struct search *search, uint32_t width_kbps)
             return false;
         if (tree->best[index] == QOS_NONE) {
             tree->best[index] = vertex->stored;
-            search->unreached--;
+            search->wanted--;
         }
         for (uint32_t i = vertex->first_arc; i < vertex[1].first_arc; i++)
             if (search->arcs[i].width_kbps >= width_kbps)
@@ -169,34 +177,66 @@ static void sort_turns(struct turn *turns, struct turn *spare, size_t count)
     }
 }
 
-static bool search_widest(struct search *search)
+/* Counts as wanted the vertices that links of this width open up, from one that is new. */
+static void open_up(struct search *search, uint32_t start, uint32_t width_kbps, uint32_t *stack)
+{
+    size_t depth = 0;
+
+    search->vertices[start].open = true;
+    for (stack[depth++] = start; depth; search->wanted++, search->closed--) {
+        const struct vertex *vertex = &search->vertices[stack[--depth]];
+
+        for (uint32_t i = vertex->first_arc; i < vertex[1].first_arc; i++) {
+            const struct arc *arc = &search->arcs[i];
+
+            if (arc->width_kbps >= width_kbps && !search->vertices[arc->to].open) {
+                search->vertices[arc->to].open = true;
+                stack[depth++] = arc->to;
+            }
+        }
+    }
+}
+
+static void admit(struct search *search, uint32_t index, uint32_t *stack)
+{
+    const struct qos_edge *edge = &search->graph->edges.items[index];
+    const struct vertex *from = &search->vertices[edge->from];
+
+    if (from->open && !search->vertices[edge->to].open)
+        open_up(search, edge->to, edge->weight.width_kbps, stack);
+
+    /* A waiting vertex tries all its links when it is settled. */
+    if (from->stored != QOS_NONE && from->heap_index == QOS_NONE) {
+        struct arc arc = arc_of(search, index);
+
+        relax(search, from, &arc);
+    }
+}
+
+static bool search_widest(struct search *search, uint32_t source)
 {
     size_t count = search->arc_count;
     struct turn *turns = calloc(2 * count + 1, sizeof(*turns));
-    bool ok = turns && settle(search, WIDTH_UNLIMITED);
+    uint32_t *stack = calloc(search->graph->vertex_count, sizeof(*stack));
+    bool ok = turns && stack;
 
-    for (size_t i = 0; ok && i < count; i++)
-        turns[i] = (struct turn){search->arcs[i].width_kbps, search->arcs[i].edge};
-    if (ok)
+    if (ok) {
+        for (size_t i = 0; i < count; i++)
+            turns[i] = (struct turn){search->arcs[i].width_kbps, search->arcs[i].edge};
         sort_turns(turns, turns + count, count);
-
-    for (size_t i = 0; ok && i < count && search->unreached;) {
+        search->wanted = 0;
+        open_up(search, source, WIDTH_UNLIMITED, stack);
+        ok = settle(search, WIDTH_UNLIMITED);
+    }
+    for (size_t i = 0; ok && i < count && search->closed;) {
         uint32_t width_kbps = turns[i].width_kbps;
 
-        for (; i < count && turns[i].width_kbps == width_kbps; i++) {
-            const struct vertex *from =
-                &search->vertices[search->graph->edges.items[turns[i].edge].from];
-
-            /* A waiting vertex tries all its links when it is settled. */
-            if (from->stored != QOS_NONE && from->heap_index == QOS_NONE) {
-                struct arc arc = arc_of(search, turns[i].edge);
-
-                relax(search, from, &arc);
-            }
-        }
+        for (; i < count && turns[i].width_kbps == width_kbps; i++)
+            admit(search, turns[i].edge, stack);
         ok = settle(search, width_kbps);
     }
     free(turns);
+    free(stack);
     return ok;
 }
 
@@ -211,7 +251,8 @@ bool qos_search(const struct qos_graph *graph, uint32_t source, const struct qos
         .vertices = calloc(count + 1, sizeof(*search.vertices)),
         .arcs = calloc(graph->edges.count + 1, sizeof(*search.arcs)),
         .heap = calloc(count, sizeof(*search.heap)),
-        .unreached = graph->vertex_count,
+        .closed = graph->vertex_count,
+        .wanted = graph->vertex_count,
     };
 
     *tree = (struct qos_tree){.best = calloc(count, sizeof(*tree->best))};
@@ -226,7 +267,7 @@ bool qos_search(const struct qos_graph *graph, uint32_t source, const struct qos
         index_arcs(&search);
         search.vertices[source].path = (struct qos_path){0, QOS_NONE, QOS_NONE, QOS_NONE, 0};
         heap_raise(&search, source);
-        ok = policy->metric == METRIC_WIDEST ? search_widest(&search) : settle(&search, 0);
+        ok = policy->metric == METRIC_WIDEST ? search_widest(&search, source) : settle(&search, 0);
     }
     free(search.vertices);
     free(search.arcs);

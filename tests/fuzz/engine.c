@@ -51,7 +51,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         size_t length;
         uint8_t *packet = next_record(&in, &length);
 
-        now += (1 << (event & 15)) / 2;
+        now += now < 60000 ? (1 << (event & 15)) / 2 : 1;
         run_until(node, now);
         act(node, family, event >> 4, now);
         if (length >= 4 && !(sender & 0x40))
