@@ -76,15 +76,24 @@ def least_costs(costs):
 
 @unittest.skipUnless(OLSRD, "OLSRD is not set")
 class Mixed(MeshTest):
+    def is_cheapest(self, path, costs, least):
+        """
+        The programs agree if every hop lies on a cheapest path, whoever forwards. But without link
+        quality olsrd gives links from TCs no cost, and makes detours even among its own kind; then
+        only our hops are judged.
+        """
+        return all(
+            costs.get((a, b), math.inf) + least[b, path[-1]] == least[a, path[-1]]
+            for a, b in itertools.pairwise(path)
+            if a in OURS or self.wire != "rfc3626"
+        )
+
     def all_pairs_work(self, costs, version):
-        """The programs agree if unmarked packets take a cheapest path, whoever forwards them."""
-        for (a, b), least in least_costs(costs).items():
-            if a == b:
-                continue
+        least = least_costs(costs)
+        for a, b in itertools.permutations(self.mesh.nodes, 2):
             plain, marked = (self.path(a, self.mesh[b].addr(0, version), dscp) for dscp in (0, EF))
-            hops = itertools.pairwise([a, *(plain or ())])
-            if not marked or sum(costs.get(hop, math.inf) for hop in hops) != least:
-                self.failing = f"from {a} to {b}: unmarked {plain}, marked {marked}"
+            if not plain or not marked or not self.is_cheapest([a, *plain], costs, least):
+                self.failing = (a, b, plain, marked)
                 return False
         return True
 
@@ -93,7 +102,15 @@ class Mixed(MeshTest):
         try:
             wait_until(lambda: self.all_pairs_work(costs, version), PATIENCE_S, what)
         except TimeoutError as error:
-            self.fail(f"{error}; {self.failing}")
+            a, b, plain, marked = self.failing
+            address = self.mesh[b].addr(0, version)
+            next_hops = {
+                node.id: self.mesh.owner(route.get("gateway", address))
+                for node in self.mesh
+                for route in node.routes("main", version)
+                if route["dst"] == address
+            }
+            self.fail(f"{error}; {a} to {b}: {plain}, marked {marked}; next hops {next_hops}")
         self.figure(f"{what}: {time.monotonic() - started:.0f} s")
 
     def check_names(self, version):
@@ -111,6 +128,7 @@ class Mixed(MeshTest):
             self.wait(lambda: wanted <= listed(), f"names in {path}", PATIENCE_S)
 
     def check(self, wire, version):
+        self.wire = wire
         edges = grid(4, 3)
         mesh = self.build(edges, (version,))
         for node in mesh:
