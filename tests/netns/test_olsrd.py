@@ -97,20 +97,23 @@ class Mixed(MeshTest):
                 return False
         return True
 
+    def next_hops(self, target, version):
+        address = self.mesh[target].addr(0, version)
+        return {
+            node.id: self.mesh.owner(route.get("gateway", address))
+            for node in self.mesh
+            for route in node.routes("main", version)
+            if route["dst"] == address
+        }
+
     def wait_all_pairs(self, costs, version, what):
         started = time.monotonic()
         try:
             wait_until(lambda: self.all_pairs_work(costs, version), PATIENCE_S, what)
         except TimeoutError as error:
             a, b, plain, marked = self.failing
-            address = self.mesh[b].addr(0, version)
-            next_hops = {
-                node.id: self.mesh.owner(route.get("gateway", address))
-                for node in self.mesh
-                for route in node.routes("main", version)
-                if route["dst"] == address
-            }
-            self.fail(f"{error}; {a} to {b}: {plain}, marked {marked}; next hops {next_hops}")
+            there, back = self.next_hops(b, version), self.next_hops(a, version)
+            self.fail(f"{error}; {a} to {b}: {plain}, marked {marked}; hops {there}, back {back}")
         self.figure(f"{what}: {time.monotonic() - started:.0f} s")
 
     def check_names(self, version):
