@@ -33,9 +33,9 @@ static bool cover_start(struct cover *cover, struct qos_neighborhood *hood, unsi
     *cover = (struct cover){
         .hood = hood,
         .coverage = coverage,
-        .counts = calloc(hood->ways.count + 1, sizeof(*cover->counts)),
-        .gain = calloc(hood->relays.count + 1, sizeof(*cover->gain)),
-        .seen = calloc(hood->relays.count + 1, sizeof(*cover->seen)),
+        .counts = scratch_alloc(hood->ways.count + 1, sizeof(*cover->counts)),
+        .gain = scratch_alloc(hood->relays.count + 1, sizeof(*cover->gain)),
+        .seen = scratch_alloc(hood->relays.count + 1, sizeof(*cover->seen)),
     };
     if (!cover->counts || !cover->gain || !cover->seen)
         return false;

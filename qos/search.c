@@ -216,8 +216,8 @@ static void admit(struct search *search, uint32_t index, uint32_t *stack)
 static bool search_widest(struct search *search, uint32_t source)
 {
     size_t count = search->arc_count;
-    struct turn *turns = calloc(2 * count + 1, sizeof(*turns));
-    uint32_t *stack = calloc(search->graph->vertex_count, sizeof(*stack));
+    struct turn *turns = scratch_alloc(2 * count + 1, sizeof(*turns));
+    uint32_t *stack = scratch_alloc(search->graph->vertex_count, sizeof(*stack));
     bool ok = turns && stack;
 
     if (ok) {
@@ -248,14 +248,14 @@ bool qos_search(const struct qos_graph *graph, uint32_t source, const struct qos
         .graph = graph,
         .policy = policy,
         .tree = tree,
-        .vertices = calloc(count + 1, sizeof(*search.vertices)),
-        .arcs = calloc(graph->edges.count + 1, sizeof(*search.arcs)),
-        .heap = calloc(count, sizeof(*search.heap)),
+        .vertices = scratch_alloc(count + 1, sizeof(*search.vertices)),
+        .arcs = scratch_alloc(graph->edges.count + 1, sizeof(*search.arcs)),
+        .heap = scratch_alloc(count, sizeof(*search.heap)),
         .closed = graph->vertex_count,
         .wanted = graph->vertex_count,
     };
 
-    *tree = (struct qos_tree){.best = calloc(count, sizeof(*tree->best))};
+    *tree = (struct qos_tree){.best = scratch_alloc(count, sizeof(*tree->best))};
 
     bool ok = search.vertices && search.arcs && search.heap && tree->best;
 

@@ -105,7 +105,7 @@ bool reach_update(struct olsr *node, bool exact)
     if (node->surveyed && (!node->doubtful || node->now < node->surveyed_at + patience_ms))
         return true;
 
-    struct survey survey = {calloc(node->peers.count + 1, sizeof(*survey.queue)), 0};
+    struct survey survey = {scratch_alloc(node->peers.count + 1, sizeof(*survey.queue)), 0};
 
     if (!survey.queue)
         return false;

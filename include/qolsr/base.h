@@ -104,13 +104,26 @@ static inline void log_printf(const struct logger *log, enum log_level level, co
     for (__typeof__(*(array).items) *(item) = (array).items;                                       \
          (item) && (item) < (array).items + (array).count; (item)++)
 
+/*
+ * calloc() for memory that is soon freed. glibc keeps seven freed blocks of every size up to a
+ * kilobyte, and calloc() never takes one back: as a mesh grew, these would double the heap.
+ */
+static inline void *scratch_alloc(size_t count, size_t size)
+{
+    return calloc(MAX(count, 1100 / size + 1), size);
+}
+
+/* Not realloc(), for the same reason. */
 static inline void *array_grow(void *items, size_t *capacity, size_t wanted, size_t item_size)
 {
     size_t grown = MAX(wanted, *capacity + *capacity / 2);
-    void *moved = grown <= SIZE_MAX / item_size ? realloc(items, grown * item_size) : NULL;
+    void *moved = grown <= SIZE_MAX / item_size ? malloc(grown * item_size) : NULL;
 
     if (!moved)
         return items;
+    if (items)
+        memcpy(moved, items, *capacity * item_size);
+    free(items);
     *capacity = grown;
     return moved;
 }

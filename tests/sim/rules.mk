@@ -1,1 +1,1 @@
-$(BUILD)/tests/sim/engine_faults: override LDFLAGS += -Wl,--wrap=calloc,--wrap=realloc
+$(BUILD)/tests/sim/engine_faults: override LDFLAGS += -Wl,--wrap=calloc,--wrap=malloc

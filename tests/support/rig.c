@@ -1,5 +1,7 @@
 #include "rig.h"
 
+#include <malloc.h>
+
 #include "test.h"
 
 struct addr test_addr(const char *text)
@@ -135,7 +137,7 @@ static void deliver_later(struct rig *rig, const struct rig_wire *wire, const ui
         .to = wire->to,
         .iface = wire->to_iface,
         .source = rig->nodes[wire->from].addresses[wire->from_iface],
-        .data = malloc(size),
+        .data = memalign(1, size), /* which a test of failing allocations leaves alone */
         .size = size,
     };
 
