@@ -1,6 +1,7 @@
 # make           build/qolsrd and build/qolsr
 # make unit      the C tests, under ASan and UBSan; scripts/test runs everything
 # make bench     speed and memory figures
+# make install   and uninstall, deb: see configs/rules.mk and docs/install.md
 #
 # BUILD names the output folder, so that builds with different flags can stand side by side.
 
@@ -17,6 +18,17 @@ SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-fra
 INCLUDES := -Iinclude $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(PACKAGES)))
 LANGUAGE := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 $(INCLUDES) $(WARNINGS)
 LIBS     := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(PACKAGES)) -lev -lm
+
+# Hardening comes before the caller's flags, so that theirs win; HARDEN_CFLAGS= HARDEN_LDFLAGS=
+# leaves it to them. _FORTIFY_SOURCE needs the optimiser, and hides calls from the sanitizers.
+CC_MACROS := $(shell $(CC) $(CPPFLAGS) $(CFLAGS) -dM -E -x c /dev/null 2>/dev/null)
+UNFORTIFIED := $(filter _FORTIFY_SOURCE,$(CC_MACROS)) $(filter -fsanitize=%,$(CFLAGS)) \
+               $(if $(filter __OPTIMIZE__,$(CC_MACROS)),,-O0)
+if_accepted = $(shell $(CC) -Werror $(1) -E -x c /dev/null >/dev/null 2>&1 && echo $(1))
+
+HARDEN_CFLAGS  := -fPIE -fstack-protector-strong $(call if_accepted,-fstack-clash-protection) \
+                  $(if $(strip $(UNFORTIFIED)),,-D_FORTIFY_SOURCE=2)
+HARDEN_LDFLAGS := $(if $(filter -static%,$(LDFLAGS)),,-pie) -Wl,-z,relro,-z,now,-z,noexecstack
 
 TEST_LIBS := -lcunit
 
@@ -37,7 +49,7 @@ all: $(BUILD)/qolsrd $(BUILD)/qolsr
 
 $(BUILD)/obj/%.o: %.c
 	@mkdir -p $(@D)
-	$(CC) $(LANGUAGE) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
+	$(CC) $(LANGUAGE) $(HARDEN_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
 
 # Each program takes from an archive only what it calls, which keeps qolsrd free of the CLI's code.
 $(BUILD)/libqolsr.a: $(call objects,$(SOURCES))
@@ -49,7 +61,7 @@ $(BUILD)/%.a:
 $(BUILD)/qolsrd: $(call objects,daemon/linux/main.c) $(BUILD)/libqolsr.a
 $(BUILD)/qolsr: $(call objects,daemon/cli/main.c) $(BUILD)/libqolsr.a
 $(BUILD)/qolsrd $(BUILD)/qolsr:
-	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
+	$(CC) $(HARDEN_LDFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)
 
 $(BUILD)/tests/%: $(BUILD)/obj/tests/%.o $(BUILD)/libsupport.a $(BUILD)/libqolsr.a
 	@mkdir -p $(@D)
@@ -76,4 +88,4 @@ clean:
 	rm -rf $(BUILD)
 
 -include $(patsubst %.o,%.d,$(call objects,$(SOURCES) $(MAINS) $(SUPPORT) $(TESTS) $(BENCHES)))
--include $(wildcard daemon/*/rules.mk tests/*/rules.mk)
+-include $(wildcard configs/rules.mk daemon/*/rules.mk tests/*/rules.mk)

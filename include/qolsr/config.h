@@ -7,7 +7,11 @@
 #include "qolsr/olsr.h"
 #include "qolsr/prober.h"
 
-#define CONFIG_DEFAULT_FILE    "/etc/qolsr/qolsrd.conf"
+#ifndef SYSCONFDIR
+#define SYSCONFDIR "/etc"
+#endif
+
+#define CONFIG_DEFAULT_FILE    SYSCONFDIR "/qolsr/qolsrd.conf"
 #define CONFIG_DEFAULT_RUN_DIR "/run/qolsr"
 #define CONFIG_MAX_TARGETS     8
 #define CONFIG_ACCOUNT_SIZE    33
