@@ -89,6 +89,8 @@ class Mixed(MeshTest):
         )
 
     def all_pairs_work(self, costs, version):
+        for node in self.mesh:
+            self.assertIsNone(node.processes[0].poll(), f"node {node.id} has exited: {node.log()}")
         least = least_costs(costs)
         for a, b in itertools.permutations(self.mesh.nodes, 2):
             plain, marked = (self.path(a, self.mesh[b].addr(0, version), dscp) for dscp in (0, EF))
