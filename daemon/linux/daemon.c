@@ -70,6 +70,7 @@ static struct view_source source(void *context)
     return (struct view_source){
         .nodes = {router->nodes[0].engine, router->nodes[1].engine},
         .now = clock_now(),
+        .changeable = {router->nodes[0].engine, router->nodes[1].engine},
         .annotate = router_annotate,
         .context = router,
     };
@@ -118,7 +119,13 @@ static bool may_route(struct error *error)
 
 static bool serve(struct daemon *daemon, struct error *error)
 {
-    struct control_handlers handlers = {daemon, source, reload, set, config_in_force};
+    struct control_handlers handlers = {
+        .context = daemon,
+        .source = source,
+        .reload = reload,
+        .set = set,
+        .config = config_in_force,
+    };
     struct control *control =
         control_open(daemon->loop, daemon->options->run_dir, &handlers, error);
 
@@ -127,7 +134,7 @@ static bool serve(struct daemon *daemon, struct error *error)
     log_printf(daemon->log, LEVEL_INFO, "qolsrd " QOLSR_VERSION " is starting");
 
     bool started = router_start(&daemon->router, daemon->loop, daemon->config,
-                                daemon->options->run_dir, daemon->log, error);
+                                daemon->options->run_dir, control, daemon->log, error);
 
     if (started) {
         ev_prepare_init(&daemon->before_sleep, before_sleep);

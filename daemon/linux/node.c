@@ -59,6 +59,13 @@ static void note_names(void *context)
     node->router->names.stale = true;
 }
 
+static void publish(void *context, const struct olsr_event *event)
+{
+    const struct node *node = context;
+
+    control_publish(node->router->control, event);
+}
+
 static struct olsr_settings settings_of(const struct router *router)
 {
     struct olsr_settings settings = config_olsr(router->config);
@@ -92,6 +99,7 @@ static void start_engine(struct node *node, time_ms now)
         .route = change_route,
         .link = describe_link,
         .names_changed = note_names,
+        .event = publish,
         .log = router->log,
     };
 

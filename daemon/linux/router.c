@@ -329,7 +329,8 @@ static time_ms adoption_ms(const struct olsr_settings *settings)
 }
 
 bool router_start(struct router *router, struct ev_loop *loop, const struct config *config,
-                  const char *run_dir, const struct logger *log, struct error *error)
+                  const char *run_dir, struct control *control, const struct logger *log,
+                  struct error *error)
 {
     time_ms now = clock_now();
 
@@ -337,6 +338,7 @@ bool router_start(struct router *router, struct ev_loop *loop, const struct conf
         .loop = loop,
         .config = config,
         .log = *log,
+        .control = control,
         .trap.loop = loop,
         .sample_at = now + config->tuning.interval_ms,
         .recheck_at = TIME_NEVER,

@@ -14,6 +14,7 @@
 #include "marking.h"
 #include "names.h"
 #include "neighbors.h"
+#include "qolsr/control.h"
 #include "state.h"
 #include "trap.h"
 #include "uplink.h"
@@ -67,6 +68,7 @@ struct router {
     struct ev_loop *loop;
     const struct config *config;
     struct logger log;
+    struct control *control; /* hears of the engines' events */
     char hostname[NAME_SIZE];
     struct state state;
 
@@ -90,7 +92,8 @@ struct router {
 
 /* router.c. `config` must last; call router_reconfigure() when it has changed. */
 bool router_start(struct router *router, struct ev_loop *loop, const struct config *config,
-                  const char *run_dir, const struct logger *log, struct error *error);
+                  const char *run_dir, struct control *control, const struct logger *log,
+                  struct error *error);
 void router_stop(struct router *router); /* also after a failed start */
 void router_reconfigure(struct router *router);
 void router_settle(struct router *router);
