@@ -248,6 +248,7 @@ void reach_note_fact(struct olsr *node, const struct peer *owner, const struct f
                      bool added);
 void reach_note_version(struct olsr *node, struct peer *peer);
 uint32_t reach_digest(struct olsr *node);
+uint16_t reach_tc_count(const struct olsr *node);
 
 /* The ANSN to own up to: with a part missing we still need this version. */
 static inline uint16_t version_held(const struct version *version)
@@ -256,8 +257,10 @@ static inline uint16_t version_held(const struct version *version)
 }
 
 /* sync.c */
-void sync_compare(struct olsr *node, struct link *link, uint32_t digest, bool link_is_new);
+void sync_compare(struct olsr *node, struct link *link, const struct wire_message *hello,
+                  bool link_is_new);
 void sync_receive_summary(struct olsr *node, struct link *link, const struct wire_message *summary);
+void sync_run(struct olsr *node);
 void sync_receive_copy(struct olsr *node, const struct wire_message *copy);
 
 /* names.c */

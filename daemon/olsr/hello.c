@@ -147,8 +147,10 @@ void hello_send(struct olsr *node, struct iface *iface)
     if (iface->name_repeats || !random_below(&node->random, NAME_ODDS))
         memcpy(hello->name, node->settings.hostname, NAME_SIZE);
     iface->name_repeats -= iface->name_repeats > 0;
-    if (is_adaptive(node))
+    if (is_adaptive(node)) {
         hello->digest = reach_digest(node);
+        hello->tc_count = reach_tc_count(node);
+    }
     discovery_add_handovers(node, hello);
 
     if (list_links(node, iface, hello))
@@ -284,7 +286,7 @@ void hello_receive(struct olsr *node, struct link *link, const struct wire_messa
     if (link->status == LINK_SYMMETRIC) {
         read_neighborhood(node, link, hello);
         gateway_receive(node, hello);
-        sync_compare(node, link, hello->digest, !was_symmetric);
+        sync_compare(node, link, hello, !was_symmetric);
     }
 
     /* What one neighbour sends bears on our other links only where we add up such reports. */

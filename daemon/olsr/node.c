@@ -27,7 +27,7 @@ struct olsr *olsr_create(const struct olsr_settings *settings, const struct addr
     node->gateway.uplink_up = true;
 
     node->links_at = node->relays_at = node->expiry_at = node->routes_at = TIME_NEVER;
-    node->names_ask_at = node->names_tell_at = TIME_NEVER;
+    node->names_ask_at = node->names_tell_at = node->sync.retry_at = TIME_NEVER;
     node->gateway.offer_at = node->gateway.search_at = node->flows.review_at = TIME_NEVER;
     node->advert.commit_at = node->advert.repeat_at = TIME_NEVER;
     node->advert.hold_until = now + MIN(FIRST_TC_DELAY_MS, settings->hello_interval_ms);
@@ -220,7 +220,7 @@ time_ms olsr_deadline(const struct olsr *node)
     const time_ms timers[] = {
         node->links_at,         node->relays_at,         node->expiry_at,       node->routes_at,
         node->advert.commit_at, node->advert.repeat_at,  node->names_ask_at,    node->names_tell_at,
-        node->gateway.offer_at, node->gateway.search_at, node->flows.review_at,
+        node->gateway.offer_at, node->gateway.search_at, node->flows.review_at, node->sync.retry_at,
     };
     time_ms deadline = TIME_NEVER;
 
@@ -246,6 +246,8 @@ void olsr_run(struct olsr *node, time_ms now)
         routes_run(node);
     if (take_timer(node, &node->flows.review_at))
         reservations_run(node);
+    if (take_timer(node, &node->sync.retry_at))
+        sync_run(node);
     discovery_run(node);
     names_run(node);
 

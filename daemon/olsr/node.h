@@ -67,6 +67,7 @@ struct peer_name {
 struct peer {
     struct addr addr;
     bool own;        /* it is one of ours */
+    bool counted;    /* its TC is whole and not empty */
     bool reachable;  /* as of the last reach_update() */
     uint32_t index;  /* in node->peers, and its vertex in a graph */
     uint32_t digest; /* its part of the node's */
@@ -145,6 +146,7 @@ struct link {
     uint32_t interval_ms, validity_ms;
     bool lists_us;
     bool digest_differs;
+    uint16_t tc_count;
     time_ms differs_since;
     uint8_t reported_lq;
     uint32_t reported_kbps;
@@ -274,6 +276,17 @@ struct own_flow {
 
 typedef ARRAY(struct olsr_pin) pin_list;
 
+struct sync {
+    struct rate summaries, copies;
+    bool open; /* no copy has come since the last summary */
+
+    /* Asking the same link again at once, while its answers fill gaps and may be getting lost */
+    struct addr remote;
+    unsigned iface;
+    unsigned retries;
+    time_ms retry_at;
+};
+
 struct flow_state {
     ARRAY(struct own_flow) own;
     ARRAY(struct reservation) reservations;
@@ -353,14 +366,14 @@ struct olsr {
     bool surveyed; /* false when more may be in reach */
     bool doubtful; /* less may be */
     time_ms surveyed_at;
+    uint32_t whole_count;
     uint32_t digest_sum;  /* of the peers in reach */
     struct addr claimant; /* a node that lists us as its neighbour, and is not */
     time_ms claimed_since;
 
     struct advert advert;
     time_ms flooded_at; /* when a flood last brought a new version of a TC */
-    struct rate summaries, copies;
-    bool summary_open; /* no copy has come since the last */
+    struct sync sync;
     struct gateway_state gateway;
     struct flow_state flows;
 

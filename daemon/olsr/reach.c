@@ -23,9 +23,13 @@ void reach_note_version(struct olsr *node, struct peer *peer)
     uint32_t digest = peer->facts.count && peer->version.expires_at
                           ? digest_of(&peer->addr, version_held(&peer->version))
                           : 0;
+    bool counted = digest && peer->version.whole;
 
-    if (peer->reachable)
+    if (peer->reachable) {
         node->digest_sum += digest - peer->digest;
+        node->whole_count += (uint32_t)(counted - peer->counted);
+    }
+    peer->counted = counted;
     peer->digest = digest;
 }
 
@@ -83,13 +87,14 @@ static void survey_mesh(struct olsr *node, struct survey *survey)
         }
     }
 
-    node->digest_sum = 0;
+    node->digest_sum = node->whole_count = 0;
     for (size_t i = 0; i < survey->count; i++) {
         struct peer *peer = survey->queue[i];
 
         if (reach_along(survey, &peer->facts) && !peer->neighbor)
             claimant = peer->addr;
         node->digest_sum += peer->digest;
+        node->whole_count += peer->counted;
         if (!peer->name.text && !peer->name.asks)
             names_note_stranger(node);
     }
@@ -115,6 +120,11 @@ bool reach_update(struct olsr *node, bool exact)
     node->doubtful = false;
     node->surveyed_at = node->now;
     return true;
+}
+
+uint16_t reach_tc_count(const struct olsr *node)
+{
+    return (uint16_t)(node->whole_count + (node->advert.entries.count > 0));
 }
 
 uint32_t reach_digest(struct olsr *node)

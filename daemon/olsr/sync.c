@@ -10,6 +10,10 @@
 #define SUMMARY_GAP_PER_PEER_MS 10
 #define SUMMARY_BURST           3
 
+#define RETRIES_PER_ETX 2
+#define MAX_RETRIES     8
+#define RETRIES_PER_GAP 8
+
 /* A flood still under way explains a different digest for about this long. */
 #define SETTLE_MS 500
 
@@ -40,16 +44,57 @@ static void send_summary(struct olsr *node, const struct link *link)
             summary->entries.items[summary->entries.count++] =
                 (struct wire_entry){.addr = peer->addr, .ansn = version_held(&peer->version)};
     output_send(node, link->iface);
+    node->sync.open = true;
+    node->sync.remote = link->remote;
+    node->sync.iface = link->iface->id;
 }
 
-void sync_compare(struct olsr *node, struct link *link, uint32_t digest, bool link_is_new)
+static bool knows_more(const struct olsr *node, const struct link *link)
 {
-    if (!digest || !is_adaptive(node))
+    return link->digest_differs && link->tc_count > reach_tc_count(node);
+}
+
+static const struct link *summarised_link(const struct olsr *node)
+{
+    const struct iface *iface = iface_numbered(node, node->sync.iface);
+    const struct link *link = iface ? link_find(node, iface, &node->sync.remote) : NULL;
+
+    return link && link->status == LINK_SYMMETRIC && knows_more(node, link) ? link : NULL;
+}
+
+/* A TC that is missing altogether costs routes, so it is worth more tries than a stale one. */
+static void expect_more_gaps(struct olsr *node)
+{
+    const struct link *link = summarised_link(node);
+    uint32_t etx = link ? qos_etx(loss_quality(link), link->reported_lq) : 0;
+
+    if (etx <= ETX_ONE)
+        return;
+    node->sync.retries = MIN(etx / (ETX_ONE / RETRIES_PER_ETX) - RETRIES_PER_ETX + 1, MAX_RETRIES);
+    schedule(&node->sync.retry_at, node->now + summary_gap_ms(node) / RETRIES_PER_GAP);
+}
+
+void sync_run(struct olsr *node)
+{
+    const struct link *link = summarised_link(node);
+
+    if (!link || !node->sync.retries)
+        return;
+    send_summary(node, link);
+    if (--node->sync.retries)
+        node->sync.retry_at = node->now + summary_gap_ms(node) / RETRIES_PER_GAP;
+}
+
+void sync_compare(struct olsr *node, struct link *link, const struct wire_message *hello,
+                  bool link_is_new)
+{
+    if (!hello->digest || !is_adaptive(node))
         return;
 
     bool differed = link->digest_differs;
 
-    link->digest_differs = digest != reach_digest(node);
+    link->digest_differs = hello->digest != reach_digest(node);
+    link->tc_count = hello->tc_count;
     if (!link->digest_differs)
         return;
     if (!differed)
@@ -58,11 +103,14 @@ void sync_compare(struct olsr *node, struct link *link, uint32_t digest, bool li
     bool settled = node->now - node->flooded_at >= SETTLE_MS;
     bool lasting = node->now - link->differs_since >= node->settings.hello_interval_ms;
 
+    /* The burst is kept for a neighbour that can fill gaps, and for a new one. */
+    unsigned burst = link_is_new || knows_more(node, link) ? SUMMARY_BURST : SUMMARY_BURST - 1;
+
     if ((link_is_new || settled || lasting) &&
-        rate_take(&node->summaries, summary_gap_ms(node), SUMMARY_BURST, node->now)) {
+        rate_take(&node->sync.summaries, summary_gap_ms(node), burst, node->now)) {
         link->differs_since = node->now;
-        node->summary_open = true;
         send_summary(node, link);
+        expect_more_gaps(node);
     }
 }
 
@@ -114,7 +162,7 @@ static bool should_copy(struct olsr *node, const struct wire_message *summary,
     const struct wire_entry *held = summary_entry(summary, originator);
 
     return (held ? sequence_after(ansn, held->ansn) : !empty) &&
-           rate_take(&node->copies, COPY_GAP_MS, COPY_BURST, node->now);
+           rate_take(&node->sync.copies, COPY_GAP_MS, COPY_BURST, node->now);
 }
 
 /* The mesh remembers a TC from before our restart: outbid it. */
@@ -166,12 +214,14 @@ void sync_receive_copy(struct olsr *node, const struct wire_message *copy)
     if (!peer ||
         (peer->version.expires_at && !sequence_after(copy->ansn, version_held(&peer->version))))
         return;
+    if (!peer->version.expires_at || !peer->version.whole)
+        expect_more_gaps(node);
     topology_receive(node, peer, copy);
 
     /* A summary that was worth sending counts for less, as part of the answer may be lost. */
-    if (node->summary_open)
-        node->summaries.paid_at -= summary_gap_ms(node) * 2 / 3;
-    node->summary_open = false;
+    if (node->sync.open)
+        node->sync.summaries.paid_at -= summary_gap_ms(node) * 2 / 3;
+    node->sync.open = false;
 
     /* Our other neighbours probably lack it too, and will ask when they see the new digest. */
     hello_trigger(node, NULL);

@@ -110,6 +110,11 @@ bool olsr_each_neighbor(const struct olsr *node,
     return ok;
 }
 
+static bool is_wired(const struct olsr *node, struct wire_service service)
+{
+    return speaks_qolsr(node) && service.sharing != SHARING_RADIO;
+}
+
 static void visit_edges(const struct olsr *node, const struct peer *from, const fact_list *facts,
                         enum edge_origin origin,
                         void (*visit)(void *context, const struct olsr_edge_view *), void *context)
@@ -127,6 +132,7 @@ static void visit_edges(const struct olsr *node, const struct peer *from, const 
             .etx = dialect_etx(node, fact->lq, fact->nlq),
             .bandwidth_kbps = fact->bandwidth_kbps,
             .delay_us = fact->service.delay_tenths_ms * 100U,
+            .wired = is_wired(node, fact->service),
         };
 
         if (origin == EDGE_TC || !facts_have_link(&from->facts, &view.to))
@@ -139,10 +145,11 @@ void olsr_each_edge(const struct olsr *node,
 {
     FOR_EACH_LINK (link, node)
         if (link->status == LINK_SYMMETRIC)
-            visit(context, &(struct olsr_edge_view){
-                               node->address, link->neighbor->peer->addr, EDGE_OWN, link->lq,
-                               link->nlq, link_weight(node, link).etx, link->bandwidth_kbps,
-                               link->service.delay_tenths_ms * 100U});
+            visit(context,
+                  &(struct olsr_edge_view){
+                      node->address, link->neighbor->peer->addr, EDGE_OWN, link->lq, link->nlq,
+                      link_weight(node, link).etx, link->bandwidth_kbps,
+                      link->service.delay_tenths_ms * 100U, is_wired(node, link->service)});
     FOR_EACH_NEIGHBOR (neighbor, node)
         visit_edges(node, neighbor->peer, neighbor_two_hop(neighbor), EDGE_HELLO, visit, context);
     FOR_EACH_PEER (peer, node)

@@ -99,6 +99,7 @@ struct olsr_edge_view {
     uint32_t etx;
     uint32_t bandwidth_kbps;
     uint32_t delay_us; /* as advertised; 0 stands for under a millisecond, or unknown */
+    bool wired;        /* known not to share a radio channel */
 };
 
 /* Every link known, between nodes in or out of reach. A HELLO's is left out if a TC has it. */

@@ -181,6 +181,7 @@ struct wire_message {
 
     uint16_t stamp;     /* HELLO and CHECK: the sender's clock in milliseconds; 0 if none */
     uint32_t digest;    /* HELLO: of the TCs that the sender holds; 0 if it offers none */
+    uint16_t tc_count;  /* and how many of those are whole */
     struct addr target; /* SUMMARY: the neighbour that is to answer */
     bool query;         /* NAMES and CHECK: asks, rather than answers */
 };
