@@ -35,7 +35,9 @@ bool qos_bandwidth_moved(const struct qos_damper *damper, uint32_t kbps, uint32_
 {
     uint64_t anchor = damper->anchor_kbps, value = MAX(kbps, 1);
 
-    return 100 * (MAX(anchor, value) - MIN(anchor, value)) > anchor * step_percent;
+    /* Nothing falls by more than 100 %. */
+    return value > anchor ? 100 * (value - anchor) > anchor * step_percent
+                          : 100 * (anchor - value) > anchor * MIN(step_percent, 50);
 }
 
 void qos_damp_bandwidth(struct qos_damper *damper, uint32_t kbps, uint32_t step_percent)

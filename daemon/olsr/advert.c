@@ -36,6 +36,7 @@ void advert_trigger(struct olsr *node, enum urgency urgency)
         at = MAX(rate_next(&advert->rate, gap_ms, LOSS_BURST), node->now);
         break;
     }
+    advert->hurried |= urgency != URGENCY_QUALITY;
     advert->shaken |= urgency == URGENCY_LOSS || (urgency == URGENCY_NEWS && !is_adaptive(node));
     schedule(&advert->commit_at, MAX(at, advert->hold_until));
 }
@@ -45,10 +46,12 @@ static bool is_wanted(const struct olsr *node, const struct neighbor *neighbor)
     enum tc_redundancy redundancy = node->settings.tc_redundancy;
 
     /* olsrd uses a link only if both its ends advertise it. */
-    if (speaks_olsrd(node) || (redundancy == TC_AUTO && !speaks_qolsr(node)))
+    if (speaks_olsrd(node) || (redundancy == TC_ALL && !speaks_qolsr(node)))
         return true;
     if (node->settings.willingness == WILL_NEVER)
         return false;
+    if (redundancy == TC_AUTO && !speaks_qolsr(node))
+        return true;
 
     /* Around a flow, admission needs to know who hears whom, and every way past. */
     if (redundancy == TC_ALL || node->flows.nearby ||
@@ -225,6 +228,15 @@ void advert_send_copy(struct olsr *node, struct iface *iface, bool with_names)
     }
 }
 
+void advert_bury(struct olsr *node, const struct addr *alias, uint16_t ansn)
+{
+    struct wire_message *tc = output_begin(node, MESSAGE_TC, FLOOD_TTL, validity_ms(node));
+
+    tc->header.originator = *alias;
+    tc->ansn = ansn;
+    output_send(node, NULL);
+}
+
 static void flood_list(struct olsr *node, enum message_kind kind, enum entry_kind entry_kind)
 {
     if (compose(node, kind, entry_kind) && node->out.entries.count)
@@ -312,8 +324,10 @@ static bool commit(struct olsr *node)
         changed |= listed && names_owed(node, neighbor);
     if (links_changed || changed || !listed) {
         advert->committed_at = node->now;
-        rate_spend(&advert->rate, node->settings.trigger_interval_ms, node->now);
+        if (advert->hurried)
+            rate_charge(&advert->rate, node->settings.trigger_interval_ms, LOSS_BURST, node->now);
     }
+    advert->hurried = false;
     if (!listed) {
         warn_refused(node, "to update our TC");
         advert_trigger(node, URGENCY_QUALITY);

@@ -135,27 +135,37 @@ void discovery_note_choices(struct olsr *node, const struct gateway_choice choic
     search_if_needed(node);
 }
 
+static void hand_over(const struct olsr *node, struct wire_message *hello,
+                      const struct addr *gateway, const struct addr *neighbor)
+{
+    const struct peer *peer = peer_find(node, gateway);
+
+    if (peer && peer->offer.expires_at > node->now)
+        hello->gateways[hello->gateway_count++] = (struct wire_gateway){
+            .gateway = *gateway,
+            .next_hop = *neighbor,
+            .serial = peer->offer.serial,
+            .uplink_kbps = peer->offer.uplink_kbps,
+            .validity_ms = (uint32_t)(peer->offer.expires_at - node->now),
+        };
+}
+
 /*
  * Where offers reach only part of the mesh, a next hop that knew other gateways than ours could
  * send the packet back. Once it knows ours too, its choice is at least as good, and cannot loop.
  */
 void discovery_add_handovers(const struct olsr *node, struct wire_message *hello)
 {
-    const struct gateway_choice *choices = node->gateway.choices;
+    const struct gateway_state *gateway = &node->gateway;
 
     for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
-        const struct gateway_choice *choice = &choices[traffic];
+        const struct gateway_choice *choice = &gateway->choices[traffic];
         const struct offer *offer = chosen_offer(node, traffic);
 
-        if (!offer || offer->mesh_wide || addr_equal(&choice->gateway, &choice->next_hop) ||
-            (traffic && same_choice(choice, &choices[0])))
-            continue;
-        hello->gateways[hello->gateway_count++] = (struct wire_gateway){
-            .gateway = choice->gateway,
-            .next_hop = choice->next_hop,
-            .serial = offer->serial,
-            .uplink_kbps = offer->uplink_kbps,
-            .validity_ms = (uint32_t)(offer->expires_at - node->now),
-        };
+        if (offer && !offer->mesh_wide && !addr_equal(&choice->gateway, &choice->next_hop) &&
+            !(traffic && same_choice(choice, &gateway->choices[0])))
+            hand_over(node, hello, &choice->gateway, &choice->next_hop);
     }
+    if (gateway->correct_until > node->now)
+        hand_over(node, hello, &gateway->correct_about, &gateway->correct_to);
 }

@@ -64,6 +64,12 @@ static inline void rate_spend(struct rate *rate, uint32_t gap_ms, time_ms now)
     rate->paid_at = MAX(rate->paid_at, now) + gap_ms;
 }
 
+/* For an event that may have come early for other reasons: the debt stays within one burst. */
+static inline void rate_charge(struct rate *rate, uint32_t gap_ms, unsigned burst, time_ms now)
+{
+    rate->paid_at = MIN(MAX(rate->paid_at, now) + gap_ms, now + (time_ms)gap_ms * burst);
+}
+
 /* Spends, if the event may be now. */
 static inline bool rate_take(struct rate *rate, uint32_t gap_ms, unsigned burst, time_ms now)
 {
@@ -88,6 +94,11 @@ static inline bool speaks_olsrd(const struct olsr *node)
 static inline bool is_adaptive(const struct olsr *node)
 {
     return speaks_qolsr(node) && node->settings.adaptive_timers;
+}
+
+static inline bool keeps_in_sync(const struct olsr *node)
+{
+    return speaks_qolsr(node) && (node->settings.adaptive_timers || node->sync.needed);
 }
 
 /* settings.c: copies the settings and derives the policies. False, unchanged, without memory. */
@@ -138,7 +149,7 @@ void peer_remove(struct olsr *node, struct peer *peer);
 
 static inline struct peer *peer_main(struct peer *peer)
 {
-    return peer->main && !peer->neighbor && !peer->version.expires_at ? peer->main : peer;
+    return peer->main && !peer->neighbor && !peer->facts.count ? peer->main : peer;
 }
 
 /* facts.c. `owner` is NULL for a HELLO's list. Each returns whether routes are affected. */
@@ -223,6 +234,8 @@ void advert_note_selection(struct olsr *node, struct neighbor *neighbor, bool mp
 /* Tells the far end of a link, by way of the mesh, what it would otherwise take seconds to see. */
 void advert_note_break(struct olsr *node, const struct link *link);
 void advert_run(struct olsr *node);
+/* Floods an empty TC under an address that was once our main one. */
+void advert_bury(struct olsr *node, const struct addr *alias, uint16_t ansn);
 void advert_send_copy(struct olsr *node, struct iface *iface, bool with_names);
 
 /* What to advertise of a neighbour, and route on, in a dialect without parallel links. */
@@ -270,6 +283,8 @@ void names_receive(struct olsr *node, const struct wire_message *message);
 void names_attach(struct olsr *node, struct wire_message *message, bool all);
 /* Whether it is for us to flood this neighbour's name, and the mesh has yet to hear it. */
 bool names_owed(const struct olsr *node, const struct neighbor *neighbor);
+/* Adds our own name, or its withdrawal. */
+void names_sign(const struct olsr *node, struct wire_message *message);
 void names_note_stranger(struct olsr *node); /* a node in reach has no name */
 void names_note_newcomer(struct olsr *node); /* a node may not know ours */
 void names_note_own_change(struct olsr *node);

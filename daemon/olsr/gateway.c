@@ -53,7 +53,7 @@ void gateway_review(struct olsr *node)
             log_printf(&node->host.log, LEVEL_INFO, "%s the uplink",
                        offering ? "offering" : "withdrawing");
         gateway->offering = offering;
-        gateway->withdrawals = !offering && gateway->ever_offered ? WITHDRAWALS : 0;
+        gateway->withdrawals = offering ? 0 : WITHDRAWALS; /* of an earlier run's offer, too */
         offer_soon(node);
         advert_trigger(node, URGENCY_LOSS);
         routes_invalidate(node, CAUSE_GATEWAY, &node->address);
@@ -193,13 +193,34 @@ static void take_offer(struct olsr *node, const struct wire_gateway *offer, bool
         relays_invalidate(node);
 }
 
+/* A neighbour that missed a change would go on sending to us what we send back. */
+static void correct_if_outdated(struct olsr *node, const struct wire_gateway *offer,
+                                const struct addr *neighbor)
+{
+    const struct peer *peer = peer_find(node, &offer->gateway);
+
+    if (!peer || !peer->offer.expires_at || !sequence_after(peer->offer.serial, offer->serial) ||
+        peer->offer.uplink_kbps == offer->uplink_kbps)
+        return;
+    node->gateway.correct_until = node->now + node->settings.hello_interval_ms;
+    node->gateway.correct_to = *neighbor;
+    node->gateway.correct_about = offer->gateway;
+    hello_trigger(node, NULL);
+}
+
 void gateway_receive(struct olsr *node, const struct wire_message *message)
 {
     bool flooded = message->kind == MESSAGE_GATEWAY;
 
-    for (size_t i = 0; i < message->gateway_count; i++)
-        if (flooded || addr_equal(&message->gateways[i].next_hop, &node->address))
-            take_offer(node, &message->gateways[i], flooded);
+    for (size_t i = 0; i < message->gateway_count; i++) {
+        const struct wire_gateway *offer = &message->gateways[i];
+
+        if (!flooded && !addr_equal(&offer->next_hop, &node->address))
+            continue;
+        take_offer(node, offer, flooded);
+        if (!flooded)
+            correct_if_outdated(node, offer, &message->header.originator);
+    }
 }
 
 uint32_t gateway_uplink_kbps(const struct olsr *node, const struct peer *peer, bool *plain)

@@ -130,7 +130,7 @@ static uint32_t plan_next(struct olsr *node, struct iface *iface)
     if (iface->triggered) {
         iface->triggered = false;
         iface->stirred_at = node->now;
-        rate_spend(&iface->triggers, trigger_gap_ms(node), node->now);
+        rate_charge(&iface->triggers, trigger_gap_ms(node), TRIGGER_BURST, node->now);
     }
     return MAX(iface->hello_gap_ms, node->settings.hello_interval_ms);
 }
@@ -145,9 +145,9 @@ void hello_send(struct olsr *node, struct iface *iface)
     hello->stamp = delay_stamp(node);
     hello->policy = own_policy(node);
     if (iface->name_repeats || !random_below(&node->random, NAME_ODDS))
-        memcpy(hello->name, node->settings.hostname, NAME_SIZE);
+        names_sign(node, hello);
     iface->name_repeats -= iface->name_repeats > 0;
-    if (is_adaptive(node)) {
+    if (keeps_in_sync(node)) {
         hello->digest = reach_digest(node);
         hello->tc_count = reach_tc_count(node);
     }
@@ -262,6 +262,7 @@ static void read_neighborhood(struct olsr *node, struct link *link,
     bool changed = facts_update(node, &link->two_hop, NULL, hello, expires_at);
 
     if (changed || willingness != neighbor->willingness) {
+        node->surveyed &= willingness == neighbor->willingness;
         neighbor->willingness = willingness;
         relays_invalidate(node);
         if (!speaks_olsrd(node))

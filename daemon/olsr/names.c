@@ -29,6 +29,14 @@ static bool is_called(const struct peer_name *name, const char *text, size_t len
     return name->text && strlen(name->text) == length && memcmp(name->text, text, length) == 0;
 }
 
+/* The host hears of names after the routes that go with them. */
+static void note_change(struct olsr *node)
+{
+    node->names_dirty = node->names_unchecked = true;
+    if (node->host.names_changed)
+        routes_invalidate(node, CAUSE_NONE, NULL);
+}
+
 static void set_name(struct olsr *node, struct peer *peer, const char *text, size_t length)
 {
     struct peer_name *name = &peer->name;
@@ -41,9 +49,7 @@ static void set_name(struct olsr *node, struct peer *peer, const char *text, siz
     free(name->text);
     name->text = copy;
     name->flood_from = 0;
-    node->names_dirty = node->names_unchecked = true;
-    if (node->host.names_changed)
-        routes_invalidate(node, CAUSE_NONE, NULL);
+    note_change(node);
     if (name->wanted)
         schedule_telling(node);
     if (peer->neighbor && names_owed(node, peer->neighbor))
@@ -80,6 +86,11 @@ void names_learn(struct olsr *node, struct peer *originator, const struct wire_m
 {
     if (!node->settings.names)
         return;
+    if (message->name_withdrawn && originator->name.text) {
+        free(originator->name.text);
+        originator->name = (struct peer_name){.asks = MAX_ASKS};
+        note_change(node);
+    }
     if (message->name[0])
         hear_name(node, originator, message->name, strlen(message->name), message->kind);
     if (message->kind == MESSAGE_NAMES)
@@ -139,13 +150,19 @@ static void put_name(struct wire_entry *entry, const char *name)
     entry->name_length = (uint8_t)strlen(name);
 }
 
+void names_sign(const struct olsr *node, struct wire_message *message)
+{
+    memcpy(message->name, node->settings.hostname, NAME_SIZE);
+    message->name_withdrawn = !message->name[0] && node->own_name_news_until > node->now;
+}
+
 void names_attach(struct olsr *node, struct wire_message *message, bool all)
 {
-    if (!speaks_qolsr(node) || !node->settings.names)
+    if (!speaks_qolsr(node))
         return;
-
-    /* A TC from another node's memory, or our own, which repeats a new name for a while. */
-    if (all || (message->kind == MESSAGE_TC && node->own_name_news_until > node->now))
+    if (message->kind == MESSAGE_TC && node->own_name_news_until > node->now)
+        names_sign(node, message);
+    else if (all)
         snprintf(message->name, NAME_SIZE, "%s", olsr_name_of(node, &message->header.originator));
 
     FOR_EACH (entry, message->entries) {
@@ -177,8 +194,7 @@ void names_note_newcomer(struct olsr *node)
 
 void names_note_own_change(struct olsr *node)
 {
-    node->names_dirty = node->names_unchecked = true;
-    routes_invalidate(node, CAUSE_NONE, NULL);
+    note_change(node);
     FOR_EACH_IFACE (iface, node)
         iface->name_repeats = 4;
     if (node->now > node->started_at) {

@@ -49,6 +49,7 @@ struct version {
     time_ms expires_at; /* 0: none */
     uint16_t ansn;
     uint16_t sequence;   /* of the latest flooded message that carried it */
+    bool abridged;       /* it had fields that we do not know */
     bool flooded;        /* rather than copied by a neighbour */
     bool whole;          /* all its parts have come */
     struct parts *parts; /* otherwise, those that have; NULL if none */
@@ -147,6 +148,8 @@ struct link {
     bool lists_us;
     bool digest_differs;
     uint16_t tc_count;
+    uint32_t difference;     /* between its digest and ours */
+    uint32_t vain_summaries; /* sent since that last changed */
     time_ms differs_since;
     uint8_t reported_lq;
     uint32_t reported_kbps;
@@ -182,6 +185,8 @@ struct iface {
     struct wire_airtime airtime; /* our end of the links, now */
     struct wire_airtime told;    /* and in the last HELLO */
     size_t link_count;
+    uint16_t buried_ansn; /* of the empty TC that we flooded under its address */
+    bool buried;
     bool overloaded;
     time_ms realtime_until; /* real-time packets have been sent lately */
 
@@ -207,6 +212,7 @@ struct advert {
     entry_list broken; /* news for the next two TCs */
     uint16_t ansn;
     bool stale;    /* the mesh holds another version: send even if nothing changed */
+    bool hurried;  /* the next commit counts against the rate */
     bool shaken;   /* links came or went, so the relays that flood the next TC may be changing */
     bool repeated; /* this version has been sent twice */
     time_ms commit_at; /* when to take over new measurements and selectors */
@@ -240,6 +246,8 @@ struct gateway_state {
 
     /* As a client */
     struct gateway_choice choices[CLASS_COUNT];
+    struct addr correct_to, correct_about; /* a neighbour that holds an old offer, and whose */
+    time_ms correct_until;
     time_ms wanted_until;
     unsigned ring; /* requests sent in this search */
     bool searching, backing_off, answered, widened;
@@ -278,7 +286,8 @@ typedef ARRAY(struct olsr_pin) pin_list;
 
 struct sync {
     struct rate summaries, copies;
-    bool open; /* no copy has come since the last summary */
+    bool needed; /* some neighbour relies on copies, whatever our own timers */
+    bool open;   /* no copy has come since the last summary */
 
     /* Asking the same link again at once, while its answers fill gaps and may be getting lost */
     struct addr remote;

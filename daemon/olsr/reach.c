@@ -81,10 +81,10 @@ static void survey_mesh(struct olsr *node, struct survey *survey)
         peer->reachable = false;
     }
     FOR_EACH_NEIGHBOR (neighbor, node) {
-        if (neighbor->symmetric) {
+        if (neighbor->symmetric)
             reach(survey, neighbor->peer);
+        if (neighbor->symmetric && neighbor->willingness != WILL_NEVER)
             reach_along(survey, neighbor_two_hop(neighbor));
-        }
     }
 
     node->digest_sum = node->whole_count = 0;

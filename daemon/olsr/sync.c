@@ -10,6 +10,11 @@
 #define SUMMARY_GAP_PER_PEER_MS 10
 #define SUMMARY_BURST           3
 
+#define BURIAL_BURST 5
+
+#define VAIN_TRIES_PER_ETX 3
+#define FUTILE_GAP_MS      120000
+
 #define RETRIES_PER_ETX 2
 #define MAX_RETRIES     8
 #define RETRIES_PER_GAP 8
@@ -21,8 +26,8 @@
 #define COPY_GAP_MS 2
 #define COPY_BURST  OLSR_MAX_PEERS
 
-/* The wire rounds times up by as much as a sixteenth; a copy must never outlive its original. */
-#define MIN_COPY_VALIDITY_MS 1000
+/* A copy ages by this much, so that copies of copies cannot keep a TC alive. */
+#define COPY_AGE_MS 1000
 
 static uint32_t summary_gap_ms(const struct olsr *node)
 {
@@ -85,15 +90,30 @@ void sync_run(struct olsr *node)
         node->sync.retry_at = node->now + summary_gap_ms(node) / RETRIES_PER_GAP;
 }
 
+/* Some differences last, as beside a node that relays nothing and sees two meshes. */
+static bool is_futile(const struct olsr *node, const struct link *link)
+{
+    uint32_t etx = qos_etx(link->lq, link->nlq) / ETX_ONE;
+
+    return link->vain_summaries / VAIN_TRIES_PER_ETX > etx &&
+           node->now - link->differs_since < FUTILE_GAP_MS;
+}
+
 void sync_compare(struct olsr *node, struct link *link, const struct wire_message *hello,
                   bool link_is_new)
 {
-    if (!hello->digest || !is_adaptive(node))
+    if (!hello->digest)
         return;
+    if (!keeps_in_sync(node))
+        hello_trigger(node, NULL);
+    node->sync.needed = true;
 
     bool differed = link->digest_differs;
+    uint32_t difference = hello->digest - reach_digest(node);
 
-    link->digest_differs = hello->digest != reach_digest(node);
+    link->digest_differs = difference != 0;
+    link->vain_summaries = difference == link->difference ? link->vain_summaries : 0;
+    link->difference = difference;
     link->tc_count = hello->tc_count;
     if (!link->digest_differs)
         return;
@@ -106,9 +126,10 @@ void sync_compare(struct olsr *node, struct link *link, const struct wire_messag
     /* The burst is kept for a neighbour that can fill gaps, and for a new one. */
     unsigned burst = link_is_new || knows_more(node, link) ? SUMMARY_BURST : SUMMARY_BURST - 1;
 
-    if ((link_is_new || settled || lasting) &&
+    if ((link_is_new || settled || lasting) && !is_futile(node, link) &&
         rate_take(&node->sync.summaries, summary_gap_ms(node), burst, node->now)) {
         link->differs_since = node->now;
+        link->vain_summaries++;
         send_summary(node, link);
         expect_more_gaps(node);
     }
@@ -117,9 +138,9 @@ void sync_compare(struct olsr *node, struct link *link, const struct wire_messag
 static void send_copy(struct olsr *node, struct iface *iface, const struct peer *peer,
                       bool with_names)
 {
-    time_ms left_ms = (peer->version.expires_at - node->now) * 7 / 8;
+    time_ms left_ms = peer->version.expires_at - node->now - COPY_AGE_MS;
 
-    if (left_ms < MIN_COPY_VALIDITY_MS)
+    if (left_ms < COPY_AGE_MS)
         return;
 
     struct wire_message *copy = output_begin(node, MESSAGE_COPY, 1, (uint32_t)left_ms);
@@ -128,6 +149,7 @@ static void send_copy(struct olsr *node, struct iface *iface, const struct peer 
         return;
     copy->header.originator = peer->addr;
     copy->ansn = peer->version.ansn;
+    copy->abridged = peer->version.abridged;
     FOR_EACH (fact, peer->facts)
         copy->entries.items[copy->entries.count++] = (struct wire_entry){
             .addr = fact->addr,
@@ -180,6 +202,24 @@ static bool is_from_earlier_run(const struct olsr *node, uint16_t ansn)
            (ansn != node->advert.ansn && !sequence_after(node->advert.ansn, ansn));
 }
 
+/* A TC under what is now an alias would stay in reach, and be believed, for as long as it is valid.
+ */
+static void bury_old_selves(struct olsr *node, const struct wire_message *summary)
+{
+    FOR_EACH_IFACE (iface, node) {
+        const struct wire_entry *held = summary_entry(summary, &iface->info.addr);
+
+        if (!held || addr_equal(&held->addr, &node->address) ||
+            (iface->buried && held->ansn == iface->buried_ansn) ||
+            !rate_take(&node->advert.rate, node->settings.trigger_interval_ms, BURIAL_BURST,
+                       node->now))
+            continue;
+        iface->buried = true;
+        iface->buried_ansn = (uint16_t)(held->ansn + 1);
+        advert_bury(node, &held->addr, iface->buried_ansn);
+    }
+}
+
 void sync_receive_summary(struct olsr *node, struct link *link, const struct wire_message *summary)
 {
     const struct wire_entry *ours = summary_entry(summary, &node->address);
@@ -187,6 +227,7 @@ void sync_receive_summary(struct olsr *node, struct link *link, const struct wir
 
     if (!addr_equal(&summary->target, &node->address))
         return;
+    bury_old_selves(node, summary);
     if (ours && is_from_earlier_run(node, ours->ansn))
         supersede(node, ours->ansn);
     else if (!advert->stale &&

@@ -96,6 +96,7 @@ static void note_version(struct olsr *node, struct version *version, const struc
         was_whole = false;
     }
     note_part(version, tc);
+    version->abridged |= tc->abridged;
     version->expires_at = expires_at;
     schedule(&node->expiry_at, expires_at);
     if (tc->kind == MESSAGE_TC) {

@@ -13,7 +13,8 @@
 
 #define CHALLENGE_GAP_MS  100
 #define CHALLENGE_HOLD_MS 10000
-#define ANSWER_GAP_MS     50
+#define ANSWER_GAP_MS     5
+#define REPEAT_GAP_MS     90
 #define SENDER_HOLD_MS    300000
 
 enum purpose {
@@ -29,7 +30,8 @@ struct sender {
     uint32_t counter;
     uint8_t nonce[NONCE_SIZE];
     time_ms nonce_until; /* 0 when no challenge is open */
-    time_ms challenge_from, answer_from, keep_until;
+    uint8_t answered[NONCE_SIZE];
+    time_ms challenge_from, answered_at, keep_until;
 };
 
 struct auth {
@@ -221,6 +223,18 @@ static void challenge(struct auth *auth, const struct auth_keys *keys, struct se
     send_handshake(auth, keys, PURPOSE_CHALLENGE, &sender->address, sender->nonce);
 }
 
+/* A challenge that may be a recording. One played over and over must not crowd out the others. */
+static bool may_answer(struct sender *sender, const struct signature *signature, time_ms now)
+{
+    bool repeated = memcmp(sender->answered, signature->nonce, NONCE_SIZE) == 0;
+
+    if (now < sender->answered_at + (repeated ? REPEAT_GAP_MS : ANSWER_GAP_MS))
+        return false;
+    memcpy(sender->answered, signature->nonce, NONCE_SIZE);
+    sender->answered_at = now;
+    return true;
+}
+
 static enum auth_verdict check_freshness(struct auth *auth, const struct auth_keys *keys,
                                          struct sender *sender, const struct signature *signature,
                                          time_ms now)
@@ -232,10 +246,9 @@ static enum auth_verdict check_freshness(struct auth *auth, const struct auth_ke
 
     if (known && signature->counter <= sender->counter)
         return AUTH_REPLAYED;
-    if (for_us && signature->purpose == PURPOSE_CHALLENGE && now >= sender->answer_from) {
-        sender->answer_from = now + ANSWER_GAP_MS;
+    if (for_us && signature->purpose == PURPOSE_CHALLENGE &&
+        (known || may_answer(sender, signature, now)))
         send_handshake(auth, keys, PURPOSE_ANSWER, &sender->address, signature->nonce);
-    }
     if (!known && !proof) {
         challenge(auth, keys, sender, now);
         return signature->purpose == PURPOSE_SIGNATURE ? AUTH_UNPROVEN : AUTH_HANDSHAKE;

@@ -26,6 +26,7 @@ enum field_type {
     FIELD_ECHO,
     FIELD_DELAY,
     FIELD_LOAD,
+    FIELD_COPY,
     FIELD_TYPES,
 };
 
@@ -35,6 +36,7 @@ enum field_type {
 
 #define FLAG_ESTIMATING 0x01
 #define FLAG_QUERY      0x01
+#define FLAG_ABRIDGED   0x01
 #define FLAG_MESH_WIDE  0x01
 
 static inline void begin_field(struct writer *out, enum field_type type, size_t length)

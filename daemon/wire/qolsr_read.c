@@ -79,10 +79,20 @@ static void read_handover(struct reader *in, struct wire_message *message)
         message->gateways[message->gateway_count++] = offer;
 }
 
+/* The header's time is too coarse: rounded down at each hop, it would soon be used up. */
+static void read_copy(struct reader *in, struct wire_message *message)
+{
+    uint32_t validity_ms = get_u16(in) * 1000U;
+
+    message->abridged |= get_u8(in) & FLAG_ABRIDGED;
+    message->header.validity_ms = MIN(message->header.validity_ms, validity_ms);
+}
+
 static const char *read_field(struct reader *in, struct wire_message *message, unsigned type)
 {
     switch (type) {
     case FIELD_NAME:
+        message->name_withdrawn = !in->left;
         if (name_is_valid((const char *)in->data, in->left))
             get_bytes(in, message->name, in->left);
         break;
@@ -108,6 +118,9 @@ static const char *read_field(struct reader *in, struct wire_message *message, u
     case FIELD_HANDOVER:
         read_handover(in, message);
         break;
+    case FIELD_COPY:
+        read_copy(in, message);
+        break;
     case FIELD_STAMP:
         message->stamp = get_u16(in);
         break;
@@ -116,6 +129,7 @@ static const char *read_field(struct reader *in, struct wire_message *message, u
         message->tc_count = get_u16(in);
         break;
     default:
+        message->abridged |= type >= FIELD_TYPES;
         return qolsr_read_column(in, message, type);
     }
     return NULL;

@@ -61,7 +61,7 @@ static void write_links(struct writer *out, const struct part *part)
 {
     const char *name = part->message->name;
 
-    if (name[0] && part->first) {
+    if ((name[0] || part->message->name_withdrawn) && part->first) {
         begin_field(out, FIELD_NAME, strlen(name));
         put_bytes(out, name, strlen(name));
     }
@@ -139,6 +139,11 @@ void qolsr_write_tc(struct writer *out, const struct part *part)
 {
     put_u16(out, part->message->ansn);
     write_links(out, part);
+    if (part->message->kind == MESSAGE_COPY) {
+        begin_field(out, FIELD_COPY, 3);
+        put_u16(out, MIN(part->message->header.validity_ms / 1000, UINT16_MAX));
+        put_u8(out, part->message->abridged ? FLAG_ABRIDGED : 0);
+    }
 }
 
 void qolsr_write_summary(struct writer *out, const struct part *part)

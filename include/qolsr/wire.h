@@ -143,7 +143,7 @@ struct wire_gateway {
     bool mesh_wide;
 };
 
-#define WIRE_MAX_HANDOVERS 2
+#define WIRE_MAX_HANDOVERS 3
 
 struct wire_flow {
     struct addr destination;
@@ -170,6 +170,7 @@ struct wire_message {
     uint32_t interval_ms; /* HELLO */
     uint8_t willingness;  /* HELLO */
     char name[NAME_SIZE]; /* HELLO and TC: the originator's, or empty */
+    bool name_withdrawn;  /* it had one, and now has none */
     struct wire_airtime airtime;
     struct wire_policy policy;
 
@@ -183,6 +184,7 @@ struct wire_message {
     uint32_t digest;    /* HELLO: of the TCs that the sender holds; 0 if it offers none */
     uint16_t tc_count;  /* and how many of those are whole */
     struct addr target; /* SUMMARY: the neighbour that is to answer */
+    bool abridged;      /* it had fields that we, or the maker of this COPY, do not know */
     bool query;         /* NAMES and CHECK: asks, rather than answers */
 };
 

@@ -231,3 +231,31 @@ TEST(all_nodes_choose_consistently_in_every_mode)
         rig_destroy(rig);
     }
 }
+
+TEST(a_node_that_misses_an_offer_is_corrected_by_its_next_hop)
+{
+    struct rig *rig = two_gateways(GATEWAY_REACTIVE, DIALECT_QOLSR);
+
+    rig_wire(rig, 2, 1)->loss_percent = 100;
+    set_uplink(rig, 4, 1000);
+    rig_run(rig, 300);
+    rig_wire(rig, 2, 1)->loss_percent = 0;
+    CHECK(rig_walk_to(rig, 1, CLASS_REALTIME, &internet).looped);
+    browse(rig, 1, 4200);
+    CHECK_EQ(exit_of(rig, 2, CLASS_REALTIME), 0);
+    rig_destroy(rig);
+}
+
+TEST(a_gateway_that_restarts_without_its_uplink_withdraws)
+{
+    FOR_EACH_MODE (mode) {
+        struct rig *rig = two_gateways(mode, DIALECT_QOLSR);
+
+        rig_kill(rig, 4);
+        rig_start(rig, 4);
+        set_uplink(rig, 4, 0);
+        browse(rig, 1, 2500);
+        CHECK_EQ(exit_of(rig, 1, CLASS_REALTIME), 0);
+        rig_destroy(rig);
+    }
+}

@@ -141,3 +141,19 @@ TEST(nodes_give_up_asking_for_a_name_that_nobody_has)
 
     CHECK_NEAR(bytes_in_an_hour(true), usual, 0.02 * (double)usual);
 }
+
+TEST(a_name_that_is_switched_off_leaves)
+{
+    struct rig *rig = rig_create(4, FAMILY_IPV4, 1);
+
+    rig_line(rig);
+    rig_start_all(rig);
+    rig_run(rig, 30000);
+    rig->nodes[0].settings.names = false;
+    rig_reconfigure(rig, 0);
+    rig_run(rig, 2000);
+    CHECK_TEXT(names_at(rig, 3).text, "n1=1 n2=2 n3=3 ");
+    rig_run(rig, 700000);
+    CHECK_TEXT(names_at(rig, 3).text, "n1=1 n2=2 n3=3 ");
+    rig_destroy(rig);
+}

@@ -156,6 +156,27 @@ TEST(a_recording_is_worthless_after_either_end_restarts)
     }
 }
 
+TEST(a_recorded_challenge_cannot_keep_a_restarted_neighbour_out)
+{
+    start(&a, "10.0.0.1", "k");
+    start(&b, "10.0.0.2", "k");
+    give(&b, &a, signed_by(&a));
+
+    struct packet recorded = b.outbox[0];
+
+    start(&b, "10.0.0.2", "k");
+    for (unsigned ms = 0; ms < 100; ms++, now++) {
+        give(&a, &b, recorded);
+        if (ms == 20)
+            CHECK_EQ(give(&b, &a, signed_by(&a)), AUTH_UNPROVEN);
+        if (ms == 40)
+            deliver(&b, &a);
+        if (ms >= 40)
+            deliver(&a, &b);
+    }
+    CHECK_EQ(give(&b, &a, signed_by(&a)), AUTH_ACCEPTED);
+}
+
 TEST(key_files_are_read_and_never_quoted)
 {
     char key[AUTH_KEY_TEXT_SIZE], other[AUTH_KEY_TEXT_SIZE], text[400];

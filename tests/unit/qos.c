@@ -112,6 +112,7 @@ TEST(noise_at_the_edge_of_a_class_moves_nothing)
     CHECK_EQ(damper.class_kbps, 10000);
     qos_damp_bandwidth(&damper, 11600, 10);
     CHECK_EQ(damper.class_kbps, 12100);
+    CHECK(qos_bandwidth_moved(&damper, 5000, 100));
 }
 
 /* Relay n reaches the targets whose bits are set in `reach[n]`. Returns the relays selected. */
