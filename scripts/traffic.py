@@ -1,5 +1,6 @@
-"""UDP streams and path tracing between the namespaces of a meshlab.Mesh."""
+"""UDP streams, TCP transfers and path tracing between the namespaces of a meshlab.Mesh."""
 
+import contextlib
 import select
 import socket
 import struct
@@ -140,3 +141,43 @@ class Stream:
     def longest_outage_s(self) -> float:
         marks = [-1, *sorted(self.delays_s), self.sent]
         return max(after - before - 1 for before, after in zip(marks, marks[1:])) * self._period_s
+
+
+class Transfer:
+    """A context manager that keeps TCP connections sending as fast as they can."""
+
+    def __init__(self, source: Namespace, target: Namespace, address: str, connections: int = 4):
+        self.received_bytes = 0
+        family = socket.AF_INET6 if ":" in address else socket.AF_INET
+        with target.entered():
+            server = socket.create_server((address, 0), family=family)
+        with server, source.entered():
+            self._senders = [socket.socket(family) for _ in range(connections)]
+            for sender in self._senders:
+                # Unlike BBR, it fills any queue, and every kernel has it.
+                sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
+                sender.connect(server.getsockname())
+                sender.setblocking(False)
+            self._receivers = [server.accept()[0] for _ in self._senders]
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+
+    def __enter__(self) -> "Transfer":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stopping.set()
+        self._thread.join()
+        for sock in self._senders + self._receivers:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            sock.close()
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            readable, writable, _ = select.select(self._receivers, self._senders, [], 0.1)
+            for receiver in readable:
+                self.received_bytes += len(receiver.recv(1 << 20))
+            for sender in writable:
+                with contextlib.suppress(BlockingIOError):
+                    sender.send(bytes(65536))

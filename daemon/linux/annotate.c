@@ -29,23 +29,35 @@ static const char *problem_of(const struct iface *iface)
     return NULL;
 }
 
+static void add_iface_warnings(const struct iface *iface, json_t *warnings)
+{
+    if (problem_of(iface))
+        warn(warnings, "%s: %s", iface->settings.name, problem_of(iface));
+    if (iface->shaping.problem.text[0])
+        warn(warnings, "%s: %s", iface->settings.name, iface->shaping.problem.text);
+    if (qos_shaper_overloaded(&iface->shaping.shaper))
+        warn(warnings, "%s: overloaded by real-time traffic", iface->settings.name);
+}
+
 static void add_warnings(const struct router *router, json_t *warnings)
 {
     size_t refused = fib_refused(router->fib);
 
     for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
-        if (router->ifaces[i] && problem_of(router->ifaces[i]))
-            warn(warnings, "%s: %s", router->ifaces[i]->settings.name,
-                 problem_of(router->ifaces[i]));
+        if (router->ifaces[i])
+            add_iface_warnings(router->ifaces[i], warnings);
     for (const struct node *node = router->nodes; node < router->nodes + FAMILY_COUNT; node++)
         if (gateway_problem(node))
             warn(warnings, "not offering an IPv%d gateway: %s", node->family,
                  gateway_problem(node));
     if (marking_problem(router->marking))
-        warn(warnings, "cannot mark packets with nftables: %s",
-             strerror(marking_problem(router->marking)));
+        warn(warnings, "cannot mark packets with nftables: %s%s",
+             strerror(marking_problem(router->marking)), marking_hint(router->marking));
     if (router->rules_error)
         warn(warnings, "cannot set the policy rules: %s", strerror(router->rules_error));
+    if (router->pins.refused)
+        warn(warnings, "%zu pins of flows exceed the limits, and take the ordinary route",
+             router->pins.refused);
     if (refused)
         warn(warnings, "the kernel refuses routes to %zu destinations; see the log", refused);
     if (router->names.problem.text[0])
@@ -70,6 +82,15 @@ static json_t *row_for(json_t *rows, const struct iface *iface)
     return json_array_append_new(rows, row) == 0 ? row : NULL;
 }
 
+static json_t *describe_shaping(const struct shaping *shaping)
+{
+    return json_pack("{s:b, s:o, s:I, s:I, s:f, s:b}", "active", shaping->active, "reason",
+                     safe_string(shaping->problem.text), "capacity_kbps",
+                     (json_int_t)shaping->capacity_kbps, "best_effort_kbps",
+                     (json_int_t)shaping->shaper.rate_kbps, "queue_ms", shaping->queue_us / 1000.0,
+                     "overloaded", qos_shaper_overloaded(&shaping->shaper));
+}
+
 static void add_reasons(const struct router *router, json_t *rows)
 {
     for (unsigned i = 0; i < OLSR_MAX_IFACES; i++) {
@@ -84,6 +105,8 @@ static void add_reasons(const struct router *router, json_t *rows)
                                  : problem_of(iface);
 
         json_object_set_new(row, "reason", safe_string(reason ? reason : ""));
+        if (router->config->shaping.enabled)
+            json_object_set_new(row, "shaping", describe_shaping(&iface->shaping));
     }
 }
 

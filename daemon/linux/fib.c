@@ -88,6 +88,8 @@ static struct hop wanted_hop(const struct fib *fib, const struct entry *entry,
 
     if (entry->key.purpose == FOR_DETOUR)
         return family->detour ? engine_hop(fib, fib_find(fib, prefix, FOR_MESH), traffic) : none;
+    if (entry->key.purpose >= FOR_PIN)
+        return engine_hop(fib, entry, traffic);
     if (entry->key.purpose == FOR_TRAP)
         return family->trap_ifindex && traffic == CLASS_BEST_EFFORT
                    ? (struct hop){.ifindex = family->trap_ifindex, .kind = HOP_UNICAST}
@@ -267,10 +269,9 @@ void fib_configure(struct fib *fib, const struct config_kernel *settings)
     forgive(fib);
 }
 
-void fib_set_route(struct fib *fib, const struct olsr_route *route, bool present)
+static void set_slot(struct fib *fib, struct entry *entry, const struct olsr_route *route,
+                     bool present)
 {
-    struct entry *entry = fib_obtain(fib, &route->destination, FOR_MESH);
-
     if (!entry)
         return;
 
@@ -281,12 +282,28 @@ void fib_set_route(struct fib *fib, const struct olsr_route *route, bool present
     slot->inherited = false;
     entry->retry_at = 0;
     touch(fib, entry);
+}
+
+void fib_set_route(struct fib *fib, const struct olsr_route *route, bool present)
+{
+    struct entry *entry = fib_obtain(fib, &route->destination, FOR_MESH);
+
+    set_slot(fib, entry, route, present);
     if (!route->destination.length)
         touch_default(fib, route->destination.addr.family, FOR_DETOUR);
-    else if (present && entry->foreign)
+    else if (present && entry && entry->foreign)
         log_printf(&fib->log, LEVEL_WARNING,
                    "the mesh offers %s, but the main table has another route to it, which stays",
                    prefix_text(&route->destination).text);
+}
+
+void fib_set_pin(struct fib *fib, unsigned number, uint8_t iface, const struct addr *next_hop,
+                 bool present)
+{
+    struct prefix everything = default_prefix(next_hop->family);
+
+    set_slot(fib, fib_obtain(fib, &everything, FOR_PIN + number),
+             &(struct olsr_route){everything, *next_hop, iface, CLASS_REALTIME}, present);
 }
 
 void fib_drop_family(struct fib *fib, enum family family)
@@ -362,6 +379,18 @@ bool fib_is_beyond_mesh(const struct fib *fib, const struct addr *addr)
             return false;
     }
     return addr_is_routable(addr);
+}
+
+bool fib_leads_through_mesh(const struct fib *fib, const struct addr *addr)
+{
+    for (unsigned length = prefix_of_host(addr).length + 1U; length-- > 0;) {
+        struct prefix prefix = prefix_around(addr, length);
+        const struct entry *entry = fib_find(fib, &prefix, FOR_MESH);
+
+        if (entry && (entry->foreign || entry->slots[CLASS_REALTIME].next_hop.family))
+            return wanted_hop(fib, entry, CLASS_REALTIME).kind == HOP_UNICAST;
+    }
+    return false;
 }
 
 size_t fib_refused(const struct fib *fib)

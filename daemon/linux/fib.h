@@ -21,6 +21,10 @@ static inline uint32_t fib_detour_table(uint32_t realtime_table, enum traffic_cl
     return realtime_table + 1 + traffic;
 }
 
+/* Each next hop of admitted flows has a table. */
+#define FIB_FIRST_PIN_TABLE 698000U
+#define FIB_PIN_TABLES      128U
+
 struct fib;
 
 /* Routes that an earlier run left stay until `sweep_at`. NULL when memory is short. */
@@ -39,6 +43,10 @@ void fib_set_route(struct fib *fib, const struct olsr_route *route, bool present
 void fib_drop_family(struct fib *fib, enum family family);
 void fib_set_iface(struct fib *fib, unsigned iface, int ifindex); /* 0: it is down */
 void fib_set_source(struct fib *fib, enum family family, const struct addr *source);
+
+/* The default route of one of the pins' tables, numbered from 0. */
+void fib_set_pin(struct fib *fib, unsigned number, uint8_t iface, const struct addr *next_hop,
+                 bool present);
 
 /* A default route of the worst metric into this interface; 0 for none. */
 void fib_set_trap(struct fib *fib, enum family family, int ifindex);
@@ -61,6 +69,9 @@ bool fib_has_mesh_default(const struct fib *fib, enum family family);
 
 /* Whether only a default route leads to this address. */
 bool fib_is_beyond_mesh(const struct fib *fib, const struct addr *addr);
+
+/* Whether the route that matches this address best is the mesh's, and not someone else's. */
+bool fib_leads_through_mesh(const struct fib *fib, const struct addr *addr);
 
 /* Destinations with a route that the kernel refuses. */
 size_t fib_refused(const struct fib *fib);

@@ -5,7 +5,7 @@
 
 static bool is_our_table(uint32_t realtime_table, uint32_t table)
 {
-    return table == TABLE_MAIN ||
+    return table == TABLE_MAIN || table - FIB_FIRST_PIN_TABLE < FIB_PIN_TABLES ||
            (table >= realtime_table && table <= fib_detour_table(realtime_table, CLASS_COUNT - 1));
 }
 

@@ -11,7 +11,8 @@ enum purpose {
     FOR_MESH,   /* the real-time table and the main one */
     FOR_DETOUR, /* the detour tables */
     FOR_TRAP,   /* the main table, at the worst metric */
-    PURPOSES,
+    FOR_PIN,    /* the first of the pins' tables */
+    PURPOSES = FOR_PIN + FIB_PIN_TABLES,
 };
 
 struct key {
@@ -69,6 +70,8 @@ void fib_touch_all(struct fib *fib);
 static inline uint32_t table_for(uint32_t realtime_table, enum purpose purpose,
                                  enum traffic_class traffic)
 {
+    if (purpose >= FOR_PIN)
+        return FIB_FIRST_PIN_TABLE + (purpose - FOR_PIN);
     if (purpose == FOR_DETOUR)
         return fib_detour_table(realtime_table, traffic);
     return traffic == CLASS_REALTIME ? realtime_table : TABLE_MAIN;

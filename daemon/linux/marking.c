@@ -174,10 +174,11 @@ void marking_flush(struct marking *marking, time_ms now)
         return;
     }
     if (marking->problem != before)
-        log_printf(&marking->log, LEVEL_WARNING,
-                   "cannot mark packets with nftables (%s): real-time traffic follows best-effort "
-                   "routes at this node",
-                   strerror(marking->problem));
+        log_printf(
+            &marking->log, LEVEL_WARNING,
+            "cannot mark packets with nftables (%s%s): real-time traffic follows best-effort "
+            "routes at this node",
+            strerror(marking->problem), marking_hint(marking));
     marking->retry_ms = before ? MIN(2 * marking->retry_ms, LAST_RETRY_MS) : FIRST_RETRY_MS;
     marking->install_at = now + marking->retry_ms;
 }
@@ -190,6 +191,17 @@ time_ms marking_deadline(const struct marking *marking)
 int marking_problem(const struct marking *marking)
 {
     return marking->problem;
+}
+
+const char *marking_hint(const struct marking *marking)
+{
+    if (marking->problem == ENOENT)
+        return "; a kernel module is probably missing, such as nft_objref or, before Linux 5.17, "
+               "nft_counter";
+    if (marking->problem == EPROTONOSUPPORT || marking->problem == EOPNOTSUPP ||
+        marking->problem == EAFNOSUPPORT)
+        return "; the kernel probably lacks nf_tables, or its inet family";
+    return "";
 }
 
 /* Netfilter sees a train of segments (GSO, GRO) or fragments as one packet larger than the MTU. */
@@ -212,11 +224,12 @@ static void accumulate(struct count *last, struct count now, uint32_t mtu, uint6
 struct reading {
     struct marking *marking;
     const struct netdevs *netdevs;
+    bool grown;
 };
 
 static void take_counter(void *context, struct nlmsghdr *message)
 {
-    const struct reading *reading = context;
+    struct reading *reading = context;
     const struct nlattr *name = attribute_of(message, NFTA_OBJ_NAME);
     const struct nlattr *data = attribute_of(message, NFTA_OBJ_DATA);
     const struct nlattr *packets = nested_in(data, NFTA_COUNTER_PACKETS);
@@ -233,7 +246,11 @@ static void take_counter(void *context, struct nlmsghdr *message)
 
     if (!device)
         return;
-    if (strncmp(text, RULESET_RX, strlen(RULESET_RX)) == 0)
+
+    bool received = strncmp(text, RULESET_RX, strlen(RULESET_RX)) == 0;
+
+    reading->grown |= count.packets != (received ? tally->rx : tally->tx).packets;
+    if (received)
         accumulate(&tally->rx, count, device->mtu, &tally->totals.rx_packets,
                    &tally->totals.rx_bytes);
     else
@@ -241,12 +258,13 @@ static void take_counter(void *context, struct nlmsghdr *message)
                    &tally->totals.tx_bytes);
 }
 
-void marking_read(struct marking *marking, const struct netdevs *netdevs)
+bool marking_read(struct marking *marking, const struct netdevs *netdevs)
 {
-    struct reading reading = {marking, netdevs};
+    struct reading reading = {marking, netdevs, false};
 
     if (marking->events && marking->problem == 0)
         netlink_dump(marking->sock, dump_request(NFT_MSG_GETOBJ), take_counter, &reading);
+    return reading.grown;
 }
 
 const struct probe_realtime *marking_totals(const struct marking *marking, const char *iface)

@@ -21,8 +21,11 @@ time_ms marking_deadline(const struct marking *marking);
 /* Why the table is not in the kernel, as an errno value; 0 if it is. */
 int marking_problem(const struct marking *marking);
 
-/* Brings the totals up to date. */
-void marking_read(struct marking *marking, const struct netdevs *netdevs);
+/* What to add to the text of that error: its likely cause, or nothing. */
+const char *marking_hint(const struct marking *marking);
+
+/* Brings the totals up to date. True if any has grown. */
+bool marking_read(struct marking *marking, const struct netdevs *netdevs);
 
 /* An interface's totals, which never fall; NULL if it is not being counted. */
 const struct probe_realtime *marking_totals(const struct marking *marking, const char *iface);

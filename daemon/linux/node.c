@@ -31,9 +31,10 @@ static void send_packet(void *context, unsigned number, const uint8_t *packet, s
 static void change_route(void *context, const struct olsr_route *before,
                          const struct olsr_route *after)
 {
-    const struct node *node = context;
+    struct router *router = ((const struct node *)context)->router;
 
-    fib_set_route(node->router->fib, after ? after : before, after != NULL);
+    fib_set_route(router->fib, after ? after : before, after != NULL);
+    router->pins.stale |= router->pins.offered > 0;
 }
 
 static bool describe_link(void *context, unsigned number, const struct addr *remote,
@@ -57,6 +58,13 @@ static void note_names(void *context)
     const struct node *node = context;
 
     node->router->names.stale = true;
+}
+
+static void note_pins(void *context)
+{
+    const struct node *node = context;
+
+    node->router->pins.stale = true;
 }
 
 static void publish(void *context, const struct olsr_event *event)
@@ -99,6 +107,7 @@ static void start_engine(struct node *node, time_ms now)
         .route = change_route,
         .link = describe_link,
         .names_changed = note_names,
+        .pins_changed = note_pins,
         .event = publish,
         .log = router->log,
     };

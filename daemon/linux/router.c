@@ -39,6 +39,15 @@ static void take_event(void *context, struct nlmsghdr *message)
         break;
     case RTM_DELNEIGH:
     case RTM_GETNEIGH:
+    case RTM_NEWTFILTER:
+    case RTM_DELTFILTER:
+        break;
+    case RTM_NEWQDISC:
+    case RTM_DELQDISC:
+    case RTM_NEWTCLASS:
+    case RTM_DELTCLASS:
+        if (router->config->shaping.enabled)
+            router_scan_soon(router, now);
         break;
     case RTM_NEWROUTE:
     case RTM_DELROUTE:
@@ -84,6 +93,19 @@ static void plan_iface(struct ruleset_plan *plan, const char *name)
         snprintf(plan->ifaces[plan->count++], IFACE_NAME_SIZE, "%s", name);
 }
 
+static void plan_shaping(struct ruleset_plan *plan, const struct iface *iface)
+{
+    bool congested =
+        iface->router->config->shaping.ecn && qos_shaper_overloaded(&iface->shaping.shaper);
+
+    for (size_t i = 0; i < plan->count; i++) {
+        if (strcmp(plan->ifaces[i], iface->settings.name) == 0) {
+            plan->shaped |= UINT32_C(1) << i;
+            plan->congested |= (uint32_t)congested << i;
+        }
+    }
+}
+
 static void plan_marking(struct router *router)
 {
     const struct config *config = router->config;
@@ -97,6 +119,9 @@ static void plan_marking(struct router *router)
         plan.recent_ms[RECENT_DESTINATIONS] = GATEWAY_TRAFFIC_MS;
     for (size_t i = 0; i < config->iface_count; i++)
         plan_iface(&plan, config->ifaces[i].name);
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        if (router->ifaces[i] && router->ifaces[i]->shaping.active)
+            plan_shaping(&plan, router->ifaces[i]);
     plan.mesh_count = plan.count;
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         plan_iface(&plan, router->nodes[i].uplink.device.name);
@@ -113,6 +138,8 @@ static void install_rules(struct router *router)
         if (node->detour)
             rules_add_detour(&rules, router->config, node->family);
     }
+    FOR_EACH (rule, router->pins.rules.list)
+        rules_add(&rules, rule);
     router->rules_error = rules_install(&rules, router->rtnl, router->config->kernel.protocol);
     if (router->rules_error != 0)
         log_printf(&router->log, LEVEL_WARNING, "cannot set the policy rules: %s",
@@ -131,8 +158,11 @@ static void scan(struct router *router, time_ms now)
         ifaces_update(router, now);
         result = fib_scan(router->fib);
     }
-    if (result == 0)
+    if (result == 0) {
         gateway_update(router, now);
+        result = shaping_update(router, now);
+    }
+    router->pins.stale = true;
     plan_marking(router);
     install_rules(router);
 
@@ -183,13 +213,14 @@ static const struct port *blocked_port(const struct router *router)
     return NULL;
 }
 
-static void measure(struct router *router, time_ms now)
+/* True if it was time to. */
+static bool measure(struct router *router, time_ms now)
 {
     time_ms interval_ms = router->config->tuning.interval_ms;
 
     /* A little early, if that saves a wake-up. */
     if (now < router->sample_at - interval_ms / 4)
-        return;
+        return false;
     router->sample_at = MAX(router->sample_at + interval_ms, now + interval_ms * 3 / 4);
 
     marking_read(router->marking, &router->netdevs);
@@ -203,6 +234,7 @@ static void measure(struct router *router, time_ms now)
         configure_nodes(router, now);
     if (blocked_port(router))
         router_scan_soon(router, now);
+    return true;
 }
 
 /* Before each sleep */
@@ -216,6 +248,7 @@ static time_ms next_deadline(const struct router *router)
         fib_deadline(router->fib),
         marking_deadline(router->marking),
         names_deadline(&router->names),
+        shaping_deadline(router),
     };
     time_ms first = TIME_NEVER;
 
@@ -240,7 +273,8 @@ void router_settle(struct router *router)
     }
     if (now >= router->scan_at)
         scan(router, now);
-    measure(router, now);
+    if (shaping_run(router, measure(router, now), now))
+        plan_marking(router);
     marking_flush(router->marking, now);
 
     now = clock_now();
@@ -254,7 +288,11 @@ void router_settle(struct router *router)
         engines[i] = node->engine;
     }
 
+    bool pins_moved = pins_update(&router->pins, engines, router->fib, &router->config->kernel);
+
     fib_flush(router->fib, now);
+    if (pins_moved)
+        install_rules(router);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         gateway_release_packets(&router->nodes[i], now);
     names_flush(&router->names, engines, now);
@@ -304,11 +342,17 @@ void router_reconfigure(struct router *router)
 static bool open_netlink(struct router *router, struct error *error)
 {
     static const int groups[] = {
-        RTNLGRP_LINK,        RTNLGRP_NEIGH,
-        RTNLGRP_NEXTHOP,     RTNLGRP_IPV4_IFADDR,
-        RTNLGRP_IPV4_ROUTE,  RTNLGRP_IPV4_RULE,
-        RTNLGRP_IPV6_IFADDR, RTNLGRP_IPV6_ROUTE,
-        RTNLGRP_IPV6_RULE,   0,
+        RTNLGRP_LINK,
+        RTNLGRP_NEIGH,
+        RTNLGRP_NEXTHOP,
+        RTNLGRP_IPV4_IFADDR,
+        RTNLGRP_IPV4_ROUTE,
+        RTNLGRP_IPV4_RULE,
+        RTNLGRP_IPV6_IFADDR,
+        RTNLGRP_IPV6_ROUTE,
+        RTNLGRP_IPV6_RULE,
+        RTNLGRP_TC,
+        0,
     };
 
     router->rtnl = netlink_open(NETLINK_ROUTE);
@@ -384,10 +428,12 @@ void router_stop(struct router *router)
         remove_rules(router, router->state.protocol);
         fib_purge(&ops, router->state.protocol, router->state.table);
         ifaces_close(router, now);
+        shaping_update(router, now);
         sysctl_restore(&router->state, NULL);
         state_close(&router->state);
     }
     marking_close(router->marking);
+    pins_free(&router->pins);
     fib_destroy(router->fib);
     neighbors_free(&router->neighbors);
     netdevs_free(&router->netdevs);

@@ -14,6 +14,8 @@
 #include "marking.h"
 #include "names.h"
 #include "neighbors.h"
+#include "pins.h"
+#include "qolsr/admission.h"
 #include "qolsr/control.h"
 #include "state.h"
 #include "trap.h"
@@ -48,6 +50,17 @@ struct port {
     int open_error;       /* an errno value */
 };
 
+/* All zeroes while an interface is not shaped. */
+struct shaping {
+    bool active;   /* our queues are in the kernel */
+    bool steering; /* in quick steps; otherwise it only looks with each sample */
+    struct qos_shaper shaper;
+    uint32_t capacity_kbps, queue_us;
+    uint64_t sent_bytes; /* of best effort */
+    time_ms stepped_at;
+    struct error problem; /* why it is not active though it should be */
+};
+
 struct iface {
     struct router *router;
     unsigned number; /* the engines' */
@@ -61,6 +74,7 @@ struct iface {
     struct probe_sample sample;
     uint64_t realtime_sent; /* packets, as of the last sample */
 
+    struct shaping shaping;
     struct port ports[FAMILY_COUNT];
 };
 
@@ -77,6 +91,7 @@ struct router {
     struct netdevs netdevs;
     struct neighbors neighbors;
     struct fib *fib;
+    struct pins pins;
     int rules_error; /* an errno value */
     struct marking *marking;
     struct names names;
@@ -113,6 +128,12 @@ void node_neighbor_failed(struct node *node, const struct neighbor_failure *fail
 void ifaces_update(struct router *router, time_ms now); /* to the configuration and `netdevs` */
 void ifaces_sample(struct router *router, time_ms now);
 void ifaces_close(struct router *router, time_ms now);
+
+/* shaping.c */
+int shaping_update(struct router *router, time_ms now); /* to the interfaces; an errno value */
+bool shaping_run(struct router *router, bool sampled,
+                 time_ms now); /* true: overload came or went */
+time_ms shaping_deadline(const struct router *router);
 
 /* gateway.c */
 void gateway_update(struct router *router, time_ms now); /* to the configuration and the kernel */

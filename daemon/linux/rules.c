@@ -6,7 +6,7 @@
 
 #include "fib.h"
 
-static void add(struct rules *rules, const struct rule *rule)
+void rules_add(struct rules *rules, const struct rule *rule)
 {
     rules->short_of_memory |= !ARRAY_PUSH(rules->list, *rule);
 }
@@ -15,8 +15,8 @@ void rules_add_realtime(struct rules *rules, const struct config *config, enum f
 {
     const struct config_kernel *kernel = &config->kernel;
 
-    add(rules, &(struct rule){family, kernel->rule_priority, kernel->table, .mark = kernel->mark,
-                              .mask = kernel->mark});
+    rules_add(rules, &(struct rule){family, kernel->rule_priority, kernel->table,
+                                    .mark = kernel->mark, .mask = kernel->mark});
 }
 
 void rules_add_detour(struct rules *rules, const struct config *config, enum family family)
@@ -34,14 +34,19 @@ void rules_add_detour(struct rules *rules, const struct config *config, enum fam
 
         for (struct rule *rule = steps; rule < steps + ARRAY_SIZE(steps); rule++) {
             snprintf(rule->iface, sizeof(rule->iface), "%s", config->ifaces[i].name);
-            add(rules, rule);
+            rules_add(rules, rule);
         }
     }
 }
 
 static int change(struct nl_sock *sock, int type, const struct rule *rule, uint32_t protocol)
 {
-    struct fib_rule_hdr header = {.family = family_to_af(rule->family), .action = FR_ACT_TO_TBL};
+    struct fib_rule_hdr header = {
+        .family = family_to_af(rule->family),
+        .dst_len = rule->to.length,
+        .src_len = rule->from.length,
+        .action = FR_ACT_TO_TBL,
+    };
     struct nl_msg *message =
         netlink_message(type, type == RTM_NEWRULE ? NLM_F_CREATE : 0, &header, sizeof(header));
 
@@ -54,6 +59,10 @@ static int change(struct nl_sock *sock, int type, const struct rule *rule, uint3
         nla_put_u32(message, FRA_FWMARK, rule->mark);
         nla_put_u32(message, FRA_FWMASK, rule->mask);
     }
+    if (rule->from.length)
+        netlink_put_addr(message, FRA_SRC, &rule->from.addr);
+    if (rule->to.length)
+        netlink_put_addr(message, FRA_DST, &rule->to.addr);
     if (rule->skip_default)
         nla_put_u32(message, FRA_SUPPRESS_PREFIXLEN, 0);
     if (rule->iface[0])
@@ -86,25 +95,47 @@ static void take_rule(void *context, struct nlmsghdr *message)
         .skip_default = netlink_u32(attributes[FRA_SUPPRESS_PREFIXLEN], UINT32_MAX) == 0,
     };
 
+    rule.from = (struct prefix){netlink_addr(attributes[FRA_SRC], rule.family), header->src_len};
+    rule.to = (struct prefix){netlink_addr(attributes[FRA_DST], rule.family), header->dst_len};
     if (attributes[FRA_IIFNAME])
         nla_strlcpy(rule.iface, attributes[FRA_IIFNAME], sizeof(rule.iface));
-    add(&listing->found, &rule);
+    rules_add(&listing->found, &rule);
 }
 
-/* Sends a request for each rule that is not among `others`, and returns the first error. */
-static int change_missing(struct nl_sock *sock, int type, const struct rules *rules,
-                          const struct rules *others, uint32_t protocol)
+static bool is_among(const struct rule *rule, const struct rules *others)
+{
+    FOR_EACH (other, others->list)
+        if (memcmp(rule, other, sizeof(*rule)) == 0)
+            return true;
+    return false;
+}
+
+/* The kernel appends a new rule and deletes the first that matches, so doing both moves one back.
+ */
+static int move_back(struct nl_sock *sock, const struct rule *rule, uint32_t protocol)
+{
+    int result = change(sock, RTM_NEWRULE, rule, protocol);
+
+    return result ? result : change(sock, RTM_DELRULE, rule, protocol);
+}
+
+/* Returns the first error. */
+static int add_missing(struct nl_sock *sock, const struct rules *rules, const struct rules *found,
+                       uint32_t protocol)
 {
     int first_error = 0;
 
     FOR_EACH (rule, rules->list) {
-        bool among = false;
+        if (is_among(rule, found))
+            continue;
 
-        FOR_EACH (other, others->list)
-            among |= memcmp(rule, other, sizeof(*rule)) == 0;
+        int result = change(sock, RTM_NEWRULE, rule, protocol);
 
-        int result = among ? 0 : change(sock, type, rule, protocol);
-
+        FOR_EACH (later, rules->list)
+            if (result == 0 && later > rule && rule->to.length &&
+                later->from.length < rule->from.length &&
+                prefix_compare(&later->to, &rule->to) == 0 && is_among(later, found))
+                result = move_back(sock, later, protocol);
         first_error = first_error ? first_error : result;
     }
     return first_error;
@@ -120,8 +151,10 @@ int rules_install(struct rules *rules, struct nl_sock *sock, uint32_t protocol)
     if (rules->short_of_memory || listing.found.short_of_memory)
         result = ENOMEM;
     if (result == 0) {
-        result = change_missing(sock, RTM_NEWRULE, rules, &listing.found, protocol);
-        change_missing(sock, RTM_DELRULE, &listing.found, rules, protocol);
+        result = add_missing(sock, rules, &listing.found, protocol);
+        FOR_EACH (rule, listing.found.list)
+            if (!is_among(rule, rules))
+                change(sock, RTM_DELRULE, rule, protocol);
     }
     ARRAY_FREE(listing.found.list);
     ARRAY_FREE(rules->list);

@@ -12,6 +12,7 @@ struct rule {
     uint32_t mark, mask;
     uint32_t skip_default; /* 1: the table's default route does not count */
     char iface[IFACE_NAME_SIZE];
+    struct prefix from, to;
 };
 
 struct rules {
@@ -19,12 +20,15 @@ struct rules {
     bool short_of_memory;
 };
 
+void rules_add(struct rules *rules, const struct rule *rule);
 void rules_add_realtime(struct rules *rules, const struct config *config, enum family family);
 
 /* Sends what arrives from the mesh past the node's own default route, to the detour tables. */
 void rules_add_detour(struct rules *rules, const struct config *config, enum family family);
 
-/* Makes the kernel's rules of this protocol equal to these, and frees them. Returns an errno value.
+/*
+ * Makes the kernel's rules of this protocol equal to these, and frees them. Those for one
+ * destination keep their order. Returns an errno value.
  */
 int rules_install(struct rules *rules, struct nl_sock *sock, uint32_t protocol);
 

@@ -10,7 +10,10 @@
 #include <libnftnl/table.h>
 #include <linux/netfilter.h>
 #include <linux/netfilter/nf_tables.h>
+#include <linux/pkt_sched.h>
 #include <netinet/icmp6.h>
+
+#include "qdisc.h"
 
 /* The largest plan takes under half of this, and pages that stay untouched cost nothing. */
 #define BATCH_BYTES   ((size_t)192 * 1024)
@@ -22,6 +25,8 @@
 /* How the nft tool is to print a set's keys. */
 #define NFT_TYPE_IPV4_ADDR 7
 #define NFT_TYPE_IPV6_ADDR 8
+
+#define IPV4_CHECKSUM_OFFSET 10
 
 /* A transaction in the making. After a failure, further calls do no harm. */
 struct batch {
@@ -206,10 +211,15 @@ static void and_xor(struct batch *batch, const void *mask, const void *flip, siz
                {NFTNL_EXPR_BITWISE_MASK, mask, size}, {NFTNL_EXPR_BITWISE_XOR, flip, size});
 }
 
-static void require_equal(struct batch *batch, const void *value, size_t size)
+static void require(struct batch *batch, enum nft_cmp_ops relation, const void *value, size_t size)
 {
     EXPRESSION(batch, "cmp", NUMBER(NFTNL_EXPR_CMP_SREG, NFT_REG_1),
-               NUMBER(NFTNL_EXPR_CMP_OP, NFT_CMP_EQ), {NFTNL_EXPR_CMP_DATA, value, size});
+               NUMBER(NFTNL_EXPR_CMP_OP, relation), {NFTNL_EXPR_CMP_DATA, value, size});
+}
+
+static void require_equal(struct batch *batch, const void *value, size_t size)
+{
+    require(batch, NFT_CMP_EQ, value, size);
 }
 
 static void require_masked(struct batch *batch, const void *mask, const void *value, size_t size)
@@ -262,6 +272,15 @@ static void match_iface(struct batch *batch, enum nft_meta_keys key, const char 
 {
     load_meta(batch, key);
     require_equal(batch, name, IFACE_NAME_SIZE);
+}
+
+static void match_icmp6(struct batch *batch, uint8_t type)
+{
+    match_family(batch, FAMILY_IPV6);
+    load_meta(batch, NFT_META_L4PROTO);
+    require_equal(batch, &(uint8_t){IPPROTO_ICMPV6}, 1);
+    load_header(batch, NFT_PAYLOAD_TRANSPORT_HEADER, 0, 1);
+    require_equal(batch, &type, 1);
 }
 
 static void match_mark(struct batch *batch, uint32_t bits)
@@ -370,11 +389,7 @@ static void put_to_mesh(struct batch *batch, const struct ruleset_plan *plan)
     /* A relay sends packets out where they came in, and IPv6 has no sysctl against redirects. */
     put_chain(batch, "to_mesh", NULL, 0);
     begin_rule(batch, "to_mesh");
-    match_family(batch, FAMILY_IPV6);
-    load_meta(batch, NFT_META_L4PROTO);
-    require_equal(batch, &(uint8_t){IPPROTO_ICMPV6}, 1);
-    load_header(batch, NFT_PAYLOAD_TRANSPORT_HEADER, 0, 1);
-    require_equal(batch, &(uint8_t){ND_REDIRECT}, 1);
+    match_icmp6(batch, ND_REDIRECT);
     end_rule_with(batch, NF_DROP, NULL);
 
     for (unsigned kind = 0; kind < RECENT_KINDS; kind++)
@@ -382,10 +397,80 @@ static void put_to_mesh(struct batch *batch, const struct ruleset_plan *plan)
             put_tracking(batch, plan, kind, family_at(i));
 }
 
+static void end_rule_in_class(struct batch *batch, uint32_t class_id)
+{
+    EXPRESSION(batch, "immediate", NUMBER(NFTNL_EXPR_IMM_DREG, NFT_REG_1),
+               NUMBER(NFTNL_EXPR_IMM_DATA, class_id));
+    EXPRESSION(batch, "meta", NUMBER(NFTNL_EXPR_META_KEY, NFT_META_PRIORITY),
+               NUMBER(NFTNL_EXPR_META_SREG, NFT_REG_1));
+    end_rule_with(batch, NFT_RETURN, NULL);
+}
+
+static void put_shaped(struct batch *batch, const struct ruleset_plan *plan)
+{
+    put_chain(batch, "shaped", NULL, 0);
+    begin_rule(batch, "shaped");
+    load_meta(batch, NFT_META_PRIORITY);
+    require_equal(batch, &(uint32_t){TC_PRIO_CONTROL}, sizeof(uint32_t));
+    end_rule_in_class(batch, QDISC_CONTROL);
+    for (uint8_t type = ND_NEIGHBOR_SOLICIT; type <= ND_NEIGHBOR_ADVERT; type++) {
+        begin_rule(batch, "shaped");
+        match_icmp6(batch, type);
+        end_rule_in_class(batch, QDISC_CONTROL);
+    }
+    begin_rule(batch, "shaped");
+    match_mark(batch, plan->mark);
+    end_rule_in_class(batch, QDISC_REALTIME);
+}
+
+/* Sets "congestion experienced" on the real-time packets whose senders can understand it. */
+static void put_congested(struct batch *batch, const struct ruleset_plan *plan)
+{
+    put_chain(batch, "congested", NULL, 0);
+    for (unsigned i = 0; i < FAMILY_COUNT; i++) {
+        bool ipv6 = family_at(i) == FAMILY_IPV6;
+        const uint8_t ecn[2] = {0, ipv6 ? 0x30 : 0x03}, others[2] = {0xff, ipv6 ? 0xcf : 0xfc};
+
+        begin_rule(batch, "congested");
+        match_mark(batch, plan->mark);
+        match_family(batch, family_at(i));
+        load_header(batch, NFT_PAYLOAD_NETWORK_HEADER, 1, 1);
+        and_xor(batch, &ecn[1], &(uint8_t){0}, 1);
+        require(batch, NFT_CMP_NEQ, &(uint8_t){0}, 1);
+        load_header(batch, NFT_PAYLOAD_NETWORK_HEADER, 0, sizeof(ecn));
+        and_xor(batch, others, ecn, sizeof(ecn));
+        EXPRESSION(batch, "payload", NUMBER(NFTNL_EXPR_PAYLOAD_BASE, NFT_PAYLOAD_NETWORK_HEADER),
+                   NUMBER(NFTNL_EXPR_PAYLOAD_OFFSET, 0),
+                   NUMBER(NFTNL_EXPR_PAYLOAD_LEN, sizeof(ecn)),
+                   NUMBER(NFTNL_EXPR_PAYLOAD_SREG, NFT_REG_1),
+                   NUMBER(NFTNL_EXPR_PAYLOAD_CSUM_TYPE,
+                          ipv6 ? NFT_PAYLOAD_CSUM_NONE : NFT_PAYLOAD_CSUM_INET),
+                   NUMBER(NFTNL_EXPR_PAYLOAD_CSUM_OFFSET, ipv6 ? 0 : IPV4_CHECKSUM_OFFSET));
+        end_rule(batch);
+    }
+}
+
+/* Sends what leaves by the chosen mesh interfaces through a chain. */
+static void put_jumps(struct batch *batch, const struct ruleset_plan *plan, uint32_t chosen,
+                      int verdict, const char *chain)
+{
+    for (size_t i = 0; i < plan->mesh_count; i++) {
+        if (!(chosen >> i & 1))
+            continue;
+        begin_rule(batch, "postrouting");
+        match_iface(batch, NFT_META_OIFNAME, plan->ifaces[i]);
+        end_rule_with(batch, verdict, chain);
+    }
+}
+
 static void put_contents(struct batch *batch, const struct ruleset_plan *plan)
 {
     put_marking(batch, plan);
     put_to_mesh(batch, plan);
+    if (plan->shaped)
+        put_shaped(batch, plan);
+    if (plan->congested)
+        put_congested(batch, plan);
 
     put_chain(batch, "prerouting", "filter", NF_INET_PRE_ROUTING);
     begin_rule(batch, "prerouting");
@@ -399,11 +484,9 @@ static void put_contents(struct batch *batch, const struct ruleset_plan *plan)
     /* Only here is the interface final: the output chain's mark leads to a second lookup. */
     put_chain(batch, "postrouting", "filter", NF_INET_POST_ROUTING);
     put_counting(batch, plan, "postrouting", NFT_META_OIFNAME, RULESET_TX);
-    for (size_t i = 0; i < plan->mesh_count; i++) {
-        begin_rule(batch, "postrouting");
-        match_iface(batch, NFT_META_OIFNAME, plan->ifaces[i]);
-        end_rule_with(batch, NFT_GOTO, "to_mesh");
-    }
+    put_jumps(batch, plan, plan->shaped, NFT_JUMP, "shaped");
+    put_jumps(batch, plan, plan->congested, NFT_JUMP, "congested");
+    put_jumps(batch, plan, UINT32_MAX, NFT_GOTO, "to_mesh");
 }
 
 static void take_first_error(void *context, struct nlmsghdr *message)

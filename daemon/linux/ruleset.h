@@ -28,6 +28,7 @@ struct ruleset_plan {
     uint64_t realtime_dscp;
     uint32_t mark;
     uint32_t recent_ms[RECENT_KINDS]; /* how long an address stays; 0: there is no such set */
+    uint32_t shaped, congested;       /* bit n stands for ifaces[n] */
     size_t mesh_count, count;         /* the mesh interfaces come first, then the uplinks */
     char ifaces[OLSR_MAX_IFACES + FAMILY_COUNT][IFACE_NAME_SIZE];
 };

@@ -65,8 +65,9 @@ struct qos_answer qos_assess(const struct qos_airspace *space, const struct qos_
 /* Rate control for best-effort traffic, after SWAN. Start from all zeroes. */
 struct qos_shaper {
     uint32_t rate_kbps;
-    uint32_t strain; /* steps for which delay has stayed high with nothing left to hold back */
-    uint32_t pause;  /* steps until a decrease can have taken effect */
+    uint32_t strain;      /* steps for which delay has stayed high with nothing left to hold back */
+    uint32_t recent_kbps; /* the peak of what was sent, fading */
+    uint32_t calm_steps, congested_steps; /* in a row */
 };
 
 #define SHAPER_STEP_MS 200

@@ -155,6 +155,20 @@ TEST(the_rate_named_in_a_refusal_fits_and_is_near_the_best)
     CHECK_NEAR((double)offered_kbps / (double)possible_kbps, 1, 0.03);
 }
 
+TEST(late_answers_and_short_pauses_cost_best_effort_little)
+{
+    struct qos_shaper shaper = {0};
+    struct qos_shaper_input input = {
+        .capacity_kbps = 4000, .target_us = 5000, .realtime_nearby = true};
+
+    for (unsigned step = 0; step < 600; step++) {
+        input.sent_kbps = step % 50 == 49 ? 0 : step ? shaper.rate_kbps : 4000;
+        input.queue_us = step % 20 >= 18 ? 30000 : 0;
+        qos_shaper_step(&shaper, &input);
+        CHECK(shaper.rate_kbps > 3000);
+    }
+}
+
 TEST(the_shaper_settles_below_what_the_link_has_left)
 {
     struct qos_shaper shaper = {0};
