@@ -164,6 +164,17 @@ static void path(struct cell *cell, const json_t *value, const json_t *row)
         ADD(cell, " (follows best effort)");
 }
 
+static void shaping(struct cell *cell, const json_t *value, const json_t *row)
+{
+    (void)row;
+    if (flag_at(value, "active"))
+        ADD(cell, "bulk %s, queue %.1f ms%s",
+            cli_bandwidth(number_at(value, "best_effort_kbps")).text, number_at(value, "queue_ms"),
+            flag_at(value, "overloaded") ? ", overloaded" : "");
+    else
+        ADD(cell, "off: %s", text_at(value, "reason"));
+}
+
 static void flow_path(struct cell *cell, const json_t *value, const json_t *row)
 {
     if (json_array_size(value))
@@ -182,6 +193,7 @@ static const struct column status_fields[] = {
     {"Real-time metric", "realtime_metric", plain, false},
     {"Best-effort metric", "best_effort_metric", plain, false},
     {"Neighbours", "neighbors", plain, false},
+    {"Routes", "routes", plain, false},
     {"Gateway", "gateway", plain, false},
     {0},
 };
@@ -196,6 +208,7 @@ static const struct column interface_columns[] = {
     {">RX", "rx", percent, false},
     {">TX", "tx", percent, false},
     {">CAPACITY", "capacity_kbps", bandwidth, true},
+    {"SHAPING", "shaping", shaping, true},
     {"SOURCE", "source", plain, false},
     {"REASON", "reason", plain, true},
     {0},
@@ -342,6 +355,20 @@ static void print_rows(const struct column *columns, const json_t *rows)
     table_print(table);
 }
 
+static void print_authentication(json_t *figures)
+{
+    struct table *table = table_new("AUTHENTICATION\t");
+    const char *key;
+    json_t *value;
+
+    json_object_foreach (figures, key, value) {
+        table_cell(table, "%s", key);
+        add_cell(table, &(struct column){.key = key, .format = plain}, figures);
+    }
+    putchar('\n');
+    table_print(table);
+}
+
 static void print_status(const json_t *status)
 {
     const json_t *warnings = json_object_get(status, "warnings");
@@ -373,6 +400,8 @@ static void print_status(const json_t *status)
         table_cell(table, "%.0f", json_number_value(value));
     }
     table_print(table);
+    if (json_object_get(status, "authentication"))
+        print_authentication(json_object_get(status, "authentication"));
 }
 
 /* What only a radio knows would make one table too wide, so it gets its own. */

@@ -17,10 +17,9 @@
 #define SECONDS(low, high) NUMBER(low, high, 1000), .unit = "seconds"
 #define KBPS(low)          WHOLE(low, MAX_KBPS), .unit = "kbit/s"
 #define CHOICE(words)      .type = &value_choice, .choices = (words)
-#define PREFIXES(field, kind)                                                                      \
-    .type = &(kind), .items_offset = offsetof(struct config, field),                               \
-    .count_offset = offsetof(struct config, field##_count),                                        \
-    .max = ARRAY_SIZE(((struct config *)0)->field)
+#define PREFIXES(field, kind, most)                                                                \
+    .type = &(kind), .max = (most), .items_offset = offsetof(struct config, field),                \
+    .count_offset = offsetof(struct config, field##_count)
 
 static const char *const dialects[] = {"qolsr", "olsrd", "olsrd-ffeth", "rfc3626", NULL};
 static const char *const ip_versions[] = {"4", "6", "both", NULL};
@@ -55,11 +54,11 @@ const struct setting setting_table[] = {
     {"link_hysteresis", "Accept and drop links by the hysteresis of RFC 3626",
      AT(olsr.link_hysteresis), .type = &value_flag},
     {"announce", "Networks behind this node; a default route makes it a gateway",
-     PREFIXES(announce, value_prefixes)},
+     PREFIXES(announce, value_prefixes, OLSR_MAX_ANNOUNCED)},
     {"accept", "Of announced networks, route only to those within these; empty: to all",
-     PREFIXES(accept, value_filters)},
+     PREFIXES(accept, value_filters, OLSR_MAX_FILTERS)},
     {"deny", "Route to nothing within these; in both lists, /0 is the default route alone",
-     PREFIXES(deny, value_filters)},
+     PREFIXES(deny, value_filters, OLSR_MAX_FILTERS)},
     {"user", "The user to run as, from the next start; empty: stay", AT(user),
      .type = &value_account},
     {"control_group", "A group whose members may change things with qolsr; empty: none",

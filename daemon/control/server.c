@@ -15,7 +15,8 @@
 #define MAX_CLIENTS    64
 #define REST_PER_WORK  3 /* answers take at most a quarter of the time */
 #define MAX_REST_S     2.0
-#define WORKER_POLL_S  0.005
+#define BUSY_POLL_S    0.005 /* for a worker's end, while clients wait for one */
+#define IDLE_POLL_S    0.25
 #define ACCEPT_RETRY_S 0.1
 
 struct client {
@@ -41,6 +42,7 @@ struct control {
     ev_io listener;
     ev_timer accept_retry;
     ev_timer turn;          /* answers one waiting client, and runs on through the rest after it */
+    ev_timer reaper;        /* takes a turn to look for workers that have ended */
     struct client *clients; /* the oldest first */
     size_t client_count;
 };
@@ -156,6 +158,8 @@ static void on_turn(struct ev_loop *loop, ev_timer *timer, int events)
     struct control *control = timer->data;
 
     (void)events;
+    ev_timer_stop(loop, &control->turn);
+    ev_timer_stop(loop, &control->reaper);
     workers_reap(&control->workers);
 
     struct client *client = next_client(control);
@@ -164,9 +168,10 @@ static void on_turn(struct ev_loop *loop, ev_timer *timer, int events)
     if (client) {
         answer(control, client);
         ev_now_update(loop);
-        start_timer(control, timer, MIN(REST_PER_WORK * MAX(ev_time() - started, 0), MAX_REST_S));
+        start_timer(control, &control->turn,
+                    MIN(REST_PER_WORK * MAX(ev_time() - started, 0), MAX_REST_S));
     } else if (control->workers.count) {
-        start_timer(control, timer, WORKER_POLL_S);
+        start_timer(control, &control->reaper, control->clients ? BUSY_POLL_S : IDLE_POLL_S);
     }
 }
 
@@ -244,10 +249,12 @@ struct control *control_open(struct ev_loop *loop, const char *run_dir,
     }
     control->loop = control->events.loop = loop;
     control->handlers = *handlers;
-    control->listener.data = control->accept_retry.data = control->turn.data = control;
+    control->listener.data = control->accept_retry.data = control->turn.data =
+        control->reaper.data = control;
     ev_io_init(&control->listener, on_connection, control->dir.socket_fd, EV_READ);
     ev_init(&control->accept_retry, on_accept_retry);
     ev_init(&control->turn, on_turn);
+    ev_init(&control->reaper, on_turn);
     ev_set_priority(&control->listener, EV_MINPRI);
     ev_set_priority(&control->turn, EV_MINPRI);
     ev_io_start(loop, &control->listener);
@@ -269,6 +276,7 @@ void control_close(struct control *control)
     ev_io_stop(control->loop, &control->listener);
     ev_timer_stop(control->loop, &control->accept_retry);
     ev_timer_stop(control->loop, &control->turn);
+    ev_timer_stop(control->loop, &control->reaper);
     workers_stop(&control->workers);
     events_close(&control->events);
     run_dir_release(&control->dir);

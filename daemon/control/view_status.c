@@ -44,6 +44,27 @@ static void add_conflict(void *context, const struct olsr_name_view *name)
                                 spell_addr(name->addresses), "lost_to", spell_addr(name->lost_to)));
 }
 
+struct route_counts {
+    size_t destinations, fallbacks;
+};
+
+static void count_route(void *context, const struct olsr_route_view *route)
+{
+    struct route_counts *counts = context;
+
+    counts->destinations += route->route.traffic == CLASS_BEST_EFFORT;
+    counts->fallbacks += route->fallback;
+}
+
+static void add_route_counts(struct render *render)
+{
+    struct route_counts counts = {0};
+
+    render->incomplete |= !olsr_each_route(render->node, count_route, &counts);
+    add_count(render, render->content, "routes", counts.destinations);
+    add_count(render, render->content, "fallback_routes", counts.fallbacks);
+}
+
 /* What is the same in both families, or taken from the first. */
 static void add_identity(struct render *render, const struct olsr_status *status)
 {
@@ -75,6 +96,7 @@ void render_status(struct render *render)
     render_set(render, content, "gateway",
                json_boolean(status.gateway || json_is_true(json_object_get(content, "gateway"))));
     add_count(render, content, "neighbors", status.neighbors);
+    add_route_counts(render);
     add_counters(render, &status.counters);
     olsr_each_warning(render->node, render->now, add_warning, render);
     render->incomplete |= !olsr_each_name(render->node, add_conflict, render);

@@ -132,6 +132,7 @@ static void add_link(struct graph *graph, const struct olsr_edge_view *edge,
     render_set(render, properties, "reverse_bandwidth_kbps", spell_kbps(reverse->bandwidth_kbps));
     render_set(render, properties, "delay_ms", spell_ms(edge->delay_us));
     render_set(render, properties, "reverse_delay_ms", spell_ms(reverse->delay_us));
+    render_set(render, properties, "type", json_string(edge->wired ? "other" : "wifi"));
     render_set(render, properties, "source_tq", spell_ratio(edge->nlq, LQ_PERFECT));
     render_set(render, properties, "target_tq", spell_ratio(edge->lq, LQ_PERFECT));
     render_set(render, link, "source",

@@ -219,7 +219,7 @@ TEST(the_topology_has_one_link_for_each_pair)
     check_has(json_array_get(links, 0),
               "{'source': '10.0.0.1', 'target': '10.0.0.2', 'cost': 1.0, 'properties': "
               "{'bandwidth_kbps': 20000, 'reverse_bandwidth_kbps': 20000, 'source_tq': 1.0, "
-              "'target_tq': 1.0, 'delay_ms': null, 'reverse_delay_ms': null}}");
+              "'target_tq': 1.0, 'delay_ms': null, 'reverse_delay_ms': null, 'type': 'other'}}");
     check_has(
         json_array_get(json_object_get(graph, "nodes"), 1),
         "{'id': '10.0.0.2', 'label': 'beta', 'properties': {'prefixes': ['192.168.0.0/16']}}");
