@@ -26,12 +26,21 @@ struct cli {
 typedef int cli_command(const struct cli *cli, int argc, char **argv);
 
 cli_command command_ask, command_settings, command_import, command_decode;
-cli_command command_flow;
+cli_command command_flow, command_watch, command_events, command_doctor;
+cli_command command_web, command_metrics, command_export;
 cli_command command_probe;
 cli_command command_sim, command_compare;
 
 /* Prints "qolsr: " and the message on stderr, and returns `status`. */
 PRINTF_LIKE(2) int cli_fail(int status, const char *format, ...);
+
+struct option;
+
+/* getopt_long() with `own` options, if any. It takes -r itself, and gives 'h' for --help. */
+int cli_option(struct cli *cli, int argc, char **argv, const struct option *own);
+
+/* Reads `optarg`, or says what is wrong with it. */
+bool cli_number(const char *option, double min, double max, double *number);
 
 /* Prints a command's help if that was `wanted`, or else its first paragraph as an error. */
 int cli_usage(const char *help, bool wanted);
@@ -62,6 +71,9 @@ PRINTF_LIKE(2) void table_cell(struct table *table, const char *format, ...);
 
 /* Prints the table on stdout and frees it. */
 void table_print(struct table *table);
+
+/* On a clock that never steps. */
+time_ms cli_now(void);
 
 /* Shows on stderr how far a job is, once it has run for a second; 1.0 ends the display. */
 struct progress {

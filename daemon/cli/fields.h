@@ -31,4 +31,13 @@ static inline bool text_is(const json_t *object, const char *key, const char *te
     return strcmp(text_at(object, key), text) == 0;
 }
 
+/* Appends to a list within a document. If that fails the document is freed and set to NULL. */
+static inline void append_item(json_t **document, json_t *list, json_t *item)
+{
+    if (json_array_append_new(*document ? list : NULL, item) != 0) {
+        json_decref(*document);
+        *document = NULL;
+    }
+}
+
 #endif

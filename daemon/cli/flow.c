@@ -20,14 +20,12 @@ static const char usage[] =
     "  --packet BYTES  the size of its IP packets (default: 200 up to 200 kbit/s, else 1200)\n"
     "  --from PREFIX   its senders, if they are behind this node (default: this node)\n";
 
-/* Those of a flow come first, and go to the daemon under the same names. */
+/* They go to the daemon under the same names. */
 static const struct option options[] = {
     {"rate", required_argument, NULL, 0},
-    {"max-delay", required_argument, NULL, 0},
-    {"packet", required_argument, NULL, 0},
-    {"from", required_argument, NULL, 0},
-    {"run-dir", required_argument, NULL, 'r'},
-    {"help", no_argument, NULL, 'h'},
+    {"max-delay", required_argument, NULL, 1},
+    {"packet", required_argument, NULL, 2},
+    {"from", required_argument, NULL, 3},
     {0},
 };
 
@@ -115,18 +113,14 @@ int command_flow(const struct cli *cli, int argc, char **argv)
     bool has_options = false;
     struct error error;
 
-    for (int option, index; (option = getopt_long(argc, argv, "r:h", options, &index)) != -1;) {
-        if (option == 'r') {
-            arguments.cli.run_dir = optarg;
-        } else if (option) {
+    for (int option; (option = cli_option(&arguments.cli, argc, argv, options)) != -1;) {
+        if (option >= OPTION_COUNT)
             return cli_usage(usage, option == 'h');
-        } else {
-            has_options = true;
-            snprintf(arguments.options[index], sizeof(*arguments.options), "%s=%s",
-                     options[index].name, optarg);
-            if (!control_flow_option(&arguments.request, arguments.options[index], &error))
-                return cli_fail(EXIT_USAGE, "%s", error.text);
-        }
+        has_options = true;
+        snprintf(arguments.options[option], sizeof(*arguments.options), "%s=%s",
+                 options[option].name, optarg);
+        if (!control_flow_option(&arguments.request, arguments.options[option], &error))
+            return cli_fail(EXIT_USAGE, "%s", error.text);
     }
 
     const char *verb = optind < argc ? argv[optind] : "list";

@@ -25,17 +25,6 @@ int cli_fail(int status, const char *format, ...)
     return status;
 }
 
-int cli_usage(const char *help, bool wanted)
-{
-    const char *end = strstr(help, "\n\n");
-
-    if (wanted)
-        fputs(help, stdout);
-    else
-        fprintf(stderr, "%.*s\n", end ? (int)(end - help) : -1, help);
-    return wanted ? EXIT_OK : EXIT_USAGE;
-}
-
 void cli_print_json(const json_t *document)
 {
     /* With all 17 digits, 0.1 would be 0.10000000000000001. */
@@ -56,7 +45,7 @@ struct cli_text cli_bandwidth(double kbps)
     return out;
 }
 
-static time_ms clock_now(void)
+time_ms cli_now(void)
 {
     struct timespec now;
 
@@ -66,7 +55,7 @@ static time_ms clock_now(void)
 
 void progress_show(struct progress *progress, double fraction)
 {
-    time_ms now = clock_now();
+    time_ms now = cli_now();
     bool done = fraction >= 1;
 
     if (!progress->started_at)
