@@ -20,7 +20,7 @@
 
 static bool is_urgent(const struct olsr *node, const struct link *link)
 {
-    return link->check.urgent_until > node->now;
+    return link->check.urgent_until > node->now || link->check.suspect;
 }
 
 time_ms check_deadline(const struct olsr *node, const struct link *link)
@@ -32,7 +32,7 @@ time_ms check_deadline(const struct olsr *node, const struct link *link)
     if (link->status != LINK_SYMMETRIC)
         return check->failed && link->lists_us && check->retry_at <= link->hello_at ? link->hello_at
                                                                                     : TIME_NEVER;
-    if (check->unanswered)
+    if (check->unanswered || check->suspect)
         return check->retry_at;
     if (check->urgent_until > MAX(node->now, check->confirmed_at + URGENT_PAUSE_MS))
         return check->confirmed_at + URGENT_PAUSE_MS;
@@ -54,6 +54,7 @@ void check_confirm(struct olsr *node, struct link *link)
     link->symmetric_until = link->heard_until = node->now + link->validity_ms;
     link->check.confirmed_at = node->now;
     link->check.unanswered = 0;
+    link->check.suspect = false;
 }
 
 /* Whether to ask now, rather than give up. */
@@ -64,6 +65,7 @@ static bool take_try(struct olsr *node, struct link *link)
 
     if (urgent && check->unanswered >= tries_allowed(link)) {
         check->failed = true;
+        check->suspect = false;
         check->retry_at = node->now + 1;
         link_break(node, link);
         return false;
@@ -82,12 +84,20 @@ static bool list_link(const struct olsr *node, struct wire_message *message,
                       (struct wire_entry){.addr = link->remote, .echo = delay_echo(node, link)});
 }
 
-void check_run(struct olsr *node, struct iface *iface)
+/* Whether a link in use is past the middle of its pause. */
+static bool is_nearly_due(const struct olsr *node, const struct link *link)
+{
+    return link->status == LINK_SYMMETRIC && is_urgent(node, link) && !link->check.unanswered &&
+           check_deadline(node, link) <= node->now + URGENT_PAUSE_MS / 2;
+}
+
+static void ask(struct olsr *node, struct iface *iface, bool early)
 {
     struct wire_message *query = output_begin(node, MESSAGE_CHECK, 1, 0);
 
     FOR_EACH_LINK (link, node)
-        if (link->iface == iface && check_deadline(node, link) <= node->now &&
+        if (link->iface == iface &&
+            (check_deadline(node, link) <= node->now || (early && is_nearly_due(node, link))) &&
             take_try(node, link) && !list_link(node, query, link))
             warn_refused(node, "to check a link");
     if (!query->entries.count)
@@ -97,6 +107,12 @@ void check_run(struct olsr *node, struct iface *iface)
     output_flush(node, iface);
 }
 
+void check_run(struct olsr *node, struct iface *iface)
+{
+    ask(node, iface, false);
+}
+
+/* Our own queries ride along, which saves a relay up to half its packets. */
 static void answer(struct olsr *node, const struct link *link)
 {
     struct wire_message *message = output_begin(node, MESSAGE_CHECK, 1, 0);
@@ -104,7 +120,9 @@ static void answer(struct olsr *node, const struct link *link)
     if (rate_take(&link->iface->answers, ANSWER_GAP_MS, ANSWER_BURST, node->now) &&
         list_link(node, message, link)) {
         output_send(node, link->iface);
+        ask(node, link->iface, true);
         output_flush(node, link->iface);
+        links_schedule(node);
     }
 }
 
@@ -142,6 +160,16 @@ void check_receive(struct olsr *node, struct link *link, const struct wire_messa
 void check_urgently(struct olsr *node, struct link *link)
 {
     link->check.urgent_until = node->now + IN_USE_HOLD_MS;
+    schedule(&node->links_at, check_deadline(node, link));
+}
+
+void check_suspect(struct olsr *node, struct link *link)
+{
+    if (link->status != LINK_SYMMETRIC || is_urgent(node, link))
+        return;
+    link->check.suspect = true;
+    link->check.unanswered = 0;
+    link->check.retry_at = node->now;
     schedule(&node->links_at, check_deadline(node, link));
 }
 

@@ -92,11 +92,6 @@ static uint32_t queue_us(const struct olsr *node, const struct link *link)
     return (trip_ms - MIN(trip_ms, meter->least_ms)) * 1000;
 }
 
-static bool sends_realtime(const struct wire_airtime *airtime)
-{
-    return airtime->realtime_permille || airtime->routing_idle_permille > airtime->idle_permille;
-}
-
 struct olsr_congestion olsr_watch_congestion(struct olsr *node, unsigned id, time_ms now)
 {
     struct iface *iface = iface_numbered(node, id);
@@ -107,7 +102,7 @@ struct olsr_congestion olsr_watch_congestion(struct olsr *node, unsigned id, tim
         iface && (iface->realtime_until > now || iface->sample.realtime_permille);
     FOR_EACH_LINK (link, node)
         if (link->iface == iface && link->status == LINK_SYMMETRIC)
-            congestion.realtime_nearby |= sends_realtime(&link->airtime);
+            congestion.realtime_nearby |= airtime_has_realtime(&link->airtime);
 
     FOR_EACH_LINK (link, node) {
         if (link->iface != iface || link->status != LINK_SYMMETRIC)
@@ -115,7 +110,7 @@ struct olsr_congestion olsr_watch_congestion(struct olsr *node, unsigned id, tim
         congestion.capacity_kbps =
             MAX(congestion.capacity_kbps, link_goodput_kbps(link, FRAME_LARGE));
         congestion.queue_us = MAX(congestion.queue_us, queue_us(node, link));
-        if (congestion.realtime_nearby && sends_realtime(&link->airtime))
+        if (congestion.realtime_nearby && airtime_has_realtime(&link->airtime))
             check_urgently(node, link);
     }
     if (!congestion.capacity_kbps)

@@ -184,6 +184,8 @@ uint8_t loss_quality(const struct link *link);
 time_ms check_deadline(const struct olsr *node, const struct link *link);
 void check_confirm(struct olsr *node, struct link *link);
 void check_urgently(struct olsr *node, struct link *link);
+/* Checks once, now, because frames to the neighbour have begun to fail. */
+void check_suspect(struct olsr *node, struct link *link);
 void check_run(struct olsr *node, struct iface *iface);
 void check_receive(struct olsr *node, struct link *link, const struct wire_message *message);
 
@@ -211,6 +213,16 @@ bool link_commit(struct olsr *node, struct link *link);
 /* Has the measurements advertised if they have moved enough. */
 void link_watch(struct olsr *node, const struct link *link);
 void iface_measure(struct olsr *node, struct iface *iface);
+
+/* steady.c: each figure is the measured one, or the one held if the change means nothing. */
+bool iface_listens(const struct iface *iface);                 /* its samples come from a radio */
+bool airtime_has_realtime(const struct wire_airtime *airtime); /* sent or heard at that end */
+void steady_note_traffic(struct olsr *node, struct iface *iface);
+bool steady_is_disturbed(const struct olsr *node, const struct iface *iface);
+uint8_t steady_quality(const struct olsr *node, const struct link *link);
+uint32_t steady_bandwidth_kbps(const struct olsr *node, const struct link *link);
+struct wire_service steady_service(const struct olsr *node, const struct link *link,
+                                   struct wire_service measured);
 
 /* hello.c */
 void hello_trigger(struct olsr *node, struct iface *iface); /* NULL: on all */

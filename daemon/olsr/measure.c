@@ -8,9 +8,15 @@
 /* A change in our real-time share that neighbours should hear of at once. */
 #define REALTIME_STEP_PERMILLE 30
 
-/* Changes smaller than these are not advertised. */
-#define DELAY_STEP_TENTHS_MS 10
-#define TAKEN_STEP_PERCENT   10
+/* While real-time traffic disturbs a radio, further HELLOs would only add to the collisions. */
+#define DISTURBED_REALTIME_STEP_PERMILLE 100
+#define DISTURBED_IDLE_STEP_PERMILLE     250
+
+/* Chance collisions leave a good radio link with about this much of LQ x NLQ. */
+#define CLEAN_EXCHANGE_PERMILLE 750
+
+/* So sudden a rise in a link's retries may be a neighbour that has gone. */
+#define SUSPECT_RETRY_PERMILLE 200
 
 /* A saturated channel still lets a contender in; this also keeps noise near zero from mattering. */
 #define MIN_ROUTING_IDLE_PERMILLE 10
@@ -33,13 +39,35 @@ struct qos_weight link_weight(const struct olsr *node, const struct link *link)
     return (struct qos_weight){link->bandwidth_kbps, dialect_etx(node, link->lq, link->nlq)};
 }
 
+/*
+ * A radio knows the retries only of links that it uses, and an untried link beside a hidden sender
+ * would look perfect. Lost broadcasts tell what to expect; a long frame fares like two of them.
+ * Returns what is left of the radio's goodput, after the retries that it has counted already.
+ */
+static uint32_t expected_permille(const struct link *link)
+{
+    uint32_t exchange = (uint32_t)link->lq * link->nlq * PERMILLE / (LQ_PERFECT * LQ_PERFECT);
+
+    if (!iface_listens(link->iface) || !link->lq || !link->nlq ||
+        exchange >= CLEAN_EXCHANGE_PERMILLE)
+        return PERMILLE;
+
+    uint64_t share = exchange * PERMILLE / CLEAN_EXCHANGE_PERMILLE;
+
+    share = share * share * (PERMILLE + link->radio.retry_permille) / PERMILLE / PERMILLE;
+    return (uint32_t)MIN(share + 1, PERMILLE);
+}
+
 uint32_t link_goodput_kbps(const struct link *link, enum frame_size size)
 {
     const uint32_t *goodput_kbps = link->radio.goodput_kbps;
     uint32_t ours = link->iface->airtime.capacity_kbps, theirs = link->airtime.capacity_kbps;
 
-    if (goodput_kbps[FRAME_LARGE])
-        return goodput_kbps[size] ? goodput_kbps[size] : goodput_kbps[FRAME_LARGE];
+    if (goodput_kbps[FRAME_LARGE]) {
+        uint64_t kbps = goodput_kbps[size] ? goodput_kbps[size] : goodput_kbps[FRAME_LARGE];
+
+        return (uint32_t)MAX(kbps * expected_permille(link) / PERMILLE, 1);
+    }
     return ours && theirs ? MIN(ours, theirs) : MAX(ours, theirs);
 }
 
@@ -117,19 +145,13 @@ static uint8_t taken_percent(const struct olsr *node, const struct link *link)
 /* The figures for admission, damped against those last advertised. */
 static struct wire_service link_service(const struct olsr *node, const struct link *link)
 {
-    struct wire_service service = link->service;
-    int delay = (int)MIN(delay_us(link) / 100, UINT16_MAX), taken = taken_percent(node, link);
+    struct wire_service measured = {
+        .delay_tenths_ms = (uint16_t)MIN(delay_us(link) / 100, UINT16_MAX),
+        .sharing = (uint8_t)link_sharing(link),
+        .taken_percent = taken_percent(node, link),
+    };
 
-    if (!speaks_qolsr(node))
-        return (struct wire_service){0};
-    service.sharing = (uint8_t)link_sharing(link);
-    if (abs(delay - service.delay_tenths_ms) >
-        MAX(DELAY_STEP_TENTHS_MS, service.delay_tenths_ms / 3))
-        service.delay_tenths_ms = (uint16_t)delay;
-    if (abs(taken - service.taken_percent) > TAKEN_STEP_PERCENT || taken == 100 ||
-        (service.taken_percent == 100 && taken < 95) || taken == 0)
-        service.taken_percent = (uint8_t)taken;
-    return service;
+    return speaks_qolsr(node) ? steady_service(node, link, measured) : (struct wire_service){0};
 }
 
 bool link_commit(struct olsr *node, struct link *link)
@@ -143,10 +165,10 @@ bool link_commit(struct olsr *node, struct link *link)
         link->damper = (struct qos_damper){0};
         link->damped_lq = 0;
     }
-    link->damped_lq = qos_damp_quality(link->damped_lq, loss_quality(link));
+    link->damped_lq = steady_quality(node, link);
     link->lq = quality_on_wire(node, link, link->damped_lq);
     link->nlq = link->reported_lq;
-    qos_damp_bandwidth(&link->damper, link_available_kbps(node, link, FRAME_LARGE, true),
+    qos_damp_bandwidth(&link->damper, steady_bandwidth_kbps(node, link),
                        node->settings.bandwidth_change_percent);
     if (node->settings.dialect != DIALECT_RFC3626)
         link->bandwidth_kbps = wire_round_bandwidth(link->damper.class_kbps);
@@ -160,15 +182,16 @@ void link_watch(struct olsr *node, const struct link *link)
     if (link->status != LINK_SYMMETRIC)
         return;
 
-    uint8_t lq = qos_damp_quality(link->damped_lq, loss_quality(link));
+    uint8_t lq = steady_quality(node, link);
     struct qos_weight fresh = {
         link->bandwidth_kbps,
         dialect_etx(node, quality_on_wire(node, link, lq), link->reported_lq)};
     bool mended = link_weight(node, link).etx == UINT32_MAX && fresh.etx != UINT32_MAX;
     struct wire_service service = link_service(node, link);
+    bool may_wait = iface_listens(link->iface) && !link->iface->overloaded;
 
-    if (mended || service.taken_percent != link->service.taken_percent ||
-        qos_bandwidth_moved(&link->damper, link_available_kbps(node, link, FRAME_LARGE, true),
+    if (mended || (service.taken_percent != link->service.taken_percent && !may_wait) ||
+        qos_bandwidth_moved(&link->damper, steady_bandwidth_kbps(node, link),
                             node->settings.bandwidth_change_percent))
         advert_trigger(node, URGENCY_BANDWIDTH);
     else if (lq != link->damped_lq || link->reported_lq != link->nlq ||
@@ -265,11 +288,17 @@ static bool has_moved(const struct olsr *node, uint32_t told, uint32_t value, ui
     return qos_bandwidth_moved(&damper, MAX(value, floor), node->settings.bandwidth_change_percent);
 }
 
-static bool is_news(const struct olsr *node, const struct wire_airtime *told,
-                    const struct wire_airtime *now)
+static bool is_news(const struct olsr *node, const struct iface *iface)
 {
+    const struct wire_airtime *told = &iface->told, *now = &iface->airtime;
     uint32_t slight_kbps = MAX(now->capacity_kbps / 20, 1);
 
+    if (steady_is_disturbed(node, iface))
+        return !told->realtime_permille != !now->realtime_permille ||
+               abs(told->routing_idle_permille - now->routing_idle_permille) >
+                   DISTURBED_IDLE_STEP_PERMILLE ||
+               abs(told->realtime_permille - now->realtime_permille) >
+                   DISTURBED_REALTIME_STEP_PERMILLE;
     return has_moved(node, told->capacity_kbps, now->capacity_kbps, 1) ||
            has_moved(node, told->routing_idle_permille, now->routing_idle_permille, 50) ||
            has_moved(node, told->idle_permille, now->idle_permille, 200) ||
@@ -280,7 +309,8 @@ static bool is_news(const struct olsr *node, const struct wire_airtime *told,
 void iface_measure(struct olsr *node, struct iface *iface)
 {
     iface->airtime = airtime_of(node, iface);
-    if (node->settings.dialect != DIALECT_RFC3626 && is_news(node, &iface->told, &iface->airtime))
+    steady_note_traffic(node, iface);
+    if (node->settings.dialect != DIALECT_RFC3626 && is_news(node, iface))
         hello_trigger(node, iface);
     FOR_EACH_LINK (link, node)
         if (link->iface == iface)
@@ -306,8 +336,14 @@ void olsr_sample(struct olsr *node, unsigned id, const struct probe_sample *samp
     if (!iface)
         return;
     iface->sample = *sample;
-    FOR_EACH_LINK (link, node)
-        if (link->iface == iface)
-            link_ask_radio(node, link);
+    FOR_EACH_LINK (link, node) {
+        uint32_t retry_permille = link->radio.retry_permille;
+
+        if (link->iface != iface)
+            continue;
+        link_ask_radio(node, link);
+        if (link->radio.retry_permille > retry_permille + SUSPECT_RETRY_PERMILLE)
+            check_suspect(node, link);
+    }
     iface_measure(node, iface);
 }

@@ -112,6 +112,7 @@ struct check {
     time_ms retry_at;
     uint32_t unanswered;    /* queries in this round */
     uint32_t miss_permille; /* of queries, in rounds that ended well */
+    bool suspect;           /* check quickly until it answers */
     bool failed;            /* only an answer makes the link symmetric again */
 };
 
@@ -188,7 +189,8 @@ struct iface {
     uint16_t buried_ansn; /* of the empty TC that we flooded under its address */
     bool buried;
     bool overloaded;
-    time_ms realtime_until; /* real-time packets have been sent lately */
+    time_ms realtime_until;  /* real-time packets have been sent lately */
+    time_ms disturbed_until; /* by us, or within two hops */
 
     time_ms hello_at;
     bool triggered;     /* that HELLO has news */

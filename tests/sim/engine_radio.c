@@ -1,0 +1,104 @@
+/* What a node that listens to a radio advertises, and what it takes for noise. */
+#include "../support/rig.h"
+#include "../support/test.h"
+
+#define GOODPUT_KBPS 10000
+
+static void hear(struct rig *rig, unsigned id, uint32_t busy_permille, uint32_t realtime_permille)
+{
+    olsr_sample(rig->nodes[id].engine, 0,
+                &(struct probe_sample){.source = PROBE_RADIOTAP,
+                                       .scope = SCOPE_CHANNEL,
+                                       .busy_permille = busy_permille,
+                                       .realtime_permille = realtime_permille},
+                rig->now);
+    rig_run(rig, 6000);
+}
+
+static struct rig *radio_chain(unsigned count)
+{
+    struct rig *rig = rig_create(count, FAMILY_IPV4, 1);
+
+    for (unsigned id = 1; id < count; id++)
+        rig_link(rig, id - 1, id, GOODPUT_KBPS);
+    rig_start_all(rig);
+    for (unsigned id = 0; id < count; id++)
+        hear(rig, id, 0, 0);
+    return rig;
+}
+
+static uint32_t advertised_kbps(const struct rig *rig)
+{
+    return rig_link_view(rig, 0, 1).advertised_kbps;
+}
+
+TEST(a_busy_channel_may_waver_without_news)
+{
+    struct rig *rig = radio_chain(2);
+
+    hear(rig, 0, 750, 0);
+    CHECK_NEAR(advertised_kbps(rig), 2500, 150);
+    hear(rig, 0, 800, 0);
+    CHECK_NEAR(advertised_kbps(rig), 2500, 150);
+    hear(rig, 0, 600, 0);
+    CHECK_NEAR(advertised_kbps(rig), 4000, 250);
+    rig_destroy(rig);
+}
+
+TEST(near_real_time_traffic_only_a_gross_change_counts)
+{
+    struct rig *rig = radio_chain(3);
+
+    hear(rig, 2, 100, 100);
+    hear(rig, 1, 100, 0);
+    hear(rig, 0, 500, 0);
+    CHECK_EQ(advertised_kbps(rig), GOODPUT_KBPS);
+    CHECK_EQ(rig_link_view(rig, 0, 1).available_kbps[FRAME_LARGE], 5000);
+    hear(rig, 0, 800, 0);
+    CHECK_NEAR(advertised_kbps(rig), 2000, 150);
+
+    /* What is added back could be airtime that was never heard. */
+    hear(rig, 0, 600, 600);
+    CHECK_NEAR(advertised_kbps(rig), 2000, 150);
+
+    hear(rig, 2, 0, 0);
+    hear(rig, 0, 600, 0);
+    rig_run(rig, 20000);
+    CHECK_NEAR(advertised_kbps(rig), 4000, 250);
+    rig_destroy(rig);
+}
+
+TEST(lost_broadcasts_narrow_a_link_that_has_carried_nothing)
+{
+    struct rig *rig = radio_chain(2);
+
+    rig_wire(rig, 0, 1)->loss_percent = 60;
+    rig_run(rig, 60000);
+    CHECK(advertised_kbps(rig) > 0 && advertised_kbps(rig) < GOODPUT_KBPS * 6 / 10);
+    rig_wire(rig, 0, 1)->loss_percent = 0;
+    rig_run(rig, 60000);
+    CHECK_NEAR(advertised_kbps(rig), GOODPUT_KBPS, 1000);
+    rig_destroy(rig);
+}
+
+TEST(queries_ride_along_with_answers)
+{
+    struct rig *rig = radio_chain(6);
+    const uint64_t rounds = 65;
+    uint64_t packets = 0;
+
+    for (unsigned id = 0; id < 6; id++)
+        packets -= olsr_status(rig->nodes[id].engine).counters.packets_sent;
+    for (unsigned tick = 0; tick < 100; tick++) {
+        unsigned id = tick % 5;
+
+        olsr_link_in_use(rig->nodes[id].engine, 0, &rig->nodes[id + 1].addresses[0], rig->now);
+        rig_run(rig, 130);
+    }
+    for (unsigned id = 0; id < 6; id++)
+        packets += olsr_status(rig->nodes[id].engine).counters.packets_sent;
+
+    /* A query and an answer for each link would make ten a round. */
+    CHECK(packets > 6 * rounds && packets < 9 * rounds);
+    rig_destroy(rig);
+}
