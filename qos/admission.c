@@ -10,6 +10,14 @@
 #define WHOLE (UINT64_C(1) << 30)
 #define LIMIT (WHOLE / 100 * 90)
 
+/*
+ * Senders that cannot hear each other collide and repeat, which costs more than taking turns. A hop
+ * adds this much of its airtime to a sender that hears only its receiver, and to any other that is
+ * two hops from its sender. Both are fitted to 802.11 in ns-3.
+ */
+#define HIDDEN_PERCENT 200
+#define FAINT_PERCENT  150
+
 #define ATTEMPTS    8
 #define LARAC_STEPS 8
 
@@ -17,13 +25,20 @@
 #define LEAST_COST 64
 #define MOST_COST  2e9
 
+enum account {
+    RESERVED, /* by admitted flows */
+    ADDED,    /* by the flow under assessment */
+    REPLACED, /* by what that one replaces */
+    ACCOUNTS,
+};
+
 struct vertex {
     uint32_t first_link; /* in `by_vertex` */
     uint32_t port_kbps;  /* what its ports carry in all: no link at it is wider */
-    uint64_t reserved;
-    uint64_t added, replaced; /* by the flow under assessment, and by what it replaces */
+    uint64_t taken[ACCOUNTS];
+    uint64_t collisions[ACCOUNTS]; /* what it loses besides, if it sends */
     uint32_t stamp;
-    bool carries; /* an admitted flow */
+    bool carries, sends; /* an admitted flow */
 };
 
 struct lane {
@@ -70,42 +85,60 @@ static uint64_t link_share(const struct qos_link *link, const struct qos_flow *f
                  link->weight.width_kbps);
 }
 
-enum account {
-    RESERVED,
-    ADDED,
-    REPLACED
+/* What one hop costs one vertex. */
+struct toll {
+    enum account account;
+    uint64_t taken, collisions;
 };
 
-static void charge(struct model *model, uint32_t index, enum account account, uint64_t amount)
+/* Only the first charge for a hop counts: the vertex may be near both its ends. */
+static void charge(struct model *model, uint32_t index, struct toll toll)
 {
     struct vertex *vertex = &model->vertices[index];
 
     if (vertex->stamp == model->stamp)
-        return; /* it hears both ends of this hop */
+        return;
     vertex->stamp = model->stamp;
-    *(account == RESERVED ? &vertex->reserved
-      : account == ADDED  ? &vertex->added
-                          : &vertex->replaced) += amount;
+    vertex->taken[toll.account] += toll.taken;
+    vertex->collisions[toll.account] += toll.collisions;
 }
 
-static void charge_end(struct model *model, const struct qos_link *link, uint32_t end,
+/* Charges the vertices that are this many radio links away. */
+static void charge_around(struct model *model, uint32_t index, unsigned hops, struct toll toll)
+{
+    const struct vertex *vertex = &model->vertices[index];
+
+    for (uint32_t i = vertex->first_link; i < vertex[1].first_link; i++) {
+        const struct qos_link *near = link_at(model, i);
+        uint32_t other = near->from == index ? near->to : near->from;
+
+        if (near->sharing == SHARING_RADIO && hops > 1)
+            charge_around(model, other, hops - 1, toll);
+        else if (near->sharing == SHARING_RADIO)
+            charge(model, other, toll);
+    }
+}
+
+static void charge_hop(struct model *model, const struct qos_link *link,
                        const struct qos_flow *flow, enum account account)
 {
-    const struct vertex *vertex = &model->vertices[end];
+    const uint32_t ends[] = {link->from, link->to};
+    uint64_t airtime = link_share(link, flow);
 
-    if (link->sharing == SHARING_PORT)
-        charge(model, end, account, share(flow->rate_kbps, vertex->port_kbps));
+    model->stamp++;
+    for (size_t i = 0; i < 2 && link->sharing == SHARING_PORT; i++)
+        charge(
+            model, ends[i],
+            (struct toll){account, share(flow->rate_kbps, model->vertices[ends[i]].port_kbps), 0});
     if (link->sharing != SHARING_RADIO)
         return;
 
     /* The sender's neighbours defer to the frame, and the receiver's must not send over it. */
-    for (uint32_t i = vertex->first_link; i < vertex[1].first_link; i++) {
-        const struct qos_link *near = link_at(model, i);
-
-        if (near->sharing == SHARING_RADIO)
-            charge(model, near->from == end ? near->to : near->from, account,
-                   link_share(link, flow));
-    }
+    charge(model, link->from, (struct toll){account, airtime, 0});
+    charge_around(model, link->from, 1, (struct toll){account, airtime, 0});
+    charge_around(model, link->to, 1,
+                  (struct toll){account, airtime, airtime * HIDDEN_PERCENT / 100});
+    charge_around(model, link->from, 2, (struct toll){account, 0, airtime * FAINT_PERCENT / 100});
 }
 
 static void charge_flow(struct model *model, const struct qos_flow *flow, enum account account)
@@ -116,12 +149,11 @@ static void charge_flow(struct model *model, const struct qos_flow *flow, enum a
 
         if (!link)
             continue;
-        model->stamp++;
-        charge_end(model, link, link->from, flow, account);
-        charge_end(model, link, link->to, flow, account);
+        charge_hop(model, link, flow, account);
         if (account == RESERVED) {
             lane_of(model, link)->reserved += link_share(link, flow);
             model->vertices[link->from].carries = model->vertices[link->to].carries = true;
+            model->vertices[link->from].sends |= link->sharing == SHARING_RADIO;
         }
     }
 }
@@ -180,7 +212,8 @@ static uint64_t measured(const struct model *model, const struct qos_link *link)
 {
     const struct qos_flow *replaced = &model->space->replaced;
     uint64_t taken = WHOLE * link->taken_permille / PERMILLE;
-    uint64_t own = MAX(model->vertices[link->from].replaced, model->vertices[link->to].replaced);
+    uint64_t own =
+        MAX(model->vertices[link->from].taken[REPLACED], model->vertices[link->to].taken[REPLACED]);
 
     /* A full link hides how much more was offered, so nothing can be taken off. */
     if (link->taken_permille >= PERMILLE)
@@ -197,8 +230,8 @@ static uint64_t occupied(const struct model *model, const struct qos_link *link)
     uint64_t reserved = lane_of(model, link)->reserved;
 
     if (link->sharing != SHARING_DUPLEX)
-        reserved = MAX(reserved, MAX(model->vertices[link->from].reserved,
-                                     model->vertices[link->to].reserved));
+        reserved = MAX(reserved, MAX(model->vertices[link->from].taken[RESERVED],
+                                     model->vertices[link->to].taken[RESERVED]));
     return MAX(reserved, measured(model, link));
 }
 
@@ -225,6 +258,11 @@ static void bound(struct qos_answer *answer, const struct qos_link *link, uint64
     }
 }
 
+static uint64_t burden(const struct vertex *vertex, enum account account, bool sends)
+{
+    return vertex->taken[account] + (sends ? vertex->collisions[account] : 0);
+}
+
 static void bound_by_hop(const struct model *model, struct qos_answer *answer,
                          const struct qos_link *link, const struct qos_flow *unit)
 {
@@ -234,8 +272,9 @@ static void bound_by_hop(const struct model *model, struct qos_answer *answer,
     bound(answer, link, MAX(lane_of(model, link)->reserved, seen), link_share(link, unit));
     for (size_t i = 0; i < 2 && link->sharing != SHARING_DUPLEX; i++) {
         const struct vertex *end = &model->vertices[ends[i]];
+        bool sends = end->sends || (i == 0 && link->sharing == SHARING_RADIO);
 
-        bound(answer, link, MAX(end->reserved, seen), end->added);
+        bound(answer, link, MAX(burden(end, RESERVED, sends), seen), burden(end, ADDED, sends));
 
         /* Nor may the flow crowd out one that passes within earshot. */
         for (uint32_t j = end->first_link; j < end[1].first_link; j++) {
@@ -244,7 +283,8 @@ static void bound_by_hop(const struct model *model, struct qos_answer *answer,
                 &model->vertices[near->from == ends[i] ? near->to : near->from];
 
             if (other->carries)
-                bound(answer, near, other->reserved, other->added);
+                bound(answer, near, burden(other, RESERVED, other->sends),
+                      burden(other, ADDED, other->sends));
         }
     }
 }
@@ -257,7 +297,7 @@ static struct qos_answer assess(struct model *model, const struct qos_flow *flow
     uint64_t delay_us = 0;
 
     for (uint32_t i = 0; i < model->space->vertex_count; i++)
-        model->vertices[i].added = 0;
+        model->vertices[i].taken[ADDED] = model->vertices[i].collisions[ADDED] = 0;
     charge_flow(model, &unit, ADDED);
 
     for (size_t hop = 0; hop < flow->hops; hop++) {

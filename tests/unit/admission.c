@@ -26,10 +26,10 @@ static void clear(struct qos_airspace *space)
 
 TEST(a_flows_own_hops_take_time_from_each_other)
 {
-    /* Of 90 % of 12 Mbit/s, over 1 to 6 hops. */
+    /* Of 90 % of 12 Mbit/s, over 1 to 6 hops. From three on, radios collide as well. */
     const uint32_t fits_kbps[][6] = {
         [SHARING_PORT] = {10800, 5400, 5400, 5400, 5400, 5400},
-        [SHARING_RADIO] = {10800, 5400, 3600, 2700, 2700, 2700},
+        [SHARING_RADIO] = {10800, 5400, 2160, 1800, 1440, 1440},
         [SHARING_DUPLEX] = {10800, 10800, 10800, 10800, 10800, 10800},
     };
 
@@ -67,8 +67,8 @@ TEST(a_flow_does_not_crowd_out_one_within_earshot)
     connect(&space, 2, 3, 10000, 100, SHARING_RADIO);
     connect(&space, 1, 4, 10000, 100, SHARING_RADIO);
     connect(&space, 4, 5, 10000, 100, SHARING_RADIO);
-    REQUIRE(ARRAY_PUSH(space.flows, (struct qos_flow){1000, 1000, 1, {0, 1}}));
-    REQUIRE(ARRAY_PUSH(space.flows, (struct qos_flow){6000, 6000, 1, {2, 3}}));
+    REQUIRE(ARRAY_PUSH(space.flows, (struct qos_flow){1000, 1000, 1, {1, 0}}));
+    REQUIRE(ARRAY_PUSH(space.flows, (struct qos_flow){2000, 2000, 1, {3, 2}}));
     CHECK_NEAR(admit(&space, 4, 5, 1, UINT32_MAX).fits_kbps, 2000, 1);
     clear(&space);
 }
