@@ -16,6 +16,7 @@ namespace
 {
 
 constexpr size_t MAX_HELD = 64;
+constexpr uint32_t LATENCY_US = 500;
 
 time_ms now_ms()
 {
@@ -43,7 +44,8 @@ Router &self(void *context)
 } // namespace
 
 Router::Router(const config &wanted, uint32_t radio_kbps, uint64_t node_seed, bool logs)
-    : settings(wanted), rate_kbps(radio_kbps), seed(node_seed), verbose(logs)
+    : settings(wanted), rate_kbps(radio_kbps), seed(node_seed), latency_seed(~node_seed),
+      verbose(logs)
 {
 }
 
@@ -103,6 +105,7 @@ void Router::start()
     olsr_host host = make_host();
     olsr_iface_info info = {"wlan0", to_addr(own.GetLocal()), 1500, false};
 
+    snprintf(engine_settings.hostname, NAME_SIZE, "n%u", ipv4->GetObject<Node>()->GetId());
     engine = olsr_create(&engine_settings, &info.addr, &host, seed, now_ms());
     NS_ABORT_MSG_UNLESS(engine && olsr_iface_up(engine, 0, &info, now_ms()), "out of memory");
     sample();
@@ -203,7 +206,13 @@ void Router::send(const uint8_t *packet, size_t size)
     InetSocketAddress everyone(Ipv4Address::GetBroadcast(), OLSR_UDP_PORT);
 
     everyone.SetTos(DSCP_CONTROL << 2);
-    socket->SendTo(packet, size, 0, everyone);
+
+    /* Without a host's latency, all who answer one broadcast would do so in the same slot. */
+    sent_at =
+        Max(sent_at, Simulator::Now() + MicroSeconds(random_below(&latency_seed, LATENCY_US)));
+    Simulator::Schedule(sent_at - Simulator::Now(), [=, copy = Create<Packet>(packet, size)] {
+        socket->SendTo(copy, 0, everyone);
+    });
 }
 
 void Router::change_route(const olsr_route *before, const olsr_route *after)

@@ -73,7 +73,7 @@ class Router : public ns3::Ipv4RoutingProtocol
 
     config settings;
     uint32_t rate_kbps;
-    uint64_t seed;
+    uint64_t seed, latency_seed;
     bool verbose;
 
     ns3::Ptr<ns3::Ipv4L3Protocol> ipv4;
@@ -81,6 +81,7 @@ class Router : public ns3::Ipv4RoutingProtocol
     ns3::Ptr<ns3::Socket> socket;
     std::unique_ptr<Probe> probe;
     struct ::olsr *engine = nullptr;
+    ns3::Time sent_at;
     ns3::EventId timer;
     time_ms timer_at = TIME_NEVER;
 
