@@ -28,6 +28,7 @@ typedef int cli_command(const struct cli *cli, int argc, char **argv);
 cli_command command_ask, command_settings, command_import, command_decode;
 cli_command command_flow, command_watch, command_events, command_doctor;
 cli_command command_web, command_metrics, command_export;
+cli_command command_keygen;
 cli_command command_probe;
 cli_command command_sim, command_compare;
 

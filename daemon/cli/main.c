@@ -30,6 +30,7 @@ static const struct command {
     {"set", command_ask, "change a setting"},
     {"reload", command_ask, "read the configuration file again"},
     {"settings", command_settings, "explain every setting"},
+    {"keygen", command_keygen, "make a key for authentication"},
     {"probe", command_probe, "measure airtime on an interface or in a capture"},
     {"sim", command_sim, "run a mesh on a virtual clock"},
     {"compare", command_compare, "compare the metrics on a topology"},

@@ -110,6 +110,34 @@ static void add_reasons(const struct router *router, json_t *rows)
     }
 }
 
+static void add_authentication(const struct router *router, json_t *status)
+{
+    static const char *const names[AUTH_VERDICTS] = {
+        [AUTH_ACCEPTED] = "accepted", [AUTH_HANDSHAKE] = "handshakes",
+        [AUTH_UNPROVEN] = "unproven", [AUTH_REPLAYED] = "replayed",
+        [AUTH_UNSIGNED] = "unsigned", [AUTH_WRONG_KEY] = "wrong_key",
+    };
+    const struct keyring *keyring = router->keyring;
+    json_t *object = json_pack("{s:i, s:b}", "keys", (int)keyring->keys.count, "accept_unsigned",
+                               router->config->auth.accept_unsigned);
+    struct error warning;
+
+    for (unsigned verdict = 0; verdict < AUTH_VERDICTS; verdict++) {
+        json_object_set_new(object, names[verdict],
+                            json_integer((json_int_t)keyring->counts[verdict]));
+        if (keyring_warning(keyring, verdict, clock_now(), &warning))
+            warn(json_object_get(status, "warnings"), "%s", warning.text);
+    }
+    json_object_set_new(status, "authentication", object);
+}
+
+static void add_status(const struct router *router, json_t *status)
+{
+    add_warnings(router, json_object_get(status, "warnings"));
+    if (router->keyring->keys.count)
+        add_authentication(router, status);
+}
+
 void router_annotate(void *context, const char *view, json_t *document)
 {
     json_t *body = json_object_get(document, view);
@@ -117,5 +145,5 @@ void router_annotate(void *context, const char *view, json_t *document)
     if (strcmp(view, "interfaces") == 0)
         add_reasons(context, body);
     else if (strcmp(view, "status") == 0)
-        add_warnings(context, json_object_get(body, "warnings"));
+        add_status(context, body);
 }

@@ -4,17 +4,21 @@
 #include <errno.h>
 
 #include "instance.h"
+#include "notify.h"
+#include "privileges.h"
 #include "qolsr/control.h"
 #include "router.h"
 
 struct daemon {
     const struct options *options;
     struct config *config;
+    struct keyring *keyring;
     const struct logger *log;
     struct ev_loop *loop;
     struct router router;
     ev_signal signals[3];
     ev_prepare before_sleep;
+    ev_timer watchdog;
 };
 
 bool daemon_accepts(const struct config *config, struct error *error)
@@ -23,10 +27,15 @@ bool daemon_accepts(const struct config *config, struct error *error)
            error_set(error, "no interface to run on: give one with -i, or in \"interfaces\"");
 }
 
-static bool adopt(struct daemon *daemon, const struct config *config, struct error *error)
+static bool adopt(struct daemon *daemon, const struct config *config, bool reread,
+                  struct error *error)
 {
-    if (!daemon_accepts(config, error))
+    reread |= strcmp(config->auth.key_file, daemon->config->auth.key_file) != 0;
+    if (!daemon_accepts(config, error) || !privileges_check(config, error) ||
+        (reread && !keyring_load(daemon->keyring, config->auth.key_file, daemon->log, error)))
         return false;
+    if (strcmp(config->user, daemon->config->user) != 0)
+        log_printf(daemon->log, LEVEL_WARNING, "user: the change takes a restart");
     *daemon->config = *config;
     config_warn(config, daemon->log);
     router_reconfigure(&daemon->router);
@@ -37,12 +46,17 @@ static bool reload(void *context, struct error *error)
 {
     struct daemon *daemon = context;
     struct config config;
-    bool done = options_configure(daemon->options, &config, error) && adopt(daemon, &config, error);
+
+    notify_reloading();
+
+    bool done =
+        options_configure(daemon->options, &config, error) && adopt(daemon, &config, true, error);
 
     if (done)
         log_printf(daemon->log, LEVEL_INFO, "reloaded the configuration");
     else
         log_printf(daemon->log, LEVEL_ERROR, "keeping the old configuration: %s", error->text);
+    notify("READY=1");
     return done;
 }
 
@@ -52,7 +66,7 @@ static bool set(void *context, const char *key, const char *value, struct error 
     struct config config = *daemon->config;
 
     if (!config_set(&config, key, value, error) || !config_check(&config, error) ||
-        !adopt(daemon, &config, error))
+        !adopt(daemon, &config, false, error))
         return false;
     log_printf(daemon->log, LEVEL_INFO, "%s is changed until the next reload", key);
     return true;
@@ -131,16 +145,23 @@ static bool serve(struct daemon *daemon, struct error *error)
 
     if (!control)
         return false;
+    if (!privileges_drop(daemon->options, daemon->config, daemon->log, error)) {
+        control_close(control);
+        return false;
+    }
     log_printf(daemon->log, LEVEL_INFO, "qolsrd " QOLSR_VERSION " is starting");
 
-    bool started = router_start(&daemon->router, daemon->loop, daemon->config,
+    bool started = router_start(&daemon->router, daemon->loop, daemon->config, daemon->keyring,
                                 daemon->options->run_dir, control, daemon->log, error);
 
     if (started) {
         ev_prepare_init(&daemon->before_sleep, before_sleep);
         daemon->before_sleep.data = &daemon->router;
         ev_prepare_start(daemon->loop, &daemon->before_sleep);
+        notify_start_watchdog(daemon->loop, &daemon->watchdog);
+        notify("READY=1");
         ev_run(daemon->loop, 0);
+        notify("STOPPING=1");
         log_printf(daemon->log, LEVEL_INFO, "stopping");
     }
     router_stop(&daemon->router);
@@ -148,10 +169,10 @@ static bool serve(struct daemon *daemon, struct error *error)
     return started;
 }
 
-bool daemon_run(const struct options *options, struct config *config, const struct logger *log,
-                struct error *error)
+bool daemon_run(const struct options *options, struct config *config, struct keyring *keyring,
+                const struct logger *log, struct error *error)
 {
-    struct daemon daemon = {options, config, log, .loop = ev_loop_new(EVFLAG_NOENV)};
+    struct daemon daemon = {options, config, keyring, log, .loop = ev_loop_new(EVFLAG_NOENV)};
     ev_io claim = {0};
 
     if (!daemon.loop)

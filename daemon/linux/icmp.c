@@ -39,16 +39,8 @@ static void send_message(int fd, const struct addr *to, uint8_t *message, size_t
     union endpoint endpoint = endpoint_of(to, 0);
 
     /* The kernel works out ICMPv6's checksum itself. */
-    if (to->family == FAMILY_IPV4) {
-        uint32_t sum = 0;
-
-        for (size_t i = 0; i < size; i++)
-            sum += i % 2 ? message[i] : (uint32_t)message[i] << 8;
-        while (sum >> 16)
-            sum = (sum & 0xffff) + (sum >> 16);
-        message[2] = (uint8_t)(~sum >> 8);
-        message[3] = (uint8_t)~sum;
-    }
+    if (to->family == FAMILY_IPV4)
+        put_checksum(message + 2, 0, message, size);
     sendto(fd, message, size, 0, &endpoint.any, sizeof(endpoint));
 }
 

@@ -98,25 +98,6 @@ static bool probe_settings_equal(const struct probe_settings *a, const struct pr
 
 /* Ports */
 
-static void on_packets(struct ev_loop *loop, ev_io *watcher, int events)
-{
-    const struct port *port = watcher->data;
-    const struct iface *iface = port->iface;
-    struct neighbor_key sender = {.ifindex = iface->device.index};
-    uint8_t packet[UDP_MAX_PAYLOAD];
-    time_ms now = clock_now();
-    ssize_t size;
-
-    (void)loop, (void)events;
-    for (int i = 0; i < READ_BURST && (size = udp_receive(watcher->fd, packet, &sender.addr)) >= 0;
-         i++) {
-        neighbors_heard(&iface->router->neighbors, &sender, now);
-        if (port->node->engine)
-            olsr_receive(port->node->engine, iface->number, &sender.addr, packet, (size_t)size,
-                         now);
-    }
-}
-
 /* `problem` is empty when the port is simply not wanted. */
 static void close_port(struct port *port, const char *problem, time_ms now)
 {
@@ -131,6 +112,7 @@ static void close_port(struct port *port, const char *problem, time_ms now)
     if (port->node->engine)
         olsr_iface_down(port->node->engine, iface->number, now);
     watch_close(router->loop, &port->socket);
+    port_forget_senders(port);
 }
 
 static bool open_port(struct port *port, struct error *problem)
@@ -138,7 +120,7 @@ static bool open_port(struct port *port, struct error *problem)
     int fd = udp_open(&port->iface->device, port->node->family);
 
     if (fd >= 0) {
-        watch_start(port->iface->router->loop, &port->socket, fd, on_packets, port);
+        watch_start(port->iface->router->loop, &port->socket, fd, port_receive, port);
         return true;
     }
     port->open_error = errno;
@@ -179,8 +161,7 @@ static const struct netdev_address *usable_address(const struct port *port, stru
 /* A cable may well lead to a radio, which is what the setting `medium` can tell. */
 static bool is_wired(const struct iface *iface)
 {
-    return iface->settings.probe.medium != MEDIUM_SHARED &&
-           !netdev_is_wireless(iface->settings.name);
+    return iface->settings.probe.medium != MEDIUM_SHARED && !iface->wireless;
 }
 
 static bool run_port(struct port *port, struct error *problem, time_ms now)
@@ -197,11 +178,13 @@ static bool run_port(struct port *port, struct error *problem, time_ms now)
     bool moved = !was_open || !addr_equal(&address->addr, &port->address.addr);
     struct olsr_iface_info info = {
         .addr = address->addr,
-        .mtu = iface->device.mtu,
+        .mtu = port_mtu(port),
         .ethernet = is_wired(iface),
     };
 
     port->address = *address;
+    if (moved)
+        port_forget_senders(port);
     if (!moved && port->mtu == info.mtu && port->wired == info.ethernet)
         return true;
     port->mtu = info.mtu;
@@ -346,6 +329,7 @@ static void update_device(struct iface *iface, const struct config_iface *settin
     if (device.index != iface->device.index)
         detach(iface, now);
     iface->device = device;
+    iface->wireless = found && netdev_is_wireless(device.name);
     for (unsigned i = 0; i < FAMILY_COUNT && found; i++)
         if (node_is_enabled(&router->nodes[i]))
             sysctl_prepare_iface(&router->state, family_at(i), device.name,

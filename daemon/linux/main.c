@@ -4,6 +4,7 @@
 
 #include "daemon.h"
 #include "log.h"
+#include "privileges.h"
 
 enum {
     EXIT_USAGE = 2,
@@ -15,11 +16,13 @@ static int fail(const struct logger *log, const struct error *error, int status)
     return status;
 }
 
-static int run(const struct options *options, struct config *config, const struct logger *log)
+static int run(const struct options *options, struct config *config, struct keyring *keyring,
+               const struct logger *log)
 {
     struct error error;
 
-    if (!options_configure(options, config, &error))
+    if (!options_configure(options, config, &error) || !privileges_check(config, &error) ||
+        !keyring_load(keyring, config->auth.key_file, log, &error))
         return fail(log, &error, EXIT_USAGE);
     config_warn(config, log);
     if (options->check) {
@@ -33,8 +36,8 @@ static int run(const struct options *options, struct config *config, const struc
     /* Losing the log's reader, or meeting a limit on file size, must not end the routing. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
-    return daemon_run(options, config, log, &error) ? EXIT_SUCCESS
-                                                    : fail(log, &error, EXIT_FAILURE);
+    return daemon_run(options, config, keyring, log, &error) ? EXIT_SUCCESS
+                                                             : fail(log, &error, EXIT_FAILURE);
 }
 
 int main(int argc, char **argv)
@@ -43,6 +46,7 @@ int main(int argc, char **argv)
     struct logger logger = log_logger(&log);
     struct options options;
     struct config config;
+    struct keyring keyring = {0};
     struct error error;
     int status = EXIT_SUCCESS;
 
@@ -55,8 +59,9 @@ int main(int argc, char **argv)
         puts("qolsrd " QOLSR_VERSION);
     } else {
         log.verbose = options.verbose;
-        status = run(&options, &config, &logger);
+        status = run(&options, &config, &keyring, &logger);
     }
+    keyring_wipe(&keyring);
     options_free(&options);
     return status;
 }

@@ -169,7 +169,8 @@ static void signal_dnsmasq(struct names *names)
         strcmp(text, "dnsmasq") != 0)
         log_printf(&names->log, LEVEL_WARNING, "%s does not name a running dnsmasq", pid_file);
     else if (kill((pid_t)pid, SIGHUP))
-        log_printf(&names->log, LEVEL_WARNING, "cannot signal dnsmasq: %s", strerror(errno));
+        log_printf(&names->log, LEVEL_WARNING, "cannot signal dnsmasq: %s%s", strerror(errno),
+                   errno == EPERM ? " (restart qolsrd if names.dnsmasq_pid_file is new)" : "");
 }
 
 void names_flush(struct names *names, const struct olsr *const nodes[FAMILY_COUNT], time_ms now)

@@ -1,31 +1,19 @@
 /* One engine: its life, its main address, and the calls that it makes. */
-#include <errno.h>
 #include <sys/random.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "qolsr/olsr_view.h"
 #include "router.h"
-#include "udp.h"
 
 static void send_packet(void *context, unsigned number, const uint8_t *packet, size_t size)
 {
-    struct node *node = context;
-    struct router *router = node->router;
-    const struct iface *iface = router->ifaces[number];
-    const struct port *port = iface ? &iface->ports[family_index(node->family)] : NULL;
+    const struct node *node = context;
+    struct iface *iface = node->router->ifaces[number];
+    struct port *port = iface ? &iface->ports[family_index(node->family)] : NULL;
 
-    if (!port || !ev_is_active(&port->socket))
-        return;
-
-    int result = udp_send(port->socket.fd, &port->address, packet, size);
-
-    /* The next reading of the kernel will report an interface or address that has gone. */
-    if (result == ENETDOWN || result == ENETUNREACH || result == ENODEV)
-        router_scan_soon(router, clock_now());
-    else if (result != 0)
-        log_printf(&router->log, LEVEL_WARNING, "%s: cannot send: %s", iface->settings.name,
-                   strerror(result));
+    if (port && ev_is_active(&port->socket))
+        port_send(port, packet, size);
 }
 
 static void change_route(void *context, const struct olsr_route *before,

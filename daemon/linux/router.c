@@ -6,6 +6,7 @@
 
 #include "rules.h"
 #include "sysctl.h"
+#include "udp.h"
 
 /* Changes come in bursts. */
 #define SCAN_DELAY_MS 5
@@ -228,6 +229,7 @@ static bool measure(struct router *router, time_ms now)
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         gateway_sample(&router->nodes[i], now);
 
+    nudge_neighbors(router, now);
     neighbors_expire(&router->neighbors, now - NEIGHBOR_MEMORY_MS - interval_ms);
     names_check(&router->names);
     if (update_hostname(router))
@@ -373,17 +375,20 @@ static time_ms adoption_ms(const struct olsr_settings *settings)
 }
 
 bool router_start(struct router *router, struct ev_loop *loop, const struct config *config,
-                  const char *run_dir, struct control *control, const struct logger *log,
-                  struct error *error)
+                  struct keyring *keyring, const char *run_dir, struct control *control,
+                  const struct logger *log, struct error *error)
 {
     time_ms now = clock_now();
 
     *router = (struct router){
         .loop = loop,
         .config = config,
+        .keyring = keyring,
         .log = *log,
         .control = control,
         .trap.loop = loop,
+        .packet = malloc(UDP_MAX_PAYLOAD),
+        .nudge_fd = -1,
         .sample_at = now + config->tuning.interval_ms,
         .recheck_at = TIME_NEVER,
     };
@@ -400,7 +405,7 @@ bool router_start(struct router *router, struct ev_loop *loop, const struct conf
     struct route_ops ops = route_kernel_ops(router->rtnl);
 
     router->marking = marking_open(loop, log);
-    if (router->marking)
+    if (router->marking && router->packet)
         router->fib = fib_create(&ops, &config->kernel, now + adoption_ms(&config->olsr), log);
     if (!router->fib)
         return error_set(error, "out of memory");
@@ -433,6 +438,9 @@ void router_stop(struct router *router)
         state_close(&router->state);
     }
     marking_close(router->marking);
+    if (router->nudge_fd >= 0)
+        close(router->nudge_fd);
+    free(router->packet);
     pins_free(&router->pins);
     fib_destroy(router->fib);
     neighbors_free(&router->neighbors);

@@ -11,6 +11,7 @@
 #include <jansson.h>
 
 #include "fib.h"
+#include "keyring.h"
 #include "marking.h"
 #include "names.h"
 #include "neighbors.h"
@@ -46,6 +47,7 @@ struct port {
     struct netdev_address address;
     uint32_t mtu;
     bool wired;
+    struct auth *auth;    /* NULL until there are keys */
     struct error problem; /* why it does not; empty if it does, or the family is off */
     int open_error;       /* an errno value */
 };
@@ -66,7 +68,8 @@ struct iface {
     unsigned number; /* the engines' */
     struct config_iface settings;
     struct netdev device; /* index 0 while there is none */
-    struct addr derived;  /* an address that we added; of no family if none */
+    bool wireless;
+    struct addr derived; /* an address that we added; of no family if none */
 
     struct prober *prober; /* while the interface runs */
     struct probe_tuning tuning;
@@ -81,6 +84,7 @@ struct iface {
 struct router {
     struct ev_loop *loop;
     const struct config *config;
+    struct keyring *keyring;
     struct logger log;
     struct control *control; /* hears of the engines' events */
     char hostname[NAME_SIZE];
@@ -100,15 +104,18 @@ struct router {
     struct node nodes[FAMILY_COUNT];
     struct iface *ifaces[OLSR_MAX_IFACES];
 
-    time_ms sample_at;
+    uint8_t *packet; /* room for the largest; on the stack all its pages would be touched */
+    int nudge_fd;
+
+    time_ms sample_at, nudge_at;
     time_ms scan_at, scan_allowed_at, recheck_at;
     struct alarm alarm;
 };
 
-/* router.c. `config` must last; call router_reconfigure() when it has changed. */
+/* router.c. `config` and `keyring` must last; call router_reconfigure() when they have changed. */
 bool router_start(struct router *router, struct ev_loop *loop, const struct config *config,
-                  const char *run_dir, struct control *control, const struct logger *log,
-                  struct error *error);
+                  struct keyring *keyring, const char *run_dir, struct control *control,
+                  const struct logger *log, struct error *error);
 void router_stop(struct router *router); /* also after a failed start */
 void router_reconfigure(struct router *router);
 void router_settle(struct router *router);
@@ -128,6 +135,15 @@ void node_neighbor_failed(struct node *node, const struct neighbor_failure *fail
 void ifaces_update(struct router *router, time_ms now); /* to the configuration and `netdevs` */
 void ifaces_sample(struct router *router, time_ms now);
 void ifaces_close(struct router *router, time_ms now);
+
+/* port.c */
+watch_callback port_receive;
+void port_send(struct port *port, const uint8_t *packet, size_t size);
+uint32_t port_mtu(const struct port *port);  /* what is left for the engine */
+void port_forget_senders(struct port *port); /* on closing, and on a change of address */
+
+/* nudge.c */
+void nudge_neighbors(struct router *router, time_ms now); /* if it is time to */
 
 /* shaping.c */
 int shaping_update(struct router *router, time_ms now); /* to the interfaces; an errno value */

@@ -119,3 +119,28 @@ ssize_t udp_receive(int fd, uint8_t packet[UDP_MAX_PAYLOAD], struct addr *source
     *source = endpoint_addr(&from);
     return size;
 }
+
+size_t udp_build_empty(uint8_t packet[UDP_EMPTY_MAX_BYTES], const struct addr *from,
+                       const struct addr *to)
+{
+    static const uint8_t udp[8] = {
+        OLSR_PORT >> 8, OLSR_PORT & 0xff, OLSR_PORT >> 8, OLSR_PORT & 0xff, 0, sizeof(udp)};
+    static const uint8_t ipv4[12] = {0x45, [3] = 20 + sizeof(udp), [6] = 0x40, [8] = 1,
+                                     IPPROTO_UDP};
+    static const uint8_t ipv6[8] = {0x60, [5] = sizeof(udp), IPPROTO_UDP, 1};
+    bool is_ipv6 = to->family == FAMILY_IPV6;
+    size_t start = is_ipv6 ? sizeof(ipv6) : sizeof(ipv4), width = family_size(to->family);
+    size_t size = start + 2 * width + sizeof(udp);
+
+    memcpy(packet, is_ipv6 ? ipv6 : ipv4, start);
+    memcpy(packet + start, from->bytes, width);
+    memcpy(packet + start + width, to->bytes, width);
+    memcpy(packet + start + 2 * width, udp, sizeof(udp));
+
+    /* IPv4 needs a checksum of its header, and IPv6 one of UDP's with the addresses. */
+    if (is_ipv6)
+        put_checksum(packet + size - 2, IPPROTO_UDP + sizeof(udp), packet + start, size - start);
+    else
+        put_checksum(packet + 10, 0, packet, size - sizeof(udp));
+    return size;
+}

@@ -15,4 +15,10 @@ int udp_send(int fd, const struct netdev_address *from, const uint8_t *packet, s
 /* The size of the next packet, or -1 if none waits. */
 ssize_t udp_receive(int fd, uint8_t packet[UDP_MAX_PAYLOAD], struct addr *source);
 
+#define UDP_EMPTY_MAX_BYTES 48
+
+/* Writes a whole IP packet with an empty datagram for the OLSR port, and returns its size. */
+size_t udp_build_empty(uint8_t packet[UDP_EMPTY_MAX_BYTES], const struct addr *from,
+                       const struct addr *to);
+
 #endif
