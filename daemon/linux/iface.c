@@ -5,6 +5,8 @@
 #include "sysctl.h"
 #include "udp.h"
 
+#define IDLE_PERMILLE 10
+
 /* Measuring */
 
 static void sample(struct iface *iface, time_ms now)
@@ -59,6 +61,21 @@ void ifaces_sample(struct router *router, time_ms now)
         if (any_sending && node->engine)
             marking_each_recent(router->marking, RECENT_NEXT_HOPS, node->family, report_next_hop,
                                 &(struct next_hop_report){node, sending, now});
+}
+
+/* What the other sources report can change without a packet of ours. */
+static bool is_idle(const struct probe_sample *sample)
+{
+    return (sample->source == PROBE_PROCFS || sample->source == PROBE_STATIC) &&
+           sample->busy_permille < IDLE_PERMILLE;
+}
+
+bool ifaces_are_idle(const struct router *router)
+{
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        if (router->ifaces[i] && router->ifaces[i]->prober && !is_idle(&router->ifaces[i]->sample))
+            return false;
+    return true;
 }
 
 static void on_prober(struct ev_loop *loop, ev_io *watcher, int events)

@@ -87,7 +87,7 @@ bool keyring_warning(const struct keyring *keyring, enum auth_verdict verdict, t
         error_set(warning, "key mismatch: %s signs its packets with no key that we have",
                   addr_text(&keyring->wrong_key.addr).text);
     else if (verdict == AUTH_UNSIGNED && now < keyring->no_key.report_until)
-        error_set(warning, "%s does not sign its packets", addr_text(&keyring->no_key.addr).text);
+        error_set(warning, "%s sends unsigned packets", addr_text(&keyring->no_key.addr).text);
     else
         return false;
     return true;

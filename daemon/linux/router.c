@@ -15,6 +15,9 @@
 /* The kernel announces a lost link or address first, and silently drops its routes afterwards. */
 #define RECHECK_MS 500
 
+/* At rest a sample may be late by this share of its interval, and so use another wake-up. */
+#define REST_SLACK_PERCENT 40
+
 #define SCAN_RETRY_MS       1000
 #define NEIGHBOR_MEMORY_MS  30000
 #define LONGEST_ADOPTION_MS 120000
@@ -214,7 +217,16 @@ static const struct port *blocked_port(const struct router *router)
     return NULL;
 }
 
-/* True if it was time to. */
+/* Samples that are further apart than by default are cheap enough, and late enough, as they are. */
+static bool may_rest(const struct router *router)
+{
+    return router->config->tuning.interval_ms <=
+               (struct probe_tuning)PROBE_TUNING_DEFAULTS.interval_ms &&
+           ifaces_are_idle(router) && !router->nodes[0].uplink.prober &&
+           !router->nodes[1].uplink.prober;
+}
+
+/* True if it took samples. */
 static bool measure(struct router *router, time_ms now)
 {
     time_ms interval_ms = router->config->tuning.interval_ms;
@@ -222,12 +234,20 @@ static bool measure(struct router *router, time_ms now)
     /* A little early, if that saves a wake-up. */
     if (now < router->sample_at - interval_ms / 4)
         return false;
-    router->sample_at = MAX(router->sample_at + interval_ms, now + interval_ms * 3 / 4);
+    router->sample_at = router->resting
+                            ? now + interval_ms
+                            : MAX(router->sample_at + interval_ms, now + interval_ms * 3 / 4);
 
-    marking_read(router->marking, &router->netdevs);
+    /* At rest, every other turn only looks for real-time packets, whose links need quick checks. */
+    bool realtime = marking_read(router->marking, &router->netdevs);
+
+    if (router->resting && !realtime && now < router->sampled_at + interval_ms * 3 / 2)
+        return false;
+    router->sampled_at = now;
     ifaces_sample(router, now);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         gateway_sample(&router->nodes[i], now);
+    router->resting = !realtime && may_rest(router);
 
     nudge_neighbors(router, now);
     neighbors_expire(&router->neighbors, now - NEIGHBOR_MEMORY_MS - interval_ms);
@@ -244,7 +264,9 @@ static bool measure(struct router *router, time_ms now)
 static time_ms next_deadline(const struct router *router)
 {
     time_ms deadlines[] = {
-        router->sample_at,
+        router->sample_at + (router->resting ? (time_ms)router->config->tuning.interval_ms *
+                                                   REST_SLACK_PERCENT / 100
+                                             : 0),
         router->scan_at,
         router->recheck_at,
         fib_deadline(router->fib),
@@ -338,6 +360,7 @@ void router_reconfigure(struct router *router)
     update_hostname(router);
     configure_nodes(router, now);
     scan(router, now);
+    router->resting = false;
     router->sample_at = MIN(router->sample_at, now + router->config->tuning.interval_ms);
 }
 

@@ -107,7 +107,8 @@ struct router {
     uint8_t *packet; /* room for the largest; on the stack all its pages would be touched */
     int nudge_fd;
 
-    time_ms sample_at, nudge_at;
+    bool resting; /* the last sample found next to no traffic */
+    time_ms sampled_at, sample_at, nudge_at;
     time_ms scan_at, scan_allowed_at, recheck_at;
     struct alarm alarm;
 };
@@ -134,6 +135,7 @@ void node_neighbor_failed(struct node *node, const struct neighbor_failure *fail
 /* iface.c */
 void ifaces_update(struct router *router, time_ms now); /* to the configuration and `netdevs` */
 void ifaces_sample(struct router *router, time_ms now);
+bool ifaces_are_idle(const struct router *router); /* as of the last sample */
 void ifaces_close(struct router *router, time_ms now);
 
 /* port.c */

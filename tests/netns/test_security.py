@@ -70,7 +70,7 @@ class Keys(SteadyTest):
         self.assertEqual({mesh.owner(link["remote"]) for link in mesh[2].view("links")}, {1, 3})
         self.assertEqual(our_routes(mesh[4]) | our_routes(mesh[5]), {})
         self.assertRegex(warnings(mesh[2]), r"key mismatch: (10\.77\.0\.|fd77::)4 ")
-        self.assertRegex(warnings(mesh[2]), r"5 does not sign")
+        self.assertRegex(warnings(mesh[2]), r"5 sends unsigned")
 
         shown = mesh[2].log() + mesh[2].qolsr("--json", "status") + mesh[2].qolsr("get")
         self.assertNotIn(key[:8], shown)

@@ -1,0 +1,2 @@
+# For probe/capture.c, where the C library does not have dlopen() itself.
+LIBS += -ldl
