@@ -118,7 +118,12 @@ static json_t *route_of_class(const json_t *routes, const char *traffic)
 enum format_result write_paths(struct views *views, const char *argument, FILE *out)
 {
     const char *words[] = {"routes", argument ? argument : "default"};
-    json_t *topology = views_get(views, "topology"), *reply;
+    json_t *reply;
+
+    /* Both must be of the same moment, or one link could show two figures. */
+    views_free(views);
+
+    const json_t *topology = views_get(views, "topology");
 
     if (!topology)
         return FORMAT_FAILED;

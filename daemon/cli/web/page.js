@@ -2,7 +2,7 @@
 
 const REFRESH_MS = 2000;
 const HISTORY_MS = 600000;
-const LARGE_MESH_NODES = 200; // whose map is fetched only every fifth time
+const LARGE_MESH_NODES = 200; // whose map and paths are fetched only every fifth time
 const FEW_LINKS = 8;
 
 const page = { samples: [], rounds: 0, allLinks: false };
@@ -118,7 +118,7 @@ async function refresh() {
         ({ at_ms }) => at_ms <= history.now_ms && at_ms > history.now_ms - HISTORY_MS,
     );
     showState();
-    await refreshPaths();
+    if (mapIsDue) await refreshPaths();
     document.body.classList.remove("stale");
 }
 
