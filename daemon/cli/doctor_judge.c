@@ -116,6 +116,16 @@ static const struct known_warning {
      &(const struct ailment){
          "routes", PROBLEM,
          "The log names each route. If another program holds it, change routing.metric."}},
+    {"overloaded by",
+     &(const struct ailment){
+         "overload", WARNING,
+         "Have senders ask first with `qolsr flow add`, or lower their rates."}},
+    {"pins of flows",
+     &(const struct ailment){"flows", WARNING,
+                             "Join flows between the same networks with --from, or delete some."}},
+    {"refuses the queues",
+     &(const struct ailment){"shaping", WARNING,
+                             "Load the module sch_htb, or set shaping.enabled to false."}},
     {"qdisc",
      &(const struct ailment){
          "shaping", WARNING,

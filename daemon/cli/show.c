@@ -172,7 +172,7 @@ static void shaping(struct cell *cell, const json_t *value, const json_t *row)
             cli_bandwidth(number_at(value, "best_effort_kbps")).text, number_at(value, "queue_ms"),
             flag_at(value, "overloaded") ? ", overloaded" : "");
     else
-        ADD(cell, "off: %s", text_at(value, "reason"));
+        ADD(cell, "off; see status");
 }
 
 static void flow_path(struct cell *cell, const json_t *value, const json_t *row)

@@ -89,6 +89,18 @@ class Doctor(MeshTest):
         self.expect(mesh[3], "metric", "routing.realtime")
         self.expect(mesh[5], "name", "another `hostname`")
 
+    def test_keys(self):
+        mesh = self.build([(1, 2), (3, 4), (5, 6)])
+        for name in "ab":
+            mesh[1].qolsr("keygen", str(mesh.folder / name))
+        firewall(mesh[5], "input")
+        for node, key in zip(mesh, ["a", "b", "a", None, "a", "a"]):
+            keyed = f'authentication = {{ key_file = "{mesh.folder}/{key}"; }};'
+            self.start(node, QUICK + (keyed if key else ""))
+        self.expect(mesh[1], "key", "10.77.0.2")
+        self.expect(mesh[3], "key", "10.77.0.4")
+        self.expect(mesh[5], "firewall", "10.77.0.6")
+
 
 class Reports(MeshTest):
     def test_events_give_each_change_a_reason(self):
