@@ -8,6 +8,7 @@ PREFIX ?= /usr/local
 
 # A system-wide install reads /etc; any other keeps to its prefix.
 sysconfdir    ?= $(if $(filter /usr /usr/local,$(PREFIX:/=)),/etc,$(PREFIX)/etc)
+runstatedir   ?= /run
 bindir        ?= $(PREFIX)/bin
 sbindir       ?= $(PREFIX)/sbin
 datadir       ?= $(PREFIX)/share
@@ -27,16 +28,17 @@ DOCS := $(wildcard README.md docs/*.md docs/*.png configs/*.conf configs/topolog
 
 .PHONY: install uninstall deb FORCE
 
-# The objects that hold sysconfdir are compiled again when it changes, and only they.
-SYSCONF_OBJECTS := $(call objects,$(shell grep -l CONFIG_DEFAULT_FILE $(SOURCES) $(MAINS)))
-$(SYSCONF_OBJECTS): LANGUAGE += -DSYSCONFDIR='"$(sysconfdir)"'
-$(SYSCONF_OBJECTS): $(BUILD)/sysconfdir
-$(BUILD)/sysconfdir: FORCE
+# The objects that hold these two paths are compiled again when one changes, and only they.
+PATH_OBJECTS := $(call objects,$(shell grep -lE 'CONFIG_DEFAULT_(FILE|RUN_DIR)' $(SOURCES) $(MAINS)))
+$(PATH_OBJECTS): LANGUAGE += -DSYSCONFDIR='"$(sysconfdir)"' -DRUNSTATEDIR='"$(runstatedir)"'
+$(PATH_OBJECTS): $(BUILD)/paths
+$(BUILD)/paths: FORCE
 	@mkdir -p $(@D)
-	@[ "$$(cat $@ 2>/dev/null)" = '$(sysconfdir)' ] || echo '$(sysconfdir)' >$@
+	@paths='$(sysconfdir) $(runstatedir)'; [ "$$(cat $@ 2>/dev/null)" = "$$paths" ] || echo "$$paths" >$@
 
-relocate = sed -e 's|/etc/qolsr/|$(sysconfdir)/qolsr/|' -e 's|/usr/sbin/qolsr|$(sbindir)/qolsr|' \
-    -e 's|/usr/bin/qolsr|$(bindir)/qolsr|' -e 's|/usr/share/doc/qolsr|$(docdir)|'
+relocate = sed -e 's|/etc/qolsr/|$(sysconfdir)/qolsr/|' -e 's|/run/qolsr|$(runstatedir)/qolsr|' \
+    -e 's|/usr/sbin/qolsr|$(sbindir)/qolsr|' -e 's|/usr/bin/qolsr|$(bindir)/qolsr|' \
+    -e 's|/usr/share/doc/qolsr|$(docdir)|'
 
 # The example without its interface, so that nothing is routed until someone names one.
 config_file  = $(DESTDIR)$(sysconfdir)/qolsr/qolsrd.conf

@@ -42,7 +42,7 @@ _qolsr_values() {
 }
 
 _qolsr_nodes() {
-    "$qolsr" -r "$run_dir" --json names 2>/dev/null | sed -n 's/^ *"name": "\([a-z0-9-]*\)",*$/\1/p'
+    "$qolsr" "${run_dir[@]}" --json names 2>/dev/null | sed -n 's/^ *"name": "\([a-z0-9-]*\)",*$/\1/p'
 }
 
 _qolsr_assignment() {
@@ -81,13 +81,13 @@ _qolsr_argument() {
 }
 
 _qolsr() {
-    local cur prev words cword qolsr=$1 run_dir=/run/qolsr given=() i
+    local cur prev words cword qolsr=$1 run_dir=() given=() i
     _init_completion -n = || return
     _qolsr_option_value && return
 
     for ((i = 1; i < cword; i++)); do
         case ${words[i]} in
-        -r | --run-dir) run_dir=${words[++i]} ;;
+        -r | --run-dir) run_dir=(-r "${words[++i]}") ;;
         --json) ;;
         *) given+=("${words[i]}") ;;
         esac

@@ -7,12 +7,14 @@
 #include "qolsr/olsr.h"
 #include "qolsr/prober.h"
 
+/* The build sets these for each file that uses the two defaults below. */
 #ifndef SYSCONFDIR
-#define SYSCONFDIR "/etc"
+#define SYSCONFDIR  "/etc"
+#define RUNSTATEDIR "/run"
 #endif
 
 #define CONFIG_DEFAULT_FILE    SYSCONFDIR "/qolsr/qolsrd.conf"
-#define CONFIG_DEFAULT_RUN_DIR "/run/qolsr"
+#define CONFIG_DEFAULT_RUN_DIR RUNSTATEDIR "/qolsr"
 #define CONFIG_MAX_TARGETS     8
 #define CONFIG_ACCOUNT_SIZE    33
 
