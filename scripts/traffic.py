@@ -15,6 +15,7 @@ _IP_RECVERR = 11
 _IPV6_RECVERR = 25
 _SO_RCVBUFFORCE = 33
 _SO_TIMESTAMPNS = 35
+_TCP_CONGESTION = 13
 _EXTENDED_ERROR_BYTES = 16
 _STAMP = struct.Struct("!Id")  # sequence number, time of sending
 _UNUSED_PORT = 33434
@@ -155,7 +156,7 @@ class Transfer:
             self._senders = [socket.socket(family) for _ in range(connections)]
             for sender in self._senders:
                 # Unlike BBR, it fills any queue, and every kernel has it.
-                sender.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"reno")
+                sender.setsockopt(socket.IPPROTO_TCP, _TCP_CONGESTION, b"reno")
                 sender.connect(server.getsockname())
                 sender.setblocking(False)
             self._receivers = [server.accept()[0] for _ in self._senders]

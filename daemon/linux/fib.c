@@ -26,6 +26,7 @@ struct entry *fib_obtain(struct fib *fib, const struct prefix *prefix, enum purp
             return entry;
     }
     free(entry);
+    fib->forgetful = true;
     log_printf(&fib->log, LEVEL_WARNING, "out of memory: some routes are not in the kernel");
     return NULL;
 }
@@ -351,6 +352,14 @@ void fib_set_detour(struct fib *fib, enum family family, bool on)
     if (*current != on)
         touch_default(fib, family, FOR_DETOUR);
     *current = on;
+}
+
+bool fib_take_forgetful(struct fib *fib)
+{
+    bool forgetful = fib->forgetful;
+
+    fib->forgetful = false;
+    return forgetful;
 }
 
 /* Questions */

@@ -55,6 +55,7 @@ struct fib {
     struct fib_family families[FAMILY_COUNT];
     int ifindex[OLSR_MAX_IFACES];
     bool scanned;
+    bool forgetful; /* an entry could not be made */
     bool too_many_foreign;
     time_ms sweep_at, flush_at;
 };

@@ -153,6 +153,16 @@ void node_stop(struct node *node, time_ms now)
     fib_drop_family(node->router->fib, node->family);
 }
 
+static void repeat_route(void *context, const struct olsr_route_view *view)
+{
+    fib_set_route(context, &view->route, true);
+}
+
+bool node_repeat_routes(struct node *node)
+{
+    return !node->engine || olsr_each_route(node->engine, repeat_route, node->router->fib);
+}
+
 struct inquiry {
     const struct router *router;
     const struct neighbor_failure *failure;

@@ -217,6 +217,16 @@ static const struct port *blocked_port(const struct router *router)
     return NULL;
 }
 
+static void complete_fib(struct router *router, time_ms now)
+{
+    if (!fib_take_forgetful(router->fib) && !router->fib_incomplete)
+        return;
+    router->fib_incomplete = false;
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        router->fib_incomplete |= !node_repeat_routes(&router->nodes[i]);
+    router_scan_soon(router, now);
+}
+
 /* Samples that are further apart than by default are cheap enough, and late enough, as they are. */
 static bool may_rest(const struct router *router)
 {
@@ -249,6 +259,7 @@ static bool measure(struct router *router, time_ms now)
         gateway_sample(&router->nodes[i], now);
     router->resting = !realtime && may_rest(router);
 
+    complete_fib(router, now);
     nudge_neighbors(router, now);
     neighbors_expire(&router->neighbors, now - NEIGHBOR_MEMORY_MS - interval_ms);
     names_check(&router->names);

@@ -95,6 +95,7 @@ struct router {
     struct netdevs netdevs;
     struct neighbors neighbors;
     struct fib *fib;
+    bool fib_incomplete;
     struct pins pins;
     int rules_error; /* an errno value */
     struct marking *marking;
@@ -130,6 +131,7 @@ void node_stop(struct node *node, time_ms now);
 
 /* Keeps the main address if the machine holds it, or else takes `offer`, which may be NULL. */
 void node_choose_address(struct node *node, const struct addr *offer, time_ms now);
+bool node_repeat_routes(struct node *node); /* to the FIB; false if memory is short */
 void node_neighbor_failed(struct node *node, const struct neighbor_failure *failure, time_ms now);
 
 /* iface.c */

@@ -23,7 +23,8 @@ class Keygen(unittest.TestCase):
         return done.returncode, done.stderr
 
     def test_keys_differ_and_a_file_is_private_and_never_overwritten(self):
-        keys = {run(QOLSR, "keygen").stdout.strip(), json.loads(run(QOLSR, "keygen", "--json").stdout)["key"]}
+        document = json.loads(run(QOLSR, "keygen", "--json").stdout)
+        keys = {run(QOLSR, "keygen").stdout.strip(), document["key"]}
         self.assertEqual([len(bytes.fromhex(key)) for key in keys], [32, 32])
         self.assertEqual(run(QOLSR, "keygen", self.path).stdout, "")
         written = self.path.read_text()

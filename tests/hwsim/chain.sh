@@ -126,6 +126,10 @@ save load.end progress
 snapshot load
 save meter on 1 qolsr probe -i wlan1 --source radiotap --count 2 --json
 
+# Before any quick checks, which would come between the two readings.
+save datagrams on 1 grep ^Udp: /proc/net/snmp
+save status ask 1 status
+
 # The same packets as real-time traffic, which is not to flee its own load.
 for n in 0 1 2; do qolsr -r "/run/node$n" set routing.realtime_dscp 0; done
 sleep 7

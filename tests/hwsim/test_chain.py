@@ -76,6 +76,13 @@ class Chain(unittest.TestCase):
             self.assertNotIn("type monitor", self.saved[name])
         self.assertEqual(self.saved["ended.agents"].split(), [])
 
+    def check_empty_datagrams(self):
+        """They reach the socket, and the engine does not count them."""
+        arrived = int(self.saved["datagrams"].splitlines()[1].split()[1])
+        counters = self.view("status")["counters"]
+        self.assertGreaterEqual(arrived - counters["packets_received"], 3)
+        self.assertEqual(counters["malformed"], 0)
+
     def check(self, mode, overhead_bytes):
         self.saved, console = machine.run(Path(__file__).with_name("chain.sh"), mode, timeout=300)
         try:
@@ -83,6 +90,7 @@ class Chain(unittest.TestCase):
             self.check_routing()
             self.check_sources()
             self.check_bandwidth(overhead_bytes)
+            self.check_empty_datagrams()
             self.check_processes()
         except Exception as error:
             saved = "".join(f"=== {name}\n{text}" for name, text in self.saved.items())

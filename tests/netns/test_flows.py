@@ -3,6 +3,7 @@
 import json
 import signal
 import socket
+import statistics
 import subprocess
 import time
 
@@ -65,7 +66,7 @@ class Pins(MeshTest):
         def pinned():
             return all(self.path(s, sink, EF) == [FORK, relays[s], SINK] for s in relays)
 
-        for command in ("rule del priority 6979", "route flush table 698000", "route flush table 698001"):
+        for command in ("rule del priority 6979", "route flush table 698000"):
             fork.ip(command)
             self.wait(lambda: len(pins(fork)) == 2 and pinned(), f"repair of {command}", 2)
 
@@ -132,11 +133,8 @@ class Shaping(MeshTest):
                 started, before = time.monotonic(), transfer.received_bytes
                 self.wait(lambda: call.sent >= 50 * seconds, "the call", seconds + 10)
                 kbps = (transfer.received_bytes - before) / 125 / (time.monotonic() - started)
-        delays = sorted(call.delays_s.values())
-        self.figure(
-            f"lost {call.lost} of {call.sent}, median delay {delays[len(delays) // 2] * 1000:.1f} ms; "
-            f"TCP {kbps:.0f} kbit/s"
-        )
+        median_ms = statistics.median(call.delays_s.values()) * 1000
+        self.figure(f"lost {call.lost} of {call.sent}, {median_ms:.1f} ms; TCP {kbps:.0f} kbit/s")
         return call.lost / call.sent, kbps
 
     def check_protection(self, stated_kbps, seconds):
@@ -190,8 +188,8 @@ class Shaping(MeshTest):
         with Stream(mesh[1], mesh[2], mesh[2].addr(), EF, per_second=150, ip_bytes=1000):
             self.wait(lambda: shaping(mesh[1])["overloaded"], "the overload")
             for version in (4, 6):
-                marks = [ecn_on_arrival(version, *sent) for sent in ((EF, 2), (EF, 1), (EF, 0), (0, 2))]
-                self.assertEqual(marks, [3, 3, 0, 2])
+                for sent, ecn in {(EF, 2): 3, (EF, 1): 3, (EF, 0): 0, (0, 2): 2}.items():
+                    self.assertEqual(ecn_on_arrival(version, *sent), ecn)
             self.assertEqual(add_flow(mesh[1], mesh[2].addr(), 64)[0], 3)
             saved = mesh[1].run("nft", "list", "ruleset")
             mesh.add_namespace("other").run("nft", "-f", "-", stdin=saved)

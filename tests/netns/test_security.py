@@ -3,6 +3,7 @@
 import os
 import pwd
 import random
+import resource
 import signal
 import socket
 import struct
@@ -234,7 +235,8 @@ class Process(MeshTest):
         manager = self.enterContext(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
         manager.bind(str(node.folder / "notify"))
         manager.settimeout(30)
-        with mock.patch.dict(os.environ, NOTIFY_SOCKET=manager.getsockname(), WATCHDOG_USEC="300000"):
+        settings = {"NOTIFY_SOCKET": manager.getsockname(), "WATCHDOG_USEC": "300000"}
+        with mock.patch.dict(os.environ, settings):
             self.start(node)
 
         def next_state():
@@ -273,3 +275,24 @@ class Process(MeshTest):
         self.wait_path(1, mesh[3].addr(), EF, [2, 3])
         self.assertEqual(self.stop(node), 0)
         self.assertEqual(routing_state(node)["rules"], before)
+
+    def test_routes_come_back_after_memory_ran_out_and_after_a_long_stop(self):
+        mesh = self.build(chain(3))
+        node = mesh[2]
+        self.start_all(QUICK + "tc_interval = 1;")
+        if "libasan" in Path(f"/proc/{node.daemon.pid}/maps").read_text():
+            self.skipTest("the sanitizer's allocator cannot be starved")
+        limits = resource.prlimit(node.daemon.pid, resource.RLIMIT_DATA)
+        resource.prlimit(node.daemon.pid, resource.RLIMIT_DATA, (1, limits[1]))
+        for each in (mesh[1], mesh[3]):
+            prefixes = [f"172.{16 + each.id}.{i}.0/24" for i in range(256)]
+            each.qolsr("set", "announce", ",".join(prefixes))
+        self.wait(lambda: "memory" in node.log(), "the shortage")
+        self.hold(lambda: self.path(1, mesh[3].addr(), EF) == [2, 3], "forwarding", 2)
+        resource.prlimit(node.daemon.pid, resource.RLIMIT_DATA, limits)
+        self.wait(lambda: len(our_routes(node)) == 514, "every route")
+
+        node.daemon.send_signal(signal.SIGSTOP)
+        self.wait(lambda: not our_routes(mesh[1]), "the neighbour to give up")
+        node.daemon.send_signal(signal.SIGCONT)
+        self.wait(lambda: [len(our_routes(each)) for each in mesh] == [258, 514, 258], "recovery")

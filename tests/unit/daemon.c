@@ -6,6 +6,7 @@
 #include "../../daemon/linux/log.h"
 #include "../../daemon/linux/neighbors.h"
 #include "../../daemon/linux/state.h"
+#include "../../daemon/linux/udp.h"
 #include "../support/test.h"
 
 struct capture {
@@ -83,6 +84,32 @@ TEST(a_lossy_link_needs_more_failures)
     }
     CHECK(!neighbor_failure_is_conclusive(&(struct neighbor_failure){.rounds = 9, .silent_ms = 900},
                                           255, 255));
+}
+
+static unsigned folded_sum(uint32_t sum, const uint8_t *data, size_t size)
+{
+    for (size_t i = 0; i < size; i += 2)
+        sum += (uint32_t)data[i] << 8 | data[i + 1];
+    while (sum >> 16)
+        sum = (sum & 0xffff) + (sum >> 16);
+    return sum;
+}
+
+TEST(an_empty_datagram_has_sound_checksums)
+{
+    uint8_t packet[UDP_EMPTY_MAX_BYTES];
+    struct ip_summary summary;
+
+    for (unsigned i = 0; i <= 0xffff; i++) {
+        struct addr from = {FAMILY_IPV4, {10, 1, (uint8_t)(i >> 8), (uint8_t)i}};
+        struct addr to = {FAMILY_IPV4, {10, 2, 0, 1}};
+
+        REQUIRE(udp_build_empty(packet, &from, &to) == 28 && folded_sum(0, packet, 20) == 0xffff);
+        from.family = to.family = FAMILY_IPV6;
+        REQUIRE(udp_build_empty(packet, &from, &to) == 48 && (packet[46] || packet[47]));
+        REQUIRE(folded_sum(IPPROTO_UDP + 8, packet + 8, 40) == 0xffff);
+        REQUIRE(ip_summarise(packet, 48, &summary) && addr_equal(&summary.destination, &to));
+    }
 }
 
 TEST(errors_and_later_fragments_draw_no_error)
