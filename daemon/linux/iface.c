@@ -5,7 +5,9 @@
 #include "sysctl.h"
 #include "udp.h"
 
-#define IDLE_PERMILLE 10
+#define IDLE_PERMILLE  10
+#define MIN_IDLE_BYTES 8192
+#define MAX_IDLE_BYTES (1 << 20)
 
 /* Measuring */
 
@@ -63,19 +65,36 @@ void ifaces_sample(struct router *router, time_ms now)
                                 &(struct next_hop_report){node, sending, now});
 }
 
-/* What the other sources report can change without a packet of ours. */
-static bool is_idle(const struct probe_sample *sample)
+/* What a radio or a file reports can change without a packet of ours. */
+static bool is_idle(const struct iface *iface)
 {
-    return (sample->source == PROBE_PROCFS || sample->source == PROBE_STATIC) &&
-           sample->busy_permille < IDLE_PERMILLE;
+    const struct probe_sample *sample = &iface->sample;
+
+    return (sample->source == PROBE_PROCFS || sample->source == PROBE_STATIC) && !iface->wireless &&
+           sample->busy_permille < IDLE_PERMILLE && !sample->realtime_permille;
 }
 
 bool ifaces_are_idle(const struct router *router)
 {
     for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
-        if (router->ifaces[i] && router->ifaces[i]->prober && !is_idle(&router->ifaces[i]->sample))
+        if (router->ifaces[i] && router->ifaces[i]->prober && !is_idle(router->ifaces[i]))
             return false;
     return true;
+}
+
+uint32_t ifaces_idle_bytes(const struct router *router)
+{
+    uint32_t slowest_kbps = UINT32_MAX, bytes = MIN_IDLE_BYTES;
+
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        if (router->ifaces[i] && router->ifaces[i]->prober && !router->ifaces[i]->wireless)
+            slowest_kbps = MIN(slowest_kbps, router->ifaces[i]->sample.capacity_kbps);
+
+    /* In coarse steps, since each change rewrites the nftables table. */
+    while (bytes < MAX_IDLE_BYTES &&
+           UINT64_C(2) * bytes <= (uint64_t)slowest_kbps * 125 * IDLE_PERMILLE / PERMILLE)
+        bytes *= 2;
+    return bytes;
 }
 
 static void on_prober(struct ev_loop *loop, ev_io *watcher, int events)
@@ -137,7 +156,7 @@ static bool open_port(struct port *port, struct error *problem)
     int fd = udp_open(&port->iface->device, port->node->family);
 
     if (fd >= 0) {
-        watch_start(port->iface->router->loop, &port->socket, fd, port_receive, port);
+        watch_start_first(port->iface->router->loop, &port->socket, fd, port_receive, port);
         return true;
     }
     port->open_error = errno;

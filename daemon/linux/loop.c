@@ -35,11 +35,24 @@ void alarm_set(struct ev_loop *loop, struct alarm *alarm, time_ms at)
     ev_timer_start(loop, &alarm->timer);
 }
 
-void watch_start(struct ev_loop *loop, ev_io *watcher, int fd, watch_callback *readable, void *data)
+static void start(struct ev_loop *loop, ev_io *watcher, int fd, watch_callback *readable,
+                  void *data, int priority)
 {
     ev_io_init(watcher, readable, fd, EV_READ);
+    ev_set_priority(watcher, priority);
     watcher->data = data;
     ev_io_start(loop, watcher);
+}
+
+void watch_start(struct ev_loop *loop, ev_io *watcher, int fd, watch_callback *readable, void *data)
+{
+    start(loop, watcher, fd, readable, data, 0);
+}
+
+void watch_start_first(struct ev_loop *loop, ev_io *watcher, int fd, watch_callback *readable,
+                       void *data)
+{
+    start(loop, watcher, fd, readable, data, EV_MAXPRI);
 }
 
 void watch_close(struct ev_loop *loop, ev_io *watcher)

@@ -29,6 +29,10 @@ typedef void watch_callback(struct ev_loop *loop, ev_io *watcher, int events);
 void watch_start(struct ev_loop *loop, ev_io *watcher, int fd, watch_callback *readable,
                  void *data);
 
+/* The same for a descriptor that is to be read before the others. */
+void watch_start_first(struct ev_loop *loop, ev_io *watcher, int fd, watch_callback *readable,
+                       void *data);
+
 /* Stops watching, and closes the descriptor. Does nothing to a watcher that is not started. */
 void watch_close(struct ev_loop *loop, ev_io *watcher);
 

@@ -32,14 +32,16 @@ struct marking {
     struct ruleset_plan plan;
     ARRAY(struct tally) tallies;
     int problem;
+    bool has_tripwires, spent[TRIPWIRES];
+    bool tripped, disturbed; /* news from the kernel */
     time_ms install_at, retry_ms;
 };
 
-static struct nl_msg *dump_request(int type)
+static struct nl_msg *request(int type, int flags)
 {
     struct nfgenmsg header = {.nfgen_family = NFPROTO_INET};
     struct nl_msg *message =
-        netlink_message(NFNL_SUBSYS_NFTABLES << 8 | type, NLM_F_DUMP, &header, sizeof(header));
+        netlink_message(NFNL_SUBSYS_NFTABLES << 8 | type, flags, &header, sizeof(header));
 
     /* The table's name is attribute 1 of every kind of object. */
     if (message)
@@ -67,24 +69,33 @@ static bool concerns_us(struct nlmsghdr *message)
 
 static void take_event(void *context, struct nlmsghdr *message)
 {
-    bool *disturbed = context;
+    struct marking *marking = context;
+    const struct nlattr *name = attribute_of(message, NFTA_OBJ_NAME);
 
-    *disturbed |= concerns_us(message);
+    if (NFNL_MSG_TYPE(message->nlmsg_type) != NFT_MSG_NEWOBJ || message->nlmsg_pid || !name) {
+        marking->disturbed |= concerns_us(message);
+        return;
+    }
+
+    /* The report of a quota has the family of the packet, not that of the table. */
+    for (unsigned wire = 0; wire < TRIPWIRES; wire++)
+        if (nla_strcmp(name, ruleset_tripwire_name(wire)) == 0)
+            marking->tripped = marking->spent[wire] = true;
 }
 
 static void on_events(struct ev_loop *loop, ev_io *watcher, int events)
 {
     struct marking *marking = watcher->data;
-    bool disturbed = false;
-    bool whole = netlink_drain(marking->events, take_event, &disturbed);
+    bool whole = netlink_drain(marking->events, take_event, marking);
 
     (void)loop, (void)events;
-    if (disturbed)
+    if (marking->disturbed)
         log_printf(&marking->log, LEVEL_WARNING,
                    "another program changed the nftables table \"" RULESET_TABLE
                    "\"; restoring it");
-    if (disturbed || !whole)
+    if (marking->disturbed || !whole)
         marking->install_at = MIN(marking->install_at, clock_now() + REPAIR_DELAY_MS);
+    marking->disturbed = false;
 }
 
 static int connect_sockets(struct marking *marking)
@@ -155,6 +166,21 @@ void marking_configure(struct marking *marking, const struct ruleset_plan *plan)
     marking->tallies = tallies;
 }
 
+static int install(struct marking *marking)
+{
+    struct ruleset_plan plan = marking->plan;
+    int result = ruleset_install(marking->sock, &plan);
+
+    /* Without the module nft_quota all works, only the daemon cannot rest. */
+    if (result == ENOENT && plan.load_bytes) {
+        plan.load_bytes = 0;
+        result = ruleset_install(marking->sock, &plan);
+    }
+    marking->has_tripwires = result == 0 && plan.load_bytes;
+    memset(marking->spent, 0, sizeof(marking->spent));
+    return result;
+}
+
 void marking_flush(struct marking *marking, time_ms now)
 {
     if (now < marking->install_at)
@@ -164,7 +190,7 @@ void marking_flush(struct marking *marking, time_ms now)
 
     marking->problem = connect_sockets(marking);
     if (marking->problem == 0)
-        marking->problem = ruleset_install(marking->sock, &marking->plan);
+        marking->problem = install(marking);
     if (marking->problem == 0) {
         FOR_EACH (tally, marking->tallies)
             tally->rx = tally->tx = (struct count){0};
@@ -204,6 +230,29 @@ const char *marking_hint(const struct marking *marking)
     return "";
 }
 
+bool marking_take_trip(struct marking *marking)
+{
+    bool tripped = marking->tripped;
+
+    marking->tripped = false;
+    return tripped;
+}
+
+bool marking_arm(struct marking *marking, enum tripwire wire)
+{
+    if (!marking->has_tripwires || !marking->spent[wire])
+        return marking->has_tripwires;
+
+    struct nl_msg *message = request(NFT_MSG_GETOBJ_RESET, 0);
+
+    if (message) {
+        nla_put_string(message, NFTA_OBJ_NAME, ruleset_tripwire_name(wire));
+        nla_put_u32(message, NFTA_OBJ_TYPE, htonl(NFT_OBJECT_QUOTA));
+    }
+    marking->spent[wire] = netlink_request(marking->sock, message) != 0;
+    return !marking->spent[wire];
+}
+
 /* Netfilter sees a train of segments (GSO, GRO) or fragments as one packet larger than the MTU. */
 static void accumulate(struct count *last, struct count now, uint32_t mtu, uint64_t *packets,
                        uint64_t *bytes)
@@ -236,7 +285,8 @@ static void take_counter(void *context, struct nlmsghdr *message)
     const struct nlattr *bytes = nested_in(data, NFTA_COUNTER_BYTES);
     char text[IFACE_NAME_SIZE + sizeof(RULESET_RX)] = "";
 
-    if (!concerns_us(message) || !name || !packets || !bytes)
+    if (!concerns_us(message) || !name || !packets || !bytes ||
+        ntohl(netlink_u32(attribute_of(message, NFTA_OBJ_TYPE), 0)) != NFT_OBJECT_COUNTER)
         return;
     nla_strlcpy(text, name, sizeof(text));
 
@@ -263,7 +313,7 @@ bool marking_read(struct marking *marking, const struct netdevs *netdevs)
     struct reading reading = {marking, netdevs, false};
 
     if (marking->events && marking->problem == 0)
-        netlink_dump(marking->sock, dump_request(NFT_MSG_GETOBJ), take_counter, &reading);
+        netlink_dump(marking->sock, request(NFT_MSG_GETOBJ, NLM_F_DUMP), take_counter, &reading);
     return reading.grown;
 }
 
@@ -306,7 +356,7 @@ void marking_each_recent(struct marking *marking, enum recent kind, enum family 
     if (!marking->plan.recent_ms[kind] || marking->problem || !marking->events)
         return;
 
-    struct nl_msg *message = dump_request(NFT_MSG_GETSETELEM);
+    struct nl_msg *message = request(NFT_MSG_GETSETELEM, NLM_F_DUMP);
 
     if (message)
         nla_put_string(message, NFTA_SET_ELEM_LIST_SET, ruleset_set_name(kind, family));

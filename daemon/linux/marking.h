@@ -27,6 +27,12 @@ const char *marking_hint(const struct marking *marking);
 /* Brings the totals up to date. True if any has grown. */
 bool marking_read(struct marking *marking, const struct netdevs *netdevs);
 
+/* Whether a tripwire has been crossed since the last call. */
+bool marking_take_trip(struct marking *marking);
+
+/* Sets a tripwire again if need be. False if it cannot be relied on. */
+bool marking_arm(struct marking *marking, enum tripwire wire);
+
 /* An interface's totals, which never fall; NULL if it is not being counted. */
 const struct probe_realtime *marking_totals(const struct marking *marking, const char *iface);
 

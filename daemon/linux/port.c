@@ -7,6 +7,7 @@
 
 /* The engine makes no larger packets. */
 #define MAX_SIGNED_MTU 1500
+#define PAUSE_MS       20
 #define MIN_MTU        68
 
 static void transmit(void *context, const uint8_t *packet, size_t size)
@@ -81,25 +82,39 @@ static bool is_believed(struct port *port, const struct addr *source, uint8_t *p
                                         (verdict == AUTH_UNSIGNED || verdict == AUTH_UNPROVEN));
 }
 
+/* False if there was none. */
+static bool receive_one(struct port *port)
+{
+    const struct iface *iface = port->iface;
+    struct router *router = iface->router;
+    struct neighbor_key sender = {.ifindex = iface->device.index};
+    time_ms waited_ms;
+    ssize_t got = udp_receive(port->socket.fd, router->packet, &sender.addr, &waited_ms);
+
+    /* An empty one only exercises the sender's radio. */
+    if (got <= 0)
+        return got == 0;
+
+    /* Waiting for the processor is not the link's delay. But the engine's time must not go back. */
+    time_ms now = router->engine_time = MAX(clock_now() - waited_ms, router->engine_time);
+    size_t size = (size_t)got;
+
+    if (!is_believed(port, &sender.addr, router->packet, &size, now))
+        return true;
+    neighbors_heard(&router->neighbors, &sender, now);
+    if (port->node->engine)
+        olsr_receive(port->node->engine, iface->number, &sender.addr, router->packet, size, now);
+    return true;
+}
+
 void port_receive(struct ev_loop *loop, ev_io *watcher, int events)
 {
     struct port *port = watcher->data;
-    const struct iface *iface = port->iface;
-    struct neighbor_key sender = {.ifindex = iface->device.index};
-    uint8_t *packet = iface->router->packet;
-    time_ms now = clock_now();
-    ssize_t got;
+
+    /* After a pause a packet is seldom in company, and the loop comes back if it is. */
+    int burst = clock_now() - port->iface->router->engine_time < PAUSE_MS ? READ_BURST : 1;
 
     (void)loop, (void)events;
-    for (int i = 0; i < READ_BURST && (got = udp_receive(watcher->fd, packet, &sender.addr)) >= 0;
-         i++) {
-        size_t size = (size_t)got;
-
-        /* An empty one only exercises the sender's radio. */
-        if (!size || !is_believed(port, &sender.addr, packet, &size, now))
-            continue;
-        neighbors_heard(&iface->router->neighbors, &sender, now);
-        if (port->node->engine)
-            olsr_receive(port->node->engine, iface->number, &sender.addr, packet, size, now);
-    }
+    while (burst-- > 0 && receive_one(port))
+        continue;
 }

@@ -15,8 +15,14 @@
 /* The kernel announces a lost link or address first, and silently drops its routes afterwards. */
 #define RECHECK_MS 500
 
-/* At rest a sample may be late by this share of its interval, and so use another wake-up. */
-#define REST_SLACK_PERCENT 40
+/* At rest, samples are this far apart, and wait a while for a wake-up that comes anyway. */
+#define REST_SAMPLE_MS 10000
+#define REST_SLACK_MS  4000
+
+/* Long enough for a load to fill the window in which it is measured. */
+#define WAKEFUL_SAMPLES 3
+
+#define CHORES_GAP_MS 750
 
 #define SCAN_RETRY_MS       1000
 #define NEIGHBOR_MEMORY_MS  30000
@@ -118,6 +124,7 @@ static void plan_marking(struct router *router)
     memset(&plan, 0, sizeof(plan));
     plan.realtime_dscp = config->kernel.realtime_dscp;
     plan.mark = config->kernel.mark;
+    plan.load_bytes = ifaces_idle_bytes(router);
     plan.recent_ms[RECENT_NEXT_HOPS] = config->tuning.interval_ms * 3 / 2;
     if (config->olsr.gateway_mode != GATEWAY_PROACTIVE)
         plan.recent_ms[RECENT_DESTINATIONS] = GATEWAY_TRAFFIC_MS;
@@ -150,6 +157,15 @@ static void install_rules(struct router *router)
                    strerror(router->rules_error));
 }
 
+static void wake(struct router *router, time_ms now)
+{
+    time_ms interval_ms = router->config->tuning.interval_ms;
+
+    router->resting = false;
+    router->rest_from = now + WAKEFUL_SAMPLES * interval_ms;
+    router->sample_at = MIN(router->sample_at, MAX(now, router->sampled_at + interval_ms / 2));
+}
+
 static void scan(struct router *router, time_ms now)
 {
     int result = router_read_netdevs(router);
@@ -167,6 +183,8 @@ static void scan(struct router *router, time_ms now)
         result = shaping_update(router, now);
     }
     router->pins.stale = true;
+    if (router->resting)
+        wake(router, now);
     plan_marking(router);
     install_rules(router);
 
@@ -227,47 +245,57 @@ static void complete_fib(struct router *router, time_ms now)
     router_scan_soon(router, now);
 }
 
-/* Samples that are further apart than by default are cheap enough, and late enough, as they are. */
-static bool may_rest(const struct router *router)
+static bool may_rest(const struct router *router, time_ms now)
 {
-    return router->config->tuning.interval_ms <=
-               (struct probe_tuning)PROBE_TUNING_DEFAULTS.interval_ms &&
-           ifaces_are_idle(router) && !router->nodes[0].uplink.prober &&
-           !router->nodes[1].uplink.prober;
+    return now >= router->rest_from && ifaces_are_idle(router) && !router->nodes[0].uplink.prober &&
+           !router->nodes[1].uplink.prober && marking_arm(router->marking, TRIP_LOAD);
 }
 
-/* True if it took samples. */
+/* True if it was time to. */
 static bool measure(struct router *router, time_ms now)
 {
     time_ms interval_ms = router->config->tuning.interval_ms;
 
+    if (marking_take_trip(router->marking))
+        wake(router, now);
+
     /* A little early, if that saves a wake-up. */
     if (now < router->sample_at - interval_ms / 4)
         return false;
-    router->sample_at = router->resting
-                            ? now + interval_ms
-                            : MAX(router->sample_at + interval_ms, now + interval_ms * 3 / 4);
 
-    /* At rest, every other turn only looks for real-time packets, whose links need quick checks. */
     bool realtime = marking_read(router->marking, &router->netdevs);
 
-    if (router->resting && !realtime && now < router->sampled_at + interval_ms * 3 / 2)
-        return false;
-    router->sampled_at = now;
     ifaces_sample(router, now);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         gateway_sample(&router->nodes[i], now);
-    router->resting = !realtime && may_rest(router);
-
-    complete_fib(router, now);
-    nudge_neighbors(router, now);
     neighbors_expire(&router->neighbors, now - NEIGHBOR_MEMORY_MS - interval_ms);
-    names_check(&router->names);
+
+    router->resting =
+        !realtime && marking_arm(router->marking, TRIP_REALTIME) && may_rest(router, now);
+    router->sampled_at = now;
+    router->sample_at = router->resting
+                            ? now + MAX(interval_ms, REST_SAMPLE_MS)
+                            : MAX(router->sample_at + interval_ms, now + interval_ms * 3 / 4);
+    return true;
+}
+
+/* What nothing announces. It is done when the loop is awake anyway. */
+static void do_chores(struct router *router, bool sampled, time_ms now)
+{
+    if (!sampled && (!router->resting || now < router->chores_at))
+        return;
+    router->chores_at = now + CHORES_GAP_MS;
+    complete_fib(router, now);
+    if (sampled) {
+        plan_marking(router);
+        nudge_neighbors(router, now);
+    }
+    if (sampled || router->config->names.hosts_file[0])
+        names_check(&router->names);
     if (update_hostname(router))
         configure_nodes(router, now);
     if (blocked_port(router))
         router_scan_soon(router, now);
-    return true;
 }
 
 /* Before each sleep */
@@ -275,15 +303,13 @@ static bool measure(struct router *router, time_ms now)
 static time_ms next_deadline(const struct router *router)
 {
     time_ms deadlines[] = {
-        router->sample_at + (router->resting ? (time_ms)router->config->tuning.interval_ms *
-                                                   REST_SLACK_PERCENT / 100
-                                             : 0),
+        router->sample_at + (router->resting ? REST_SLACK_MS : 0),
         router->scan_at,
         router->recheck_at,
         fib_deadline(router->fib),
         marking_deadline(router->marking),
         names_deadline(&router->names),
-        shaping_deadline(router),
+        router->config->shaping.enabled ? shaping_deadline(router) : TIME_NEVER,
     };
     time_ms first = TIME_NEVER;
 
@@ -308,11 +334,15 @@ void router_settle(struct router *router)
     }
     if (now >= router->scan_at)
         scan(router, now);
-    if (shaping_run(router, measure(router, now), now))
+
+    bool sampled = measure(router, now);
+
+    do_chores(router, sampled, now);
+    if (router->config->shaping.enabled && shaping_run(router, sampled, now))
         plan_marking(router);
     marking_flush(router->marking, now);
 
-    now = clock_now();
+    now = router->engine_time = clock_now();
     for (unsigned i = 0; i < FAMILY_COUNT; i++) {
         struct node *node = &router->nodes[i];
 
@@ -371,8 +401,7 @@ void router_reconfigure(struct router *router)
     update_hostname(router);
     configure_nodes(router, now);
     scan(router, now);
-    router->resting = false;
-    router->sample_at = MIN(router->sample_at, now + router->config->tuning.interval_ms);
+    wake(router, now);
 }
 
 static bool open_netlink(struct router *router, struct error *error)
@@ -423,6 +452,7 @@ bool router_start(struct router *router, struct ev_loop *loop, const struct conf
         .trap.loop = loop,
         .packet = malloc(UDP_MAX_PAYLOAD),
         .nudge_fd = -1,
+        .sampled_at = now,
         .sample_at = now + config->tuning.interval_ms,
         .recheck_at = TIME_NEVER,
     };

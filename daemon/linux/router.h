@@ -108,8 +108,11 @@ struct router {
     uint8_t *packet; /* room for the largest; on the stack all its pages would be touched */
     int nudge_fd;
 
-    bool resting; /* the last sample found next to no traffic */
-    time_ms sampled_at, sample_at, nudge_at;
+    time_ms engine_time; /* the latest that the engines were told */
+
+    bool resting; /* next to nothing moves, and the kernel will say when that changes */
+    time_ms sampled_at, sample_at, rest_from;
+    time_ms chores_at, nudge_at;
     time_ms scan_at, scan_allowed_at, recheck_at;
     struct alarm alarm;
 };
@@ -137,7 +140,8 @@ void node_neighbor_failed(struct node *node, const struct neighbor_failure *fail
 /* iface.c */
 void ifaces_update(struct router *router, time_ms now); /* to the configuration and `netdevs` */
 void ifaces_sample(struct router *router, time_ms now);
-bool ifaces_are_idle(const struct router *router); /* as of the last sample */
+bool ifaces_are_idle(const struct router *router);       /* as of the last sample */
+uint32_t ifaces_idle_bytes(const struct router *router); /* the most in a second that is idle */
 void ifaces_close(struct router *router, time_ms now);
 
 /* port.c */

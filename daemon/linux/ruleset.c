@@ -15,7 +15,7 @@
 
 #include "qdisc.h"
 
-/* The largest plan takes under half of this, and pages that stay untouched cost nothing. */
+/* The largest plan takes under two thirds of this, and pages that stay untouched cost nothing. */
 #define BATCH_BYTES   ((size_t)192 * 1024)
 #define MESSAGE_BYTES 2048
 
@@ -83,21 +83,30 @@ static void put_chain(struct batch *batch, const char *name, const char *type, u
         nftnl_chain_free(chain);
 }
 
-static void put_counter(struct batch *batch, const char *name)
+/* A counter if `quota_bytes` is 0. */
+static void put_object(struct batch *batch, const char *name, uint32_t quota_bytes)
 {
-    struct nftnl_obj *counter = nftnl_obj_alloc();
+    struct nftnl_obj *object = nftnl_obj_alloc();
 
-    if (is_ready(batch, counter)) {
+    if (is_ready(batch, object)) {
         struct nlmsghdr *message = begin_message(batch, NFT_MSG_NEWOBJ, NLM_F_CREATE);
 
-        nftnl_obj_set_str(counter, NFTNL_OBJ_TABLE, RULESET_TABLE);
-        nftnl_obj_set_str(counter, NFTNL_OBJ_NAME, name);
-        nftnl_obj_set_u32(counter, NFTNL_OBJ_TYPE, NFT_OBJECT_COUNTER);
-        nftnl_obj_nlmsg_build_payload(message, counter);
+        nftnl_obj_set_str(object, NFTNL_OBJ_TABLE, RULESET_TABLE);
+        nftnl_obj_set_str(object, NFTNL_OBJ_NAME, name);
+        nftnl_obj_set_u32(object, NFTNL_OBJ_TYPE,
+                          quota_bytes ? NFT_OBJECT_QUOTA : NFT_OBJECT_COUNTER);
+        if (quota_bytes)
+            nftnl_obj_set_u64(object, NFTNL_OBJ_QUOTA_BYTES, quota_bytes);
+        nftnl_obj_nlmsg_build_payload(message, object);
         end_message(batch, message);
     }
-    if (counter)
-        nftnl_obj_free(counter);
+    if (object)
+        nftnl_obj_free(object);
+}
+
+const char *ruleset_tripwire_name(enum tripwire wire)
+{
+    return wire == TRIP_REALTIME ? "wake_realtime" : "wake_load";
 }
 
 const char *ruleset_set_name(enum recent kind, enum family family)
@@ -306,6 +315,13 @@ static void end_rule_with(struct batch *batch, int verdict, const char *chain)
     end_rule(batch);
 }
 
+static void end_rule_at(struct batch *batch, uint32_t type, const char *object)
+{
+    EXPRESSION(batch, "objref", NUMBER(NFTNL_EXPR_OBJREF_IMM_TYPE, type),
+               STRING(NFTNL_EXPR_OBJREF_IMM_NAME, object));
+    end_rule(batch);
+}
+
 /* The table */
 
 static void put_marking(struct batch *batch, const struct ruleset_plan *plan)
@@ -351,13 +367,11 @@ static void put_counting(struct batch *batch, const struct ruleset_plan *plan, c
         char counter[IFACE_NAME_SIZE + sizeof(RULESET_RX)];
 
         snprintf(counter, sizeof(counter), "%s%s", counter_prefix, plan->ifaces[i]);
-        put_counter(batch, counter);
+        put_object(batch, counter, 0);
         begin_rule(batch, chain);
         match_mark(batch, plan->mark);
         match_iface(batch, iface_key, plan->ifaces[i]);
-        EXPRESSION(batch, "objref", NUMBER(NFTNL_EXPR_OBJREF_IMM_TYPE, NFT_OBJECT_COUNTER),
-                   STRING(NFTNL_EXPR_OBJREF_IMM_NAME, counter));
-        end_rule(batch);
+        end_rule_at(batch, NFT_OBJECT_COUNTER, counter);
     }
 }
 
@@ -381,6 +395,25 @@ static void put_tracking(struct batch *batch, const struct ruleset_plan *plan, e
                NUMBER(NFTNL_EXPR_DYNSET_OP, NFT_DYNSET_OP_UPDATE),
                STRING(NFTNL_EXPR_DYNSET_SET_NAME, set));
     end_rule(batch);
+}
+
+static void put_tripwires(struct batch *batch, const struct ruleset_plan *plan)
+{
+    put_chain(batch, "wake", NULL, 0);
+    for (unsigned wire = 0; wire < TRIPWIRES; wire++) {
+        put_object(batch, ruleset_tripwire_name(wire), wire == TRIP_LOAD ? plan->load_bytes : 1);
+        begin_rule(batch, "wake");
+        if (wire == TRIP_REALTIME)
+            match_mark(batch, plan->mark);
+        end_rule_at(batch, NFT_OBJECT_QUOTA, ruleset_tripwire_name(wire));
+    }
+    begin_rule(batch, "to_mesh");
+    end_rule_with(batch, NFT_JUMP, "wake");
+    for (size_t i = 0; i < plan->mesh_count; i++) {
+        begin_rule(batch, "prerouting");
+        match_iface(batch, NFT_META_IIFNAME, plan->ifaces[i]);
+        end_rule_with(batch, NFT_GOTO, "wake");
+    }
 }
 
 /* What applies to all that leaves by a mesh interface. */
@@ -476,6 +509,8 @@ static void put_contents(struct batch *batch, const struct ruleset_plan *plan)
     begin_rule(batch, "prerouting");
     end_rule_with(batch, NFT_JUMP, "classify");
     put_counting(batch, plan, "prerouting", NFT_META_IIFNAME, RULESET_RX);
+    if (plan->load_bytes)
+        put_tripwires(batch, plan);
 
     put_chain(batch, "output", "route", NF_INET_LOCAL_OUT);
     begin_rule(batch, "output");

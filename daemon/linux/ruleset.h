@@ -23,10 +23,20 @@ enum recent {
 
 const char *ruleset_set_name(enum recent kind, enum family family);
 
+/* Quotas that drop nothing. The kernel reports once that one is used up, until it is reset. */
+enum tripwire {
+    TRIP_REALTIME, /* any real-time packet on a mesh interface */
+    TRIP_LOAD,     /* `load_bytes` of any kind */
+    TRIPWIRES,
+};
+
+const char *ruleset_tripwire_name(enum tripwire wire);
+
 /* Zero it with memset(), since plans compare as memory. */
 struct ruleset_plan {
     uint64_t realtime_dscp;
     uint32_t mark;
+    uint32_t load_bytes;              /* 0: there are no tripwires */
     uint32_t recent_ms[RECENT_KINDS]; /* how long an address stays; 0: there is no such set */
     uint32_t shaped, congested;       /* bit n stands for ifaces[n] */
     size_t mesh_count, count;         /* the mesh interfaces come first, then the uplinks */

@@ -4,11 +4,13 @@
 #include <linux/filter.h>
 #include <linux/if_packet.h>
 #include <linux/pkt_sched.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "qolsr/wire.h"
 
 #define TOS_CS6              0xc0
+#define MAX_AGE_MS           1000
 #define RECEIVE_BUFFER_BYTES (1 << 20) /* a bound, not an allocation */
 
 static struct addr destination_for(enum family family)
@@ -66,6 +68,8 @@ int udp_open(const struct netdev *device, enum family family)
         return -1;
     }
 
+    set_socket_option(fd, SOL_SOCKET, SO_TIMESTAMPNS, 1);
+
     /* After IP_TOS, which sets a priority of its own. */
     set_socket_option(fd, SOL_SOCKET, SO_PRIORITY, TC_PRIO_CONTROL);
     if (!set_socket_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, RECEIVE_BUFFER_BYTES))
@@ -110,13 +114,42 @@ int udp_send(int fd, const struct netdev_address *from, const uint8_t *packet, s
     return sendmsg(fd, &message, 0) < 0 ? errno : 0;
 }
 
-ssize_t udp_receive(int fd, uint8_t packet[UDP_MAX_PAYLOAD], struct addr *source)
+static time_ms age_ms(struct msghdr *message)
+{
+    const struct cmsghdr *header = CMSG_FIRSTHDR(message);
+    struct timespec arrival, now;
+
+    if (!header || header->cmsg_level != SOL_SOCKET || header->cmsg_type != SCM_TIMESTAMPNS)
+        return 0;
+    memcpy(&arrival, CMSG_DATA(header), sizeof(arrival));
+    clock_gettime(CLOCK_REALTIME, &now);
+
+    time_ms age = (((time_ms)now.tv_sec - arrival.tv_sec) * 1000000 +
+                   (now.tv_nsec - arrival.tv_nsec) / 1000) /
+                  1000;
+
+    /* The stamp is by the date, which may have been set since. */
+    return age > 0 && age <= MAX_AGE_MS ? age : 0;
+}
+
+ssize_t udp_receive(int fd, uint8_t packet[UDP_MAX_PAYLOAD], struct addr *source,
+                    time_ms *waited_ms)
 {
     union endpoint from = {0};
-    socklen_t from_size = sizeof(from);
-    ssize_t size = recvfrom(fd, packet, UDP_MAX_PAYLOAD, 0, &from.any, &from_size);
+    _Alignas(struct cmsghdr) uint8_t control[CMSG_SPACE(sizeof(struct timespec))];
+    struct iovec payload = {packet, UDP_MAX_PAYLOAD};
+    struct msghdr message = {
+        .msg_name = &from,
+        .msg_namelen = sizeof(from),
+        .msg_iov = &payload,
+        .msg_iovlen = 1,
+        .msg_control = control,
+        .msg_controllen = sizeof(control),
+    };
+    ssize_t size = recvmsg(fd, &message, 0);
 
     *source = endpoint_addr(&from);
+    *waited_ms = size < 0 ? 0 : age_ms(&message);
     return size;
 }
 

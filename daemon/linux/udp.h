@@ -12,8 +12,9 @@ int udp_open(const struct netdev *device, enum family family);
 /* Broadcasts from that address on its interface. Returns an errno value. */
 int udp_send(int fd, const struct netdev_address *from, const uint8_t *packet, size_t size);
 
-/* The size of the next packet, or -1 if none waits. */
-ssize_t udp_receive(int fd, uint8_t packet[UDP_MAX_PAYLOAD], struct addr *source);
+/* The size of the next packet, or -1 if there is none; and how long it lay in the socket. */
+ssize_t udp_receive(int fd, uint8_t packet[UDP_MAX_PAYLOAD], struct addr *source,
+                    time_ms *waited_ms);
 
 #define UDP_EMPTY_MAX_BYTES 48
 

@@ -114,6 +114,36 @@ class Classes(MeshTest):
         self.assertLess(stream.longest_outage_s, 3)
 
 
+class Rest(MeshTest):
+    def test_a_call_and_a_load_are_noticed_at_once_each_time(self):
+        mesh = self.build(chain(2))
+        self.start_all(static(10000).replace("static", "procfs"))
+        node, far = mesh[1], mesh[2]
+
+        def wait_for_rest():
+            def armed():
+                listing = json.loads(node.run("nft", "-j", "list", "quotas"))["nftables"]
+                quotas = [entry["quota"] for entry in listing if "quota" in entry]
+                return [quota["used"] < quota["bytes"] for quota in quotas] == [True, True]
+
+            self.wait(armed, "the tripwires")
+            self.wait(lambda: node.view("interfaces")[0]["tx"] < 0.01, "an idle line")
+            time.sleep(2)  # quick checks outlast their call
+
+        for _ in range(2):
+            wait_for_rest()
+            before = node.view("status")["counters"]["packets_sent"]
+            with Stream(node, far, far.addr(), EF):
+                self.wait(
+                    lambda: node.view("status")["counters"]["packets_sent"] >= before + 4,
+                    "quick checks",
+                    within_s=2,
+                )
+            wait_for_rest()
+            with Stream(node, far, far.addr(), per_second=600, ip_bytes=1000):
+                self.wait(lambda: far.view("interfaces")[0]["rx"] > 0.3, "the load", within_s=4)
+
+
 class Marking(MeshTest):
     def counters(self, node):
         listing = json.loads(node.run("nft", "-j", "list", "counters"))["nftables"]
