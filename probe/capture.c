@@ -18,11 +18,12 @@
  * libpcap is loaded on demand. With D-Bus and all that it brings, it would otherwise take a quarter
  * of the private memory of every daemon, though most never capture.
  */
+// clang-format off
 #define EACH_FUNCTION(X)                                                                           \
-    X(activate)                                                                                    \
-    X(close) X(create) X(datalink) X(datalink_val_to_description_or_dlt) X(file) X(fopen_offline)  \
-        X(geterr) X(next_ex) X(set_buffer_size) X(set_immediate_mode) X(set_snaplen)               \
-            X(setnonblock) X(stats) X(statustostr)
+    X(activate) X(close) X(create) X(datalink) X(datalink_val_to_description_or_dlt) X(file)       \
+    X(fopen_offline) X(geterr) X(next_ex) X(set_buffer_size) X(set_immediate_mode) X(set_snaplen)  \
+    X(setnonblock) X(stats) X(statustostr)
+// clang-format on
 
 struct library {
 #define DECLARE(name) __typeof__(pcap_##name) *(name);
@@ -47,7 +48,10 @@ static bool load_library(struct library *lib, struct error *error)
         handle = dlopen("libpcap.so.0.8", RTLD_NOW);
 
 #define FIND(name) &&(lib->name = (__typeof__(lib->name))dlsym(handle, "pcap_" #name))
-    return (handle EACH_FUNCTION(FIND)) || error_set(error, "cannot load libpcap: %s", dlerror());
+    if (handle EACH_FUNCTION(FIND))
+        return true;
+    error_set(error, "cannot load libpcap: %s", dlerror());
+    return false;
 }
 
 void capture_close(struct capture *capture)

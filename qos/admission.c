@@ -188,9 +188,10 @@ static bool model_build(struct model *model, const struct qos_airspace *space)
         .lanes = calloc(space->links.count + 1, sizeof(*model->lanes)),
         .by_vertex = calloc(2 * space->links.count + 1, sizeof(*model->by_vertex)),
         .graph.vertex_count = space->vertex_count,
+        .graph.edges.items = calloc(space->links.count + 1, sizeof(struct qos_edge)),
+        .graph.edges.count = space->links.count,
     };
-    if (!model->vertices || !model->lanes || !model->by_vertex ||
-        !ARRAY_RESERVE(model->graph.edges, space->links.count))
+    if (!model->vertices || !model->lanes || !model->by_vertex || !model->graph.edges.items)
         return false;
     index_links(model);
     FOR_EACH (flow, space->flows)
@@ -348,8 +349,7 @@ static void price_links(struct model *model, const struct qos_flow *flow, bool p
     }
 }
 
-/* The path of least `cost_weight` x cost + `delay_weight` x delay. It has no hops if none exists.
- */
+/* The path of least `cost_weight` x cost + `delay_weight` x delay; without hops if none exists. */
 static struct proposal propose(struct model *model, const struct qos_flow *flow,
                                uint32_t destination, double cost_weight, double delay_weight)
 {
@@ -364,14 +364,16 @@ static struct proposal propose(struct model *model, const struct qos_flow *flow,
         if (cost > 0 && sum > 0 && (least <= 0 || sum < least))
             least = sum;
     }
-    model->graph.edges.count = 0;
+
+    struct qos_edge *edge = model->graph.edges.items;
+
     FOR_EACH (link, model->space->links) {
         double cost = (double)lane_of(model, link)->cost;
         double scaled =
             least > 0 ? LEAST_COST * (cost_weight * cost + delay_weight * link->delay_us) / least
                       : 1;
 
-        model->graph.edges.items[model->graph.edges.count++] = (struct qos_edge){
+        *edge++ = (struct qos_edge){
             link->from, link->to, {0, cost > 0 ? (uint32_t)MIN(scaled, MOST_COST) : UINT32_MAX}};
     }
 

@@ -12,7 +12,7 @@
 /* Declares `item` as each non-NULL pointer in turn. */
 #define FOR_EACH_IN(type, item, pointers, count)                                                   \
     for (size_t item##_index = 0; item##_index < (count); item##_index++)                          \
-        for (type * (item) = (pointers)[item##_index]; (item); (item) = NULL)
+        for (__typeof__(type) *(item) = (pointers)[item##_index]; (item); (item) = NULL)
 
 /* `break` does not leave these loops; it acts as `continue`. */
 #define FOR_EACH_IFACE(item, node)                                                                 \
@@ -128,7 +128,7 @@ void event_route(struct olsr *node, const struct olsr_route *before,
 struct wire_message *output_begin(struct olsr *node, enum message_kind kind, uint8_t ttl,
                                   uint32_t validity_ms);
 /* Queues it, split as needed, on one interface or (NULL) on all that have links. */
-void output_send(struct olsr *node, struct iface *iface);
+void output_send(struct olsr *node, struct iface *only);
 void output_forward(struct olsr *node, const struct wire_frame *frame);
 bool output_resize(struct iface *iface, uint32_t mtu, enum family family);
 void output_flush(struct olsr *node, struct iface *iface);
@@ -225,9 +225,9 @@ struct wire_service steady_service(const struct olsr *node, const struct link *l
                                    struct wire_service measured);
 
 /* hello.c */
-void hello_trigger(struct olsr *node, struct iface *iface); /* NULL: on all */
+void hello_trigger(struct olsr *node, struct iface *only); /* NULL: on all */
 void hello_send(struct olsr *node, struct iface *iface);
-void hello_receive(struct olsr *node, struct link *link, const struct wire_message *message);
+void hello_receive(struct olsr *node, struct link *link, const struct wire_message *hello);
 
 /* relays.c */
 void relays_invalidate(struct olsr *node);

@@ -45,13 +45,8 @@ static void place(struct olsr *node, struct peer *peer)
     *slot_for(node, &peer->addr, hash) = (struct peer_slot){peer, hash};
 }
 
-static bool make_room(struct olsr *node)
+static bool grow_table(struct olsr *node)
 {
-    if (node->peers.count >= OLSR_MAX_PEERS || !ARRAY_RESERVE(node->peers, node->peers.count + 1))
-        return false;
-    if (node->peers.count < node->slot_count / 2)
-        return true;
-
     size_t count = MAX(2 * node->slot_count, MIN_SLOTS);
     struct peer_slot *slots = calloc(count, sizeof(*slots));
 
@@ -63,6 +58,13 @@ static bool make_room(struct olsr *node)
     FOR_EACH_PEER (peer, node)
         place(node, peer);
     return true;
+}
+
+static bool make_room(struct olsr *node)
+{
+    return node->peers.count < OLSR_MAX_PEERS &&
+           (node->peers.count < node->slot_count / 2 || grow_table(node)) &&
+           ARRAY_RESERVE(node->peers, node->peers.count + 1);
 }
 
 struct peer *peer_get(struct olsr *node, const struct addr *addr)

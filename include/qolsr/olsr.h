@@ -168,17 +168,16 @@ struct olsr_iface_info {
     bool ethernet; /* wired, which makes its links a tenth of the cost in "olsrd-ffeth" */
 };
 
-/* Starts or updates interface number `iface`, below OLSR_MAX_IFACES. False when out of memory. */
-bool olsr_iface_up(struct olsr *node, unsigned iface, const struct olsr_iface_info *info,
-                   time_ms now);
-void olsr_iface_down(struct olsr *node, unsigned iface, time_ms now);
+/* Starts or updates interface number `id`, below OLSR_MAX_IFACES. False when out of memory. */
+bool olsr_iface_up(struct olsr *node, unsigned id, const struct olsr_iface_info *info, time_ms now);
+void olsr_iface_down(struct olsr *node, unsigned id, time_ms now);
 
 /* Takes a UDP payload, which may be anything. Our own packets, looped back, are recognised. */
 void olsr_receive(struct olsr *node, unsigned iface, const struct addr *source,
                   const uint8_t *packet, size_t size, time_ms now);
 
 /* Takes a measurement, which stands until the next. */
-void olsr_sample(struct olsr *node, unsigned iface, const struct probe_sample *sample, time_ms now);
+void olsr_sample(struct olsr *node, unsigned id, const struct probe_sample *sample, time_ms now);
 
 /*
  * Real-time packets are going to this neighbour. For the next 3 s the link is checked five times

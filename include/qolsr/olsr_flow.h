@@ -60,7 +60,7 @@ void olsr_each_pin(const struct olsr *node, void (*visit)(void *context, const s
                    void *context);
 
 /* Real-time traffic alone congests the interface: its links are advertised as full. */
-void olsr_set_overloaded(struct olsr *node, unsigned iface, bool overloaded, time_ms now);
+void olsr_set_overloaded(struct olsr *node, unsigned id, bool overloaded, time_ms now);
 
 /* What qos_shaper_step() needs of the engine. */
 struct olsr_congestion {
@@ -70,6 +70,6 @@ struct olsr_congestion {
 };
 
 /* While real-time traffic is nearby, each call also keeps the delays fresh by quick checks. */
-struct olsr_congestion olsr_watch_congestion(struct olsr *node, unsigned iface, time_ms now);
+struct olsr_congestion olsr_watch_congestion(struct olsr *node, unsigned id, time_ms now);
 
 #endif

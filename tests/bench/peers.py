@@ -7,7 +7,6 @@ Arguments choose daemons and parts (grid, ring, large). Fails when a figure miss
 import os
 import random
 import shutil
-import socket
 import struct
 import sys
 import time
@@ -128,7 +127,7 @@ def large_mesh_messages(ours, neighbor):
     rng = random.Random(1)
     yield 220, neighbor, bytes([1, 5, 3]) + links_field([ours], [19000]) + bytes([4, 1, 6])
     for i, node in enumerate(nodes):
-        others = [nodes[(i + sign * step) % 1000] for step in (1, 2, 31, 32, 33) for sign in (1, -1)]
+        others = [nodes[(i + way * step) % 1000] for step in (1, 2, 31, 32, 33) for way in (1, -1)]
         yield 221, node, bytes([1, 0, 1]) + links_field(others, rng.sample(range(999, 19000), 10))
 
 
@@ -185,7 +184,7 @@ def main():
     missed = False
     for what, ours in figures.get("qolsrd", {}).items():
         peer, limit = TARGETS[what]
-        shown = ", ".join(f"{name} {each[what]:.2f}" for name, each in figures.items() if what in each)
+        shown = ", ".join(f"{name} {it[what]:.2f}" for name, it in figures.items() if what in it)
         if peer and peer not in figures:
             print(f"SKIP bench: {what}: {shown} (no {peer} to compare with)")
             continue

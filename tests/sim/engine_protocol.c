@@ -340,10 +340,10 @@ TEST(martians_get_no_route)
     struct stage stage;
 
     set_stage(&stage, DIALECT_RFC3626);
-    for (uint16_t i = 0; i < ARRAY_SIZE(martians); i++) {
+    for (size_t i = 0; i < ARRAY_SIZE(martians); i++) {
         struct wire_entry prefix = {.addr = test_addr(martians[i]), .prefix_length = 32};
 
-        inject_tc(&stage, i, martians[i]);
+        inject_tc(&stage, (uint16_t)i, martians[i]);
         inject(&stage, (struct wire_message){.kind = MESSAGE_HNA, .entries = {&prefix, 1, 1}});
         CHECK_EQ(stage.rig->nodes[0].routes.count, 2);
     }

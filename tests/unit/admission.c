@@ -186,7 +186,7 @@ TEST(the_shaper_settles_below_what_the_link_has_left)
         sent_kbps += input.sent_kbps;
         CHECK(input.queue_us < 30000 && !qos_shaper_overloaded(&shaper));
     }
-    CHECK_NEAR(sent_kbps / 600, 5000, 700);
+    CHECK_NEAR((double)sent_kbps / 600, 5000, 700);
 
     input.queue_us = 50000;
     for (unsigned step = 0; step < 30; step++) {
