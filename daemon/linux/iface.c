@@ -66,12 +66,17 @@ void ifaces_sample(struct router *router, time_ms now)
 }
 
 /* What a radio or a file reports can change without a packet of ours. */
+static bool can_be_idle(const struct iface *iface)
+{
+    enum probe_source source = iface->sample.source;
+
+    return (source == PROBE_PROCFS || source == PROBE_STATIC) && !iface->wireless;
+}
+
 static bool is_idle(const struct iface *iface)
 {
-    const struct probe_sample *sample = &iface->sample;
-
-    return (sample->source == PROBE_PROCFS || sample->source == PROBE_STATIC) && !iface->wireless &&
-           sample->busy_permille < IDLE_PERMILLE && !sample->realtime_permille;
+    return can_be_idle(iface) && iface->sample.busy_permille < IDLE_PERMILLE &&
+           !iface->sample.realtime_permille;
 }
 
 bool ifaces_are_idle(const struct router *router)
@@ -87,7 +92,7 @@ uint32_t ifaces_idle_bytes(const struct router *router)
     uint32_t slowest_kbps = UINT32_MAX, bytes = MIN_IDLE_BYTES;
 
     for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
-        if (router->ifaces[i] && router->ifaces[i]->prober && !router->ifaces[i]->wireless)
+        if (router->ifaces[i] && router->ifaces[i]->prober && can_be_idle(router->ifaces[i]))
             slowest_kbps = MIN(slowest_kbps, router->ifaces[i]->sample.capacity_kbps);
 
     /* In coarse steps, since each change rewrites the nftables table. */
@@ -156,6 +161,7 @@ static bool open_port(struct port *port, struct error *problem)
     int fd = udp_open(&port->iface->device, port->node->family);
 
     if (fd >= 0) {
+        /* Packets are dated back, so they go before any event that tells the engine the time. */
         watch_start_first(port->iface->router->loop, &port->socket, fd, port_receive, port);
         return true;
     }

@@ -1,5 +1,4 @@
-/* The packets of a port, between its socket and the engine: this is where they are authenticated.
- */
+/* The packets of a port, between its socket and the engine, where they are authenticated. */
 #include <errno.h>
 
 #include "router.h"
@@ -7,8 +6,10 @@
 
 /* The engine makes no larger packets. */
 #define MAX_SIGNED_MTU 1500
-#define PAUSE_MS       20
 #define MIN_MTU        68
+
+/* Packets that come closer together than this are taken for a burst. */
+#define PAUSE_MS 20
 
 static void transmit(void *context, const uint8_t *packet, size_t size)
 {
@@ -82,39 +83,42 @@ static bool is_believed(struct port *port, const struct addr *source, uint8_t *p
                                         (verdict == AUTH_UNSIGNED || verdict == AUTH_UNPROVEN));
 }
 
-/* False if there was none. */
-static bool receive_one(struct port *port)
+static void deliver(struct port *port, const struct addr *source, size_t size, time_ms waited_ms)
 {
     const struct iface *iface = port->iface;
     struct router *router = iface->router;
-    struct neighbor_key sender = {.ifindex = iface->device.index};
-    time_ms waited_ms;
-    ssize_t got = udp_receive(port->socket.fd, router->packet, &sender.addr, &waited_ms);
-
-    /* An empty one only exercises the sender's radio. */
-    if (got <= 0)
-        return got == 0;
 
     /* Waiting for the processor is not the link's delay. But the engine's time must not go back. */
     time_ms now = router->engine_time = MAX(clock_now() - waited_ms, router->engine_time);
-    size_t size = (size_t)got;
 
-    if (!is_believed(port, &sender.addr, router->packet, &size, now))
-        return true;
-    neighbors_heard(&router->neighbors, &sender, now);
+    if (!is_believed(port, source, router->packet, &size, now))
+        return;
+    neighbors_heard(&router->neighbors, &(struct neighbor_key){iface->device.index, *source}, now);
     if (port->node->engine)
-        olsr_receive(port->node->engine, iface->number, &sender.addr, router->packet, size, now);
-    return true;
+        olsr_receive(port->node->engine, iface->number, source, router->packet, size, now);
 }
 
 void port_receive(struct ev_loop *loop, ev_io *watcher, int events)
 {
     struct port *port = watcher->data;
-
-    /* After a pause a packet is seldom in company, and the loop comes back if it is. */
-    int burst = clock_now() - port->iface->router->engine_time < PAUSE_MS ? READ_BURST : 1;
+    struct router *router = port->iface->router;
+    bool in_burst = clock_now() - router->engine_time < PAUSE_MS;
 
     (void)loop, (void)events;
-    while (burst-- > 0 && receive_one(port))
-        continue;
+    for (int i = 0; i < READ_BURST; i++) {
+        struct addr source;
+        time_ms waited_ms;
+        ssize_t size = udp_receive(watcher->fd, router->packet, &source, &waited_ms);
+
+        /* An empty one only exercises the sender's radio. */
+        if (size > 0)
+            deliver(port, &source, (size_t)size, waited_ms);
+
+        /*
+         * A lone, fresh packet is not worth a second look at the socket. Behind one that has
+         * waited may lie the answers that the engine must see before its timers run.
+         */
+        if (size < 0 || (!in_burst && !waited_ms))
+            return;
+    }
 }

@@ -10,7 +10,6 @@
 #include "qolsr/wire.h"
 
 #define TOS_CS6              0xc0
-#define MAX_AGE_MS           1000
 #define RECEIVE_BUFFER_BYTES (1 << 20) /* a bound, not an allocation */
 
 static struct addr destination_for(enum family family)
@@ -128,8 +127,7 @@ static time_ms age_ms(struct msghdr *message)
                    (now.tv_nsec - arrival.tv_nsec) / 1000) /
                   1000;
 
-    /* The stamp is by the date, which may have been set since. */
-    return age > 0 && age <= MAX_AGE_MS ? age : 0;
+    return MAX(age, 0);
 }
 
 ssize_t udp_receive(int fd, uint8_t packet[UDP_MAX_PAYLOAD], struct addr *source,

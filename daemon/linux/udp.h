@@ -12,7 +12,10 @@ int udp_open(const struct netdev *device, enum family family);
 /* Broadcasts from that address on its interface. Returns an errno value. */
 int udp_send(int fd, const struct netdev_address *from, const uint8_t *packet, size_t size);
 
-/* The size of the next packet, or -1 if there is none; and how long it lay in the socket. */
+/*
+ * The size of the next packet, or -1 if there is none; and how long it lay in the socket. That is
+ * measured by the date, so the caller must bound it in case the date has just been set.
+ */
 ssize_t udp_receive(int fd, uint8_t packet[UDP_MAX_PAYLOAD], struct addr *source,
                     time_ms *waited_ms);
 

@@ -4,8 +4,7 @@
 
 #include "../../daemon/linux/icmp.h"
 #include "../../daemon/linux/log.h"
-#include "../../daemon/linux/neighbors.h"
-#include "../../daemon/linux/state.h"
+#include "../../daemon/linux/router.h"
 #include "../../daemon/linux/udp.h"
 #include "../support/test.h"
 
@@ -162,4 +161,48 @@ TEST(saved_sysctls_count_only_in_the_same_boot_and_namespace)
     state_close(&loaded);
     state_close(&saved);
     CHECK_EQ(rmdir(folder), 0);
+}
+
+/* Or the engine would run its timers, and give up on a neighbour whose answer lies unread. */
+TEST(after_a_stall_all_that_waited_is_read_as_of_its_arrival)
+{
+    static const time_ms stalls_ms[] = {50, 1100};
+    static uint8_t packet[UDP_MAX_PAYLOAD];
+    static struct keyring no_keys;
+    struct router router = {.keyring = &no_keys, .packet = packet};
+    struct port port = {.iface = &(struct iface){.router = &router}, .node = &router.nodes[0]};
+    int ends[2];
+
+    REQUIRE(socketpair(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK, 0, ends) == 0 &&
+            set_socket_option(ends[0], SOL_SOCKET, SO_TIMESTAMPNS, 1));
+    ev_io_init(&port.socket, port_receive, ends[0], EV_READ);
+    port.socket.data = &port;
+    for (size_t i = 0; i < ARRAY_SIZE(stalls_ms); i++) {
+        router.engine_time = clock_now();
+        for (size_t size = 0; size < 3; size++)
+            REQUIRE(send(ends[1], "xx", size, 0) >= 0);
+        usleep((useconds_t)stalls_ms[i] * 1000);
+        port_receive(NULL, &port.socket, EV_READ);
+        CHECK(recv(ends[0], packet, 1, 0) < 0);
+        CHECK(clock_now() - router.engine_time >= stalls_ms[i] - 2);
+    }
+    close(ends[0]);
+    close(ends[1]);
+}
+
+/* Each change rewrites the nftables table, which empties its sets and counters. */
+TEST(a_capacity_that_wanders_leaves_the_tripwire_alone)
+{
+    struct iface cable = {.sample = {.source = PROBE_PROCFS, .capacity_kbps = 100000}};
+    struct iface modem = {.sample = {.source = PROBE_FILE, .capacity_kbps = 50000}};
+    struct router router = {.ifaces = {&cable, &modem}};
+
+    cable.prober = modem.prober = (struct prober *)&router; /* only tested for NULL */
+
+    uint32_t before = ifaces_idle_bytes(&router);
+
+    modem.sample.capacity_kbps = 5000;
+    CHECK_EQ(ifaces_idle_bytes(&router), before);
+    cable.sample.capacity_kbps = 20000;
+    CHECK_EQ(ifaces_idle_bytes(&router), 16384);
 }
