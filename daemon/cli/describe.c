@@ -1,7 +1,9 @@
 #include "describe.h"
 
+#include "qolsr/auth.h"
 #include "qolsr/qos.h"
 #include "qolsr/spell.h"
+#include "qolsr/text.h"
 
 static void put(struct describer *describer, json_t *object, const char *key, json_t *value)
 {
@@ -31,6 +33,21 @@ static json_t *metric(uint8_t code)
     return code < METRIC_COUNT ? json_string(metric_name(code)) : json_sprintf("%u", code);
 }
 
+/* A code from a later release stands as its number. */
+static json_t *named(unsigned code, const char *const *names, size_t count)
+{
+    return code < count ? json_string(names[code]) : json_sprintf("%u", code);
+}
+
+static json_t *hexadecimal(const uint8_t *bytes, size_t size)
+{
+    char text[2 * AUTH_NONCE_SIZE + 1] = "";
+
+    for (size_t i = 0; i < size; i++)
+        text_append(text, sizeof(text), "%02x", bytes[i]);
+    return json_string(text);
+}
+
 static bool is_topology(enum message_kind kind)
 {
     return kind == MESSAGE_TC || kind == MESSAGE_COPY;
@@ -44,9 +61,7 @@ static void describe_service(struct describer *describer, json_t *item,
     if (service->delay_tenths_ms)
         put(describer, item, "delay_ms", spell_ratio(service->delay_tenths_ms, 10));
     if (service->sharing || service->taken_percent) {
-        put(describer, item, "sharing",
-            service->sharing < ARRAY_SIZE(sharings) ? json_string(sharings[service->sharing])
-                                                    : json_sprintf("%u", service->sharing));
+        put(describer, item, "sharing", named(service->sharing, sharings, ARRAY_SIZE(sharings)));
         put(describer, item, "realtime_share", spell_ratio(service->taken_percent, 100));
     }
 }
@@ -94,6 +109,10 @@ static void describe_entries(struct describer *describer, json_t *object)
             put(describer, item, "address", spell_addr(&entry->addr));
         if (entry->kind == ENTRY_ALIAS)
             put(describer, item, "alias", json_true());
+        if (entry->kind == ENTRY_BROKEN)
+            put(describer, item, "broken", json_true());
+        if (entry->kind > ENTRY_BROKEN)
+            put(describer, item, "unknown_kind", json_integer(entry->kind));
         if (entry->kind == ENTRY_LINK && (kind == MESSAGE_HELLO || is_topology(kind)))
             describe_link(describer, item, entry);
         if (kind == MESSAGE_SUMMARY)
@@ -128,8 +147,10 @@ static void describe_hello(struct describer *describer, json_t *object)
 
     put(describer, object, "interval_s", seconds(message->interval_ms));
     put(describer, object, "willingness", json_integer(message->willingness));
-    if (message->digest)
+    if (message->digest) {
         put(describer, object, "digest", json_integer(message->digest));
+        put(describer, object, "tc_count", json_integer(message->tc_count));
+    }
     if (message->airtime.present)
         describe_airtime(describer, object, &message->airtime);
     if (policy->present)
@@ -183,6 +204,10 @@ static void describe_body(struct describer *describer, json_t *object)
         describe_hello(describer, object);
     if (is_topology(message->kind))
         put(describer, object, "ansn", json_integer(message->ansn));
+    if (message->kind == MESSAGE_COPY) {
+        put(describer, object, "validity_left_s", seconds(message->header.validity_ms));
+        put(describer, object, "abridged", json_boolean(message->abridged));
+    }
     if (message->kind == MESSAGE_SUMMARY)
         put(describer, object, "target", spell_addr(&message->target));
     if (message->kind == MESSAGE_NAMES || message->kind == MESSAGE_CHECK)
@@ -204,6 +229,32 @@ static void note_problem(struct describer *describer, json_t *object, const char
 {
     put(describer, object, "problem", json_string(problem));
     describer->malformed++;
+}
+
+/* The engine never sees these, so they are not among the kinds that wire_decode() knows. */
+static void describe_signature(struct describer *describer, const struct wire_frame *frame,
+                               json_t *object)
+{
+    static const char *const purposes[] = {"signature", "challenge", "answer"};
+    struct auth_signature signature;
+    enum wire_verdict verdict = auth_read_signature(frame, &signature);
+
+    if (verdict == WIRE_IGNORE)
+        return;
+    put(describer, object, "kind", json_string("SIGNATURE"));
+    if (verdict == WIRE_REJECT) {
+        note_problem(describer, object, "the signature is too short for its fields and MACs");
+        return;
+    }
+    put(describer, object, "purpose", named(signature.purpose, purposes, ARRAY_SIZE(purposes)));
+    put(describer, object, "index", hexadecimal(signature.index, sizeof(signature.index)));
+    put(describer, object, "counter", json_integer(signature.counter));
+    put(describer, object, "macs", json_integer((json_int_t)signature.mac_count));
+    if (signature.target.family) {
+        put(describer, object, "target", spell_addr(&signature.target));
+        put(describer, object, "nonce", hexadecimal(signature.nonce, sizeof(signature.nonce)));
+    }
+    put(describer, object, "entries", json_array());
 }
 
 static void describe_message(struct describer *describer, const struct wire_frame *frame,
@@ -229,6 +280,8 @@ static void describe_message(struct describer *describer, const struct wire_fram
     put(describer, object, "bytes", json_integer((json_int_t)frame->size));
     if (verdict == WIRE_REJECT)
         note_problem(describer, object, problem);
+    if (verdict == WIRE_IGNORE)
+        describe_signature(describer, frame, object);
     if (verdict != WIRE_ACCEPT)
         return;
     describe_body(describer, object);

@@ -4,12 +4,8 @@
 
 #include "dialect.h"
 
-#define INDEX_SIZE 8
-#define NONCE_SIZE 16
-#define MAC_SIZE   16
-
 /* Version, purpose, number of MACs, a reserved byte; the index; the counter. */
-#define FIXED_SIZE (4 + INDEX_SIZE + 4)
+#define FIXED_SIZE (4 + AUTH_INDEX_SIZE + 4)
 
 #define CHALLENGE_GAP_MS  100
 #define CHALLENGE_HOLD_MS 10000
@@ -17,45 +13,29 @@
 #define REPEAT_GAP_MS     90
 #define SENDER_HOLD_MS    300000
 
-enum purpose {
-    PURPOSE_SIGNATURE,
-    PURPOSE_CHALLENGE,
-    PURPOSE_ANSWER,
-};
-
 struct sender {
     struct addr address;
     bool proven;
-    uint8_t index[INDEX_SIZE];
+    uint8_t index[AUTH_INDEX_SIZE];
     uint32_t counter;
-    uint8_t nonce[NONCE_SIZE];
+    uint8_t nonce[AUTH_NONCE_SIZE];
     time_ms nonce_until; /* 0 when no challenge is open */
-    uint8_t answered[NONCE_SIZE];
+    uint8_t answered[AUTH_NONCE_SIZE];
     time_ms challenge_from, answered_at, keep_until;
 };
 
 struct auth {
     struct addr address;
-    uint8_t index[INDEX_SIZE]; /* names this run of the counter */
+    uint8_t index[AUTH_INDEX_SIZE]; /* names this run of the counter */
     uint32_t counter;
     ARRAY(struct sender) senders;
     void (*send)(void *context, const uint8_t *packet, size_t size);
     void *context;
 };
 
-struct signature {
-    enum purpose purpose;
-    uint8_t index[INDEX_SIZE];
-    uint32_t counter;
-    struct addr target; /* of a challenge or an answer */
-    uint8_t nonce[NONCE_SIZE];
-    size_t offset; /* of its message in the packet */
-    struct reader macs;
-};
-
 size_t auth_overhead(const struct auth_keys *keys, enum family family)
 {
-    return keys->count ? 8 + family_size(family) + FIXED_SIZE + keys->count * MAC_SIZE : 0;
+    return keys->count ? 8 + family_size(family) + FIXED_SIZE + keys->count * AUTH_MAC_SIZE : 0;
 }
 
 struct auth *auth_create(const struct addr *address,
@@ -78,24 +58,24 @@ void auth_destroy(struct auth *auth)
 
 /* The source address is covered too, so that nobody else can pass the packet off as theirs. */
 static void compute_mac(const uint8_t key[AUTH_KEY_SIZE], const struct addr *source,
-                        const uint8_t *packet, size_t size, uint8_t mac[MAC_SIZE])
+                        const uint8_t *packet, size_t size, uint8_t mac[AUTH_MAC_SIZE])
 {
     crypto_generichash_state state;
 
-    crypto_generichash_init(&state, key, AUTH_KEY_SIZE, MAC_SIZE);
+    crypto_generichash_init(&state, key, AUTH_KEY_SIZE, AUTH_MAC_SIZE);
     crypto_generichash_update(&state, &source->family, 1);
     crypto_generichash_update(&state, source->bytes, family_size(source->family));
     crypto_generichash_update(&state, packet, size);
-    crypto_generichash_final(&state, mac, MAC_SIZE);
+    crypto_generichash_final(&state, mac, AUTH_MAC_SIZE);
 }
 
 static size_t append_signature(struct auth *auth, const struct auth_keys *keys, uint8_t *packet,
-                               size_t size, const struct signature *signature)
+                               size_t size, const struct auth_signature *signature)
 {
     enum family family = auth->address.family;
     size_t length =
         auth_overhead(keys, family) +
-        (signature->purpose == PURPOSE_SIGNATURE ? 0 : family_size(family) + NONCE_SIZE);
+        (signature->purpose == PURPOSE_SIGNATURE ? 0 : family_size(family) + AUTH_NONCE_SIZE);
     struct writer out = {packet, size + length, size, false};
 
     if (auth->counter == 0)
@@ -113,35 +93,64 @@ static size_t append_signature(struct auth *auth, const struct auth_keys *keys, 
     put_u32(&out, auth->counter++);
     if (signature->purpose != PURPOSE_SIGNATURE) {
         put_addr(&out, &signature->target);
-        put_bytes(&out, signature->nonce, NONCE_SIZE);
+        put_bytes(&out, signature->nonce, AUTH_NONCE_SIZE);
     }
     patch_u16(&out, 0, size + length);
 
     for (size_t i = 0; i < keys->count; i++)
         compute_mac(keys->keys[i], &auth->address, packet, out.size,
-                    packet + out.size + i * MAC_SIZE);
+                    packet + out.size + i * AUTH_MAC_SIZE);
     return size + length;
 }
 
 size_t auth_sign(struct auth *auth, const struct auth_keys *keys, uint8_t *packet, size_t size)
 {
-    return keys->count ? append_signature(auth, keys, packet, size, &(struct signature){0}) : size;
+    return keys->count ? append_signature(auth, keys, packet, size, &(struct auth_signature){0})
+                       : size;
 }
 
-static void send_handshake(struct auth *auth, const struct auth_keys *keys, enum purpose purpose,
-                           const struct addr *target, const uint8_t nonce[NONCE_SIZE])
+static void send_handshake(struct auth *auth, const struct auth_keys *keys,
+                           enum auth_purpose purpose, const struct addr *target,
+                           const uint8_t nonce[AUTH_NONCE_SIZE])
 {
-    uint8_t packet[WIRE_PACKET_HEADER_SIZE + AUTH_MAX_OVERHEAD + 16 + NONCE_SIZE] = {0};
-    struct signature signature = {.purpose = purpose, .target = *target};
+    uint8_t packet[WIRE_PACKET_HEADER_SIZE + AUTH_MAX_OVERHEAD + 16 + AUTH_NONCE_SIZE] = {0};
+    struct auth_signature signature = {.purpose = purpose, .target = *target};
 
-    memcpy(signature.nonce, nonce, NONCE_SIZE);
+    memcpy(signature.nonce, nonce, AUTH_NONCE_SIZE);
     auth->send(auth->context, packet,
                append_signature(auth, keys, packet, WIRE_PACKET_HEADER_SIZE, &signature));
 }
 
-/* A signature is a packet's last message. */
-static bool find_signature(enum family family, const uint8_t *packet, size_t size,
-                           struct signature *signature)
+enum wire_verdict auth_read_signature(const struct wire_frame *frame,
+                                      struct auth_signature *signature)
+{
+    enum family family = frame->header.originator.family;
+    struct reader in = {frame->data, frame->size, false};
+
+    get_part(&in, 8 + family_size(family));
+    if (frame->header.type != WIRE_SIGNATURE_TYPE ||
+        (get_u8(&in) != QOLSR_WIRE_VERSION && !in.overrun))
+        return WIRE_IGNORE;
+
+    *signature = (struct auth_signature){.purpose = get_u8(&in)};
+    signature->mac_count = get_u16(&in) >> 8;
+    get_bytes(&in, signature->index, AUTH_INDEX_SIZE);
+    signature->counter = get_u32(&in);
+    if (signature->purpose == PURPOSE_CHALLENGE || signature->purpose == PURPOSE_ANSWER) {
+        signature->target = get_addr(&in, family);
+        get_bytes(&in, signature->nonce, AUTH_NONCE_SIZE);
+    }
+
+    size_t macs_size = signature->mac_count * AUTH_MAC_SIZE;
+
+    get_part(&in, in.left - MIN(macs_size, in.left)); /* what a later release may add */
+    signature->macs = get_part(&in, macs_size).data;
+    return in.overrun ? WIRE_REJECT : WIRE_ACCEPT;
+}
+
+/* A signature is a packet's last message. Returns where that starts, or 0 if there is none. */
+static size_t find_signature(enum family family, const uint8_t *packet, size_t size,
+                             struct auth_signature *signature)
 {
     struct wire_packet reader;
     struct wire_frame frame = {0};
@@ -149,42 +158,21 @@ static bool find_signature(enum family family, const uint8_t *packet, size_t siz
     wire_packet_open(&reader, family, packet, size);
     while (wire_packet_next(&reader, &frame))
         continue;
-    if (reader.problem || frame.header.type != WIRE_SIGNATURE_TYPE)
-        return false;
-
-    struct reader in = {frame.data, frame.size, false};
-
-    get_part(&in, 8 + family_size(family));
-
-    unsigned version = get_u8(&in);
-
-    *signature =
-        (struct signature){.purpose = get_u8(&in), .offset = (size_t)(frame.data - packet)};
-
-    size_t macs_size = (size_t)(get_u16(&in) >> 8) * MAC_SIZE;
-
-    get_bytes(&in, signature->index, INDEX_SIZE);
-    signature->counter = get_u32(&in);
-    if (signature->purpose == PURPOSE_CHALLENGE || signature->purpose == PURPOSE_ANSWER) {
-        signature->target = get_addr(&in, family);
-        get_bytes(&in, signature->nonce, NONCE_SIZE);
-    }
-    get_part(&in, in.left - MIN(macs_size, in.left)); /* what a later release may add */
-    signature->macs = get_part(&in, macs_size);
-    return version == QOLSR_WIRE_VERSION && !in.overrun;
+    if (reader.problem || !frame.data || auth_read_signature(&frame, signature) != WIRE_ACCEPT)
+        return 0;
+    return (size_t)(frame.data - packet);
 }
 
 /* The cost is one hash for each of our keys, however many MACs the packet offers. */
 static bool is_genuine(const struct auth_keys *keys, const struct addr *source,
-                       const uint8_t *packet, const struct signature *signature)
+                       const uint8_t *packet, const struct auth_signature *signature)
 {
-    const struct reader *macs = &signature->macs;
-    uint8_t mac[MAC_SIZE];
+    uint8_t mac[AUTH_MAC_SIZE];
 
     for (size_t i = 0; i < keys->count; i++) {
-        compute_mac(keys->keys[i], source, packet, (size_t)(macs->data - packet), mac);
-        for (size_t offset = 0; offset < macs->left; offset += MAC_SIZE)
-            if (crypto_verify_16(mac, macs->data + offset) == 0)
+        compute_mac(keys->keys[i], source, packet, (size_t)(signature->macs - packet), mac);
+        for (size_t k = 0; k < signature->mac_count; k++)
+            if (crypto_verify_16(mac, signature->macs + k * AUTH_MAC_SIZE) == 0)
                 return true;
     }
     return false;
@@ -216,7 +204,7 @@ static void challenge(struct auth *auth, const struct auth_keys *keys, struct se
     if (now < sender->challenge_from)
         return;
     if (sender->nonce_until <= now) {
-        randombytes_buf(sender->nonce, NONCE_SIZE);
+        randombytes_buf(sender->nonce, AUTH_NONCE_SIZE);
         sender->nonce_until = now + CHALLENGE_HOLD_MS;
     }
     sender->challenge_from = now + CHALLENGE_GAP_MS;
@@ -224,25 +212,25 @@ static void challenge(struct auth *auth, const struct auth_keys *keys, struct se
 }
 
 /* A challenge that may be a recording. One played over and over must not crowd out the others. */
-static bool may_answer(struct sender *sender, const struct signature *signature, time_ms now)
+static bool may_answer(struct sender *sender, const struct auth_signature *signature, time_ms now)
 {
-    bool repeated = memcmp(sender->answered, signature->nonce, NONCE_SIZE) == 0;
+    bool repeated = memcmp(sender->answered, signature->nonce, AUTH_NONCE_SIZE) == 0;
 
     if (now < sender->answered_at + (repeated ? REPEAT_GAP_MS : ANSWER_GAP_MS))
         return false;
-    memcpy(sender->answered, signature->nonce, NONCE_SIZE);
+    memcpy(sender->answered, signature->nonce, AUTH_NONCE_SIZE);
     sender->answered_at = now;
     return true;
 }
 
 static enum auth_verdict check_freshness(struct auth *auth, const struct auth_keys *keys,
-                                         struct sender *sender, const struct signature *signature,
-                                         time_ms now)
+                                         struct sender *sender,
+                                         const struct auth_signature *signature, time_ms now)
 {
     bool for_us = addr_equal(&signature->target, &auth->address);
-    bool known = sender->proven && memcmp(sender->index, signature->index, INDEX_SIZE) == 0;
+    bool known = sender->proven && memcmp(sender->index, signature->index, AUTH_INDEX_SIZE) == 0;
     bool proof = for_us && signature->purpose == PURPOSE_ANSWER && sender->nonce_until > now &&
-                 sodium_memcmp(sender->nonce, signature->nonce, NONCE_SIZE) == 0;
+                 sodium_memcmp(sender->nonce, signature->nonce, AUTH_NONCE_SIZE) == 0;
 
     if (known && signature->counter <= sender->counter)
         return AUTH_REPLAYED;
@@ -258,7 +246,7 @@ static enum auth_verdict check_freshness(struct auth *auth, const struct auth_ke
     if (proof)
         sender->nonce_until = 0;
     sender->proven = true;
-    memcpy(sender->index, signature->index, INDEX_SIZE);
+    memcpy(sender->index, signature->index, AUTH_INDEX_SIZE);
     sender->counter = signature->counter;
     sender->keep_until = now + SENDER_HOLD_MS;
     return signature->purpose == PURPOSE_SIGNATURE ? AUTH_ACCEPTED : AUTH_HANDSHAKE;
@@ -267,18 +255,19 @@ static enum auth_verdict check_freshness(struct auth *auth, const struct auth_ke
 enum auth_verdict auth_check(struct auth *auth, const struct auth_keys *keys,
                              const struct addr *source, uint8_t *packet, size_t *size, time_ms now)
 {
-    struct signature signature;
+    struct auth_signature signature;
+    size_t unsigned_size = find_signature(auth->address.family, packet, *size, &signature);
 
-    if (!find_signature(auth->address.family, packet, *size, &signature))
+    if (!unsigned_size)
         return AUTH_UNSIGNED;
 
     bool genuine = is_genuine(keys, source, packet, &signature);
 
-    *size = signature.offset;
+    *size = unsigned_size;
     patch_u16(&(struct writer){packet, *size, *size, false}, 0, *size);
     if (!genuine)
         return AUTH_WRONG_KEY;
-    if (memcmp(signature.index, auth->index, INDEX_SIZE) == 0)
+    if (memcmp(signature.index, auth->index, AUTH_INDEX_SIZE) == 0)
         return AUTH_HANDSHAKE; /* our own, looped back */
 
     struct sender *sender = sender_get(auth, source, now);

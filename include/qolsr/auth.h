@@ -6,11 +6,14 @@
 #ifndef QOLSR_AUTH_H
 #define QOLSR_AUTH_H
 
-#include "qolsr/addr.h"
+#include "qolsr/wire.h"
 
 #define AUTH_MAX_KEYS      4
 #define AUTH_KEY_SIZE      32
 #define AUTH_KEY_TEXT_SIZE (2 * AUTH_KEY_SIZE + 1)
+#define AUTH_INDEX_SIZE    8
+#define AUTH_NONCE_SIZE    16
+#define AUTH_MAC_SIZE      16
 #define AUTH_MAX_SENDERS   2048 /* on one interface */
 #define AUTH_MAX_OVERHEAD  104
 
@@ -28,6 +31,27 @@ bool auth_parse_keys(const char *text, struct auth_keys *keys, struct error *err
 
 /* What signing adds to a packet: take it off the MTU that the engine is given. */
 size_t auth_overhead(const struct auth_keys *keys, enum family family);
+
+enum auth_purpose {
+    PURPOSE_SIGNATURE,
+    PURPOSE_CHALLENGE,
+    PURPOSE_ANSWER,
+};
+
+/* The body of a SIGNATURE message. */
+struct auth_signature {
+    enum auth_purpose purpose; /* or one from a later release */
+    uint8_t index[AUTH_INDEX_SIZE];
+    uint32_t counter;
+    struct addr target; /* of a challenge or an answer, as is the nonce */
+    uint8_t nonce[AUTH_NONCE_SIZE];
+    const uint8_t *macs; /* in the packet */
+    size_t mac_count;
+};
+
+/* Only reads, and verifies nothing. Ignores other types and versions, and rejects a short one. */
+enum wire_verdict auth_read_signature(const struct wire_frame *frame,
+                                      struct auth_signature *signature);
 
 /* The state for one address on one interface. */
 struct auth;

@@ -32,7 +32,7 @@ def every_field(a, b, c):
         + field(12, "01 03 0100 0019")
         + field(13, packed(b) + packed(c) + bytes.fromhex("000b 000c 0096"))
         + field(17, "0123") + field(18, "0005 0006") + field(19, "0019") + field(20, "0128 0200")
-        + field(16, "80000001") + b"\0\x63\x80\x82" + bytes(130)
+        + field(16, "80000001 0007") + b"\0\x63\x80\x82" + bytes(130)
     )
     topology = (
         bytes.fromhex("01 002a") + both + field(6, "07d0") + field(9, b"\0\x04beta")
@@ -125,7 +125,7 @@ class Decode(Case):
             hello, name="alpha", interval_s=2, willingness=6, range_low=b, range_high=c, idle=0.5,
             routing_idle=0.6, realtime_share=0.05, capacity_kbps=10000, estimating=True,
             use_kbps=9, realtime_metric="capacity", best_effort_metric="hops", max_etx=2.5,
-            min_bandwidth_kbps=256, digest=0x80000001,
+            min_bandwidth_kbps=256, digest=0x80000001, tc_count=7,
         )
         self.assertHas(
             hello["entries"][0], address=b, link="symmetric", mpr=True, qmpr=True, lq=1, nlq=0.502,
@@ -146,6 +146,37 @@ class Decode(Case):
         self.assertHas(flow, kind="FLOW", serial=18, rate_kbps=64, radio_kbps=256, destination=c,
                        entries=[{"address": b, "hop": 1}, {"address": c, "hop": 2}],
                        **{"from": "10.0.0.0/8"})
+
+    def test_a_copy_and_the_kinds_of_its_entries(self):
+        body = (bytes.fromhex("01 002b") + field(3, "03 0a0000 02 03") + field(14, "0300 0900")
+                + field(21, "000d 01"))
+        path = self.save(pcap([datagram("10.0.0.1", packet(message(227, "10.0.0.9", body)))]))
+        self.assertHas(
+            self.messages(path)[0], validity_s=15, validity_left_s=13, abridged=True,
+            entries=[{"address": "10.0.0.2", "broken": True},
+                     {"address": "10.0.0.3", "unknown_kind": 9}],
+        )
+
+    def test_signatures(self):
+        index, nonce = "0123456789abcdef", "f0" * 15 + "01"
+        for source, target in ("10.0.0.1", "10.0.0.2"), ("fd00::1", "fd00::2"):
+            bodies = [
+                bytes.fromhex(f"01 00 02 00 {index} 80000001") + bytes(32),
+                bytes.fromhex(f"01 01 01 00 {index} 00000002") + packed(target)
+                + bytes.fromhex(nonce) + bytes(16),
+                bytes.fromhex(f"01 00 02 00 {index} 00000003") + bytes(31),
+                b"\2",
+            ]
+            path = self.save(
+                pcap([datagram(source, packet(message(229, source, body))) for body in bodies])
+            )
+            plain, challenge, short, later = self.messages(path)
+            self.assertHas(plain, kind="SIGNATURE", purpose="signature", index=index,
+                           counter=0x80000001, macs=2, target=None)
+            self.assertHas(challenge, purpose="challenge", target=target, nonce=nonce, macs=1)
+            self.assertIn("too short", short["problem"])
+            self.assertHas(later, kind="unknown", problem=None)
+            self.assertIn("  SIGNATURE  type 229", qolsr("decode", path).stdout)
 
     def test_malformed_packets_are_explained_and_the_rest_is_read(self):
         whole = datagram("10.0.0.1", packet(TC))
