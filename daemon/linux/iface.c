@@ -5,102 +5,7 @@
 #include "sysctl.h"
 #include "udp.h"
 
-#define IDLE_PERMILLE  10
-#define MIN_IDLE_BYTES 8192
-#define MAX_IDLE_BYTES (1 << 20)
-
-/* Measuring */
-
-static void sample(struct iface *iface, time_ms now)
-{
-    if (!iface->prober)
-        return;
-    iface->sample = prober_sample(
-        iface->prober, marking_totals(iface->router->marking, iface->settings.name), now);
-    for (const struct port *port = iface->ports; port < iface->ports + FAMILY_COUNT; port++)
-        if (ev_is_active(&port->socket) && port->node->engine)
-            olsr_sample(port->node->engine, iface->number, &iface->sample, now);
-}
-
-struct next_hop_report {
-    struct node *node;
-    const bool *sending; /* by interface number */
-    time_ms now;
-};
-
-static void report_next_hop(void *context, const struct addr *next_hop)
-{
-    const struct next_hop_report *report = context;
-
-    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
-        if (report->sending[i])
-            olsr_link_in_use(report->node->engine, i, next_hop, report->now);
-}
-
-static bool has_sent_realtime(struct iface *iface)
-{
-    const struct probe_realtime *totals =
-        marking_totals(iface->router->marking, iface->settings.name);
-    uint64_t before = iface->realtime_sent;
-
-    iface->realtime_sent = totals ? totals->tx_packets : 0;
-    return iface->realtime_sent > before;
-}
-
-void ifaces_sample(struct router *router, time_ms now)
-{
-    bool sending[OLSR_MAX_IFACES] = {0};
-    bool any_sending = false;
-
-    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++) {
-        if (!router->ifaces[i])
-            continue;
-        sample(router->ifaces[i], now);
-        sending[i] = has_sent_realtime(router->ifaces[i]);
-        any_sending |= sending[i];
-    }
-    for (struct node *node = router->nodes; node < router->nodes + FAMILY_COUNT; node++)
-        if (any_sending && node->engine)
-            marking_each_recent(router->marking, RECENT_NEXT_HOPS, node->family, report_next_hop,
-                                &(struct next_hop_report){node, sending, now});
-}
-
-/* What a radio or a file reports can change without a packet of ours. */
-static bool can_be_idle(const struct iface *iface)
-{
-    enum probe_source source = iface->sample.source;
-
-    return (source == PROBE_PROCFS || source == PROBE_STATIC) && !iface->wireless;
-}
-
-static bool is_idle(const struct iface *iface)
-{
-    return can_be_idle(iface) && iface->sample.busy_permille < IDLE_PERMILLE &&
-           !iface->sample.realtime_permille;
-}
-
-bool ifaces_are_idle(const struct router *router)
-{
-    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
-        if (router->ifaces[i] && router->ifaces[i]->prober && !is_idle(router->ifaces[i]))
-            return false;
-    return true;
-}
-
-uint32_t ifaces_idle_bytes(const struct router *router)
-{
-    uint32_t slowest_kbps = UINT32_MAX, bytes = MIN_IDLE_BYTES;
-
-    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
-        if (router->ifaces[i] && router->ifaces[i]->prober && can_be_idle(router->ifaces[i]))
-            slowest_kbps = MIN(slowest_kbps, router->ifaces[i]->sample.capacity_kbps);
-
-    /* In coarse steps, since each change rewrites the nftables table. */
-    while (bytes < MAX_IDLE_BYTES &&
-           UINT64_C(2) * bytes <= (uint64_t)slowest_kbps * 125 * IDLE_PERMILLE / PERMILLE)
-        bytes *= 2;
-    return bytes;
-}
+/* Probers */
 
 static void on_prober(struct ev_loop *loop, ev_io *watcher, int events)
 {
@@ -127,7 +32,7 @@ static void open_prober(struct iface *iface, time_ms now)
     if (iface->prober && prober_fd(iface->prober) >= 0)
         watch_start(router->loop, &iface->prober_watcher, prober_fd(iface->prober), on_prober,
                     iface->prober);
-    sample(iface, now);
+    sampling_take(iface, now);
 }
 
 static bool probe_settings_equal(const struct probe_settings *a, const struct probe_settings *b)

@@ -1,10 +1,9 @@
-/* The order of the daemon's work: starting, following the kernel, measuring and stopping. */
+/* The order of the daemon's work: starting, following the kernel, settling and stopping. */
 #include "router.h"
 
 #include <errno.h>
 #include <unistd.h>
 
-#include "rules.h"
 #include "sysctl.h"
 #include "udp.h"
 
@@ -15,17 +14,9 @@
 /* The kernel announces a lost link or address first, and silently drops its routes afterwards. */
 #define RECHECK_MS 500
 
-/* At rest, samples are this far apart, and wait a while for a wake-up that comes anyway. */
-#define REST_SAMPLE_MS 10000
-#define REST_SLACK_MS  4000
-
-/* Long enough for a load to fill the window in which it is measured. */
-#define WAKEFUL_SAMPLES 3
-
 #define CHORES_GAP_MS 750
 
 #define SCAN_RETRY_MS       1000
-#define NEIGHBOR_MEMORY_MS  30000
 #define LONGEST_ADOPTION_MS 120000
 
 /* Following the kernel */
@@ -94,78 +85,6 @@ int router_read_netdevs(struct router *router)
     return result;
 }
 
-static void plan_iface(struct ruleset_plan *plan, const char *name)
-{
-    for (size_t i = 0; i < plan->count; i++)
-        if (strcmp(plan->ifaces[i], name) == 0)
-            return;
-    if (name[0])
-        snprintf(plan->ifaces[plan->count++], IFACE_NAME_SIZE, "%s", name);
-}
-
-static void plan_shaping(struct ruleset_plan *plan, const struct iface *iface)
-{
-    bool congested =
-        iface->router->config->shaping.ecn && qos_shaper_overloaded(&iface->shaping.shaper);
-
-    for (size_t i = 0; i < plan->count; i++) {
-        if (strcmp(plan->ifaces[i], iface->settings.name) == 0) {
-            plan->shaped |= UINT32_C(1) << i;
-            plan->congested |= (uint32_t)congested << i;
-        }
-    }
-}
-
-static void plan_marking(struct router *router)
-{
-    const struct config *config = router->config;
-    struct ruleset_plan plan;
-
-    memset(&plan, 0, sizeof(plan));
-    plan.realtime_dscp = config->kernel.realtime_dscp;
-    plan.mark = config->kernel.mark;
-    plan.load_bytes = ifaces_idle_bytes(router);
-    plan.recent_ms[RECENT_NEXT_HOPS] = config->tuning.interval_ms * 3 / 2;
-    if (config->olsr.gateway_mode != GATEWAY_PROACTIVE)
-        plan.recent_ms[RECENT_DESTINATIONS] = GATEWAY_TRAFFIC_MS;
-    for (size_t i = 0; i < config->iface_count; i++)
-        plan_iface(&plan, config->ifaces[i].name);
-    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
-        if (router->ifaces[i] && router->ifaces[i]->shaping.active)
-            plan_shaping(&plan, router->ifaces[i]);
-    plan.mesh_count = plan.count;
-    for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        plan_iface(&plan, router->nodes[i].uplink.device.name);
-    marking_configure(router->marking, &plan);
-}
-
-static void install_rules(struct router *router)
-{
-    struct rules rules = {0};
-
-    for (const struct node *node = router->nodes; node < router->nodes + FAMILY_COUNT; node++) {
-        if (node_is_enabled(node))
-            rules_add_realtime(&rules, router->config, node->family);
-        if (node->detour)
-            rules_add_detour(&rules, router->config, node->family);
-    }
-    FOR_EACH (rule, router->pins.rules.list)
-        rules_add(&rules, rule);
-    router->rules_error = rules_install(&rules, router->rtnl, router->config->kernel.protocol);
-    if (router->rules_error != 0)
-        log_printf(&router->log, LEVEL_WARNING, "cannot set the policy rules: %s",
-                   strerror(router->rules_error));
-}
-
-static void wake(struct router *router, time_ms now)
-{
-    time_ms interval_ms = router->config->tuning.interval_ms;
-
-    router->resting = false;
-    router->rest_from = now + WAKEFUL_SAMPLES * interval_ms;
-    router->sample_at = MIN(router->sample_at, MAX(now, router->sampled_at + interval_ms / 2));
-}
-
 static void scan(struct router *router, time_ms now)
 {
     int result = router_read_netdevs(router);
@@ -184,12 +103,11 @@ static void scan(struct router *router, time_ms now)
     }
     router->pins.stale = true;
     if (router->resting)
-        wake(router, now);
-    plan_marking(router);
-    install_rules(router);
+        sampling_wake(router, now);
+    policy_plan_marking(router);
+    policy_install_rules(router);
 
-    /* However large and restless the kernel's tables are, reading them takes a fifth of our time.
-     */
+    /* However large and restless the tables are, reading them takes a fifth of our time. */
     time_ms end = clock_now();
 
     router->scan_allowed_at = end + MAX(SCAN_GAP_MS, 4 * (end - now));
@@ -202,7 +120,7 @@ static void scan(struct router *router, time_ms now)
     }
 }
 
-/* Measuring */
+/* Chores */
 
 /* True if it has changed. */
 static bool update_hostname(struct router *router)
@@ -245,40 +163,6 @@ static void complete_fib(struct router *router, time_ms now)
     router_scan_soon(router, now);
 }
 
-static bool may_rest(const struct router *router, time_ms now)
-{
-    return now >= router->rest_from && ifaces_are_idle(router) && !router->nodes[0].uplink.prober &&
-           !router->nodes[1].uplink.prober && marking_arm(router->marking, TRIP_LOAD);
-}
-
-/* True if it was time to. */
-static bool measure(struct router *router, time_ms now)
-{
-    time_ms interval_ms = router->config->tuning.interval_ms;
-
-    if (marking_take_trip(router->marking))
-        wake(router, now);
-
-    /* A little early, if that saves a wake-up. */
-    if (now < router->sample_at - interval_ms / 4)
-        return false;
-
-    bool realtime = marking_read(router->marking, &router->netdevs);
-
-    ifaces_sample(router, now);
-    for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        gateway_sample(&router->nodes[i], now);
-    neighbors_expire(&router->neighbors, now - NEIGHBOR_MEMORY_MS - interval_ms);
-
-    router->resting =
-        !realtime && marking_arm(router->marking, TRIP_REALTIME) && may_rest(router, now);
-    router->sampled_at = now;
-    router->sample_at = router->resting
-                            ? now + MAX(interval_ms, REST_SAMPLE_MS)
-                            : MAX(router->sample_at + interval_ms, now + interval_ms * 3 / 4);
-    return true;
-}
-
 /* What nothing announces. It is done when the loop is awake anyway. */
 static void do_chores(struct router *router, bool sampled, time_ms now)
 {
@@ -287,7 +171,7 @@ static void do_chores(struct router *router, bool sampled, time_ms now)
     router->chores_at = now + CHORES_GAP_MS;
     complete_fib(router, now);
     if (sampled) {
-        plan_marking(router);
+        policy_plan_marking(router);
         nudge_neighbors(router, now);
     }
     if (sampled || router->config->names.hosts_file[0])
@@ -303,7 +187,7 @@ static void do_chores(struct router *router, bool sampled, time_ms now)
 static time_ms next_deadline(const struct router *router)
 {
     time_ms deadlines[] = {
-        router->sample_at + (router->resting ? REST_SLACK_MS : 0),
+        sampling_deadline(router),
         router->scan_at,
         router->recheck_at,
         fib_deadline(router->fib),
@@ -335,11 +219,11 @@ void router_settle(struct router *router)
     if (now >= router->scan_at)
         scan(router, now);
 
-    bool sampled = measure(router, now);
+    bool sampled = sampling_run(router, now);
 
     do_chores(router, sampled, now);
     if (router->config->shaping.enabled && shaping_run(router, sampled, now))
-        plan_marking(router);
+        policy_plan_marking(router);
     marking_flush(router->marking, now);
 
     now = router->engine_time = clock_now();
@@ -357,7 +241,7 @@ void router_settle(struct router *router)
 
     fib_flush(router->fib, now);
     if (pins_moved)
-        install_rules(router);
+        policy_install_rules(router);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         gateway_release_packets(&router->nodes[i], now);
     names_flush(&router->names, engines, now);
@@ -367,11 +251,6 @@ void router_settle(struct router *router)
 
 /* Starting, changing and stopping */
 
-static void remove_rules(struct router *router, uint32_t protocol)
-{
-    rules_install(&(struct rules){0}, router->rtnl, protocol);
-}
-
 /* Clears what only earlier settings, of this run or a killed one, could find. */
 static void record_settings(struct router *router)
 {
@@ -380,7 +259,7 @@ static void record_settings(struct router *router)
     struct route_ops ops = route_kernel_ops(router->rtnl);
 
     if (state->protocol && state->protocol != config->kernel.protocol)
-        remove_rules(router, state->protocol);
+        policy_remove_rules(router, state->protocol);
     if (state->protocol &&
         (state->protocol != config->kernel.protocol || state->table != config->kernel.table))
         fib_purge(&ops, state->protocol, state->table);
@@ -401,7 +280,7 @@ void router_reconfigure(struct router *router)
     update_hostname(router);
     configure_nodes(router, now);
     scan(router, now);
-    wake(router, now);
+    sampling_wake(router, now);
 }
 
 static bool open_netlink(struct router *router, struct error *error)
@@ -494,7 +373,7 @@ void router_stop(struct router *router)
             node_stop(&router->nodes[i], now);
         names_close(&router->names);
         gateway_close(router, now);
-        remove_rules(router, router->state.protocol);
+        policy_remove_rules(router, router->state.protocol);
         fib_purge(&ops, router->state.protocol, router->state.table);
         ifaces_close(router, now);
         shaping_update(router, now);

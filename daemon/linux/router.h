@@ -139,10 +139,19 @@ void node_neighbor_failed(struct node *node, const struct neighbor_failure *fail
 
 /* iface.c */
 void ifaces_update(struct router *router, time_ms now); /* to the configuration and `netdevs` */
-void ifaces_sample(struct router *router, time_ms now);
-bool ifaces_are_idle(const struct router *router);       /* as of the last sample */
-uint32_t ifaces_idle_bytes(const struct router *router); /* the most in a second that is idle */
 void ifaces_close(struct router *router, time_ms now);
+
+/* sampling.c */
+void sampling_take(struct iface *iface, time_ms now);
+bool sampling_run(struct router *router, time_ms now); /* true if it was time to */
+void sampling_wake(struct router *router, time_ms now);
+time_ms sampling_deadline(const struct router *router);
+uint32_t sampling_idle_bytes(const struct router *router); /* the most in a second that is idle */
+
+/* policy.c */
+void policy_plan_marking(struct router *router); /* for marking_flush() to install */
+void policy_install_rules(struct router *router);
+void policy_remove_rules(struct router *router, uint32_t protocol);
 
 /* port.c */
 watch_callback port_receive;
@@ -155,9 +164,10 @@ void nudge_neighbors(struct router *router, time_ms now); /* if it is time to */
 
 /* shaping.c */
 int shaping_update(struct router *router, time_ms now); /* to the interfaces; an errno value */
-bool shaping_run(struct router *router, bool sampled,
-                 time_ms now); /* true: overload came or went */
 time_ms shaping_deadline(const struct router *router);
+
+/* True if an overload has come or gone. */
+bool shaping_run(struct router *router, bool sampled, time_ms now);
 
 /* gateway.c */
 void gateway_update(struct router *router, time_ms now); /* to the configuration and the kernel */

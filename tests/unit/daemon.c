@@ -199,10 +199,10 @@ TEST(a_capacity_that_wanders_leaves_the_tripwire_alone)
 
     cable.prober = modem.prober = (struct prober *)&router; /* only tested for NULL */
 
-    uint32_t before = ifaces_idle_bytes(&router);
+    uint32_t before = sampling_idle_bytes(&router);
 
     modem.sample.capacity_kbps = 5000;
-    CHECK_EQ(ifaces_idle_bytes(&router), before);
+    CHECK_EQ(sampling_idle_bytes(&router), before);
     cable.sample.capacity_kbps = 20000;
-    CHECK_EQ(ifaces_idle_bytes(&router), 16384);
+    CHECK_EQ(sampling_idle_bytes(&router), 16384);
 }

@@ -1,0 +1,160 @@
+/*
+ * When the interfaces are measured. A node on which next to nothing moves rests: it samples seldom,
+ * and leaves it to the tripwires in nftables to tell when traffic begins.
+ */
+#include "router.h"
+
+#define IDLE_PERMILLE  10
+#define MIN_IDLE_BYTES 8192
+#define MAX_IDLE_BYTES (1 << 20)
+
+/* At rest, samples are this far apart, and wait a while for a wake-up that comes anyway. */
+#define REST_SAMPLE_MS 10000
+#define REST_SLACK_MS  4000
+
+/* Long enough for a load to fill the window in which it is measured. */
+#define WAKEFUL_SAMPLES 3
+
+#define NEIGHBOR_MEMORY_MS 30000
+
+void sampling_take(struct iface *iface, time_ms now)
+{
+    if (!iface->prober)
+        return;
+    iface->sample = prober_sample(
+        iface->prober, marking_totals(iface->router->marking, iface->settings.name), now);
+    for (const struct port *port = iface->ports; port < iface->ports + FAMILY_COUNT; port++)
+        if (ev_is_active(&port->socket) && port->node->engine)
+            olsr_sample(port->node->engine, iface->number, &iface->sample, now);
+}
+
+struct next_hop_report {
+    struct node *node;
+    const bool *sending; /* by interface number */
+    time_ms now;
+};
+
+static void report_next_hop(void *context, const struct addr *next_hop)
+{
+    const struct next_hop_report *report = context;
+
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        if (report->sending[i])
+            olsr_link_in_use(report->node->engine, i, next_hop, report->now);
+}
+
+static bool has_sent_realtime(struct iface *iface)
+{
+    const struct probe_realtime *totals =
+        marking_totals(iface->router->marking, iface->settings.name);
+    uint64_t before = iface->realtime_sent;
+
+    iface->realtime_sent = totals ? totals->tx_packets : 0;
+    return iface->realtime_sent > before;
+}
+
+static void ifaces_sample(struct router *router, time_ms now)
+{
+    bool sending[OLSR_MAX_IFACES] = {0};
+    bool any_sending = false;
+
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++) {
+        if (!router->ifaces[i])
+            continue;
+        sampling_take(router->ifaces[i], now);
+        sending[i] = has_sent_realtime(router->ifaces[i]);
+        any_sending |= sending[i];
+    }
+    for (struct node *node = router->nodes; node < router->nodes + FAMILY_COUNT; node++)
+        if (any_sending && node->engine)
+            marking_each_recent(router->marking, RECENT_NEXT_HOPS, node->family, report_next_hop,
+                                &(struct next_hop_report){node, sending, now});
+}
+
+/* Resting */
+
+/* What a radio or a file reports can change without a packet of ours. */
+static bool can_be_idle(const struct iface *iface)
+{
+    enum probe_source source = iface->sample.source;
+
+    return (source == PROBE_PROCFS || source == PROBE_STATIC) && !iface->wireless;
+}
+
+static bool is_idle(const struct iface *iface)
+{
+    return can_be_idle(iface) && iface->sample.busy_permille < IDLE_PERMILLE &&
+           !iface->sample.realtime_permille;
+}
+
+static bool ifaces_are_idle(const struct router *router)
+{
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        if (router->ifaces[i] && router->ifaces[i]->prober && !is_idle(router->ifaces[i]))
+            return false;
+    return true;
+}
+
+uint32_t sampling_idle_bytes(const struct router *router)
+{
+    uint32_t slowest_kbps = UINT32_MAX, bytes = MIN_IDLE_BYTES;
+
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        if (router->ifaces[i] && router->ifaces[i]->prober && can_be_idle(router->ifaces[i]))
+            slowest_kbps = MIN(slowest_kbps, router->ifaces[i]->sample.capacity_kbps);
+
+    /* In coarse steps, since each change rewrites the nftables table. */
+    while (bytes < MAX_IDLE_BYTES &&
+           UINT64_C(2) * bytes <= (uint64_t)slowest_kbps * 125 * IDLE_PERMILLE / PERMILLE)
+        bytes *= 2;
+    return bytes;
+}
+
+void sampling_wake(struct router *router, time_ms now)
+{
+    time_ms interval_ms = router->config->tuning.interval_ms;
+
+    router->resting = false;
+    router->rest_from = now + WAKEFUL_SAMPLES * interval_ms;
+    router->sample_at = MIN(router->sample_at, MAX(now, router->sampled_at + interval_ms / 2));
+}
+
+static bool may_rest(const struct router *router, time_ms now)
+{
+    return now >= router->rest_from && ifaces_are_idle(router) && !router->nodes[0].uplink.prober &&
+           !router->nodes[1].uplink.prober && marking_arm(router->marking, TRIP_LOAD);
+}
+
+/* The schedule */
+
+bool sampling_run(struct router *router, time_ms now)
+{
+    time_ms interval_ms = router->config->tuning.interval_ms;
+
+    if (marking_take_trip(router->marking))
+        sampling_wake(router, now);
+
+    /* A little early, if that saves a wake-up. */
+    if (now < router->sample_at - interval_ms / 4)
+        return false;
+
+    bool realtime = marking_read(router->marking, &router->netdevs);
+
+    ifaces_sample(router, now);
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        gateway_sample(&router->nodes[i], now);
+    neighbors_expire(&router->neighbors, now - NEIGHBOR_MEMORY_MS - interval_ms);
+
+    router->resting =
+        !realtime && marking_arm(router->marking, TRIP_REALTIME) && may_rest(router, now);
+    router->sampled_at = now;
+    router->sample_at = router->resting
+                            ? now + MAX(interval_ms, REST_SAMPLE_MS)
+                            : MAX(router->sample_at + interval_ms, now + interval_ms * 3 / 4);
+    return true;
+}
+
+time_ms sampling_deadline(const struct router *router)
+{
+    return router->sample_at + (router->resting ? REST_SLACK_MS : 0);
+}
