@@ -255,6 +255,15 @@ static void answer(struct console *console, uint32_t node, const char *view, jso
     json_decref(document);
 }
 
+static bool refuse_table(const char *word, struct error *error)
+{
+    error_set(error, "there is no table \"%.40s\"; try %s", word, view_name(0));
+    for (size_t i = 1; view_name(i); i++)
+        text_append(error->text, sizeof(error->text), "%s%s", view_name(i + 1) ? ", " : " or ",
+                    view_name(i));
+    return false;
+}
+
 static bool do_show(struct console *console, uint32_t node, char **words, struct error *error)
 {
     struct sim *sim = console->sim;
@@ -265,10 +274,7 @@ static bool do_show(struct console *console, uint32_t node, char **words, struct
         destination == NO_NODE ? (struct addr){0} : sim_address(sim, destination, 0);
 
     if (!view_exists(words[0]))
-        return error_set(error,
-                         "there is no table \"%s\"; try status, interfaces, links, "
-                         "neighbors, topology, routes, names or gateways",
-                         words[0]);
+        return refuse_table(words[0], error);
     if (console->rehearsal)
         return true;
 

@@ -49,6 +49,11 @@ bool view_exists(const char *view)
     return find_view(view);
 }
 
+const char *view_name(size_t index)
+{
+    return index < ARRAY_SIZE(views) ? views[index].name : NULL;
+}
+
 json_t *view_render(const struct view_source *source, const char *view, const char *argument,
                     struct error *error)
 {

@@ -22,6 +22,9 @@ struct view_source {
 /* Whether this is "status", "interfaces", "links", "neighbors", "topology", "routes", ... */
 bool view_exists(const char *view);
 
+/* For going through the views; NULL past the last. */
+const char *view_name(size_t index);
+
 /* A new document, or NULL with an error. `argument` is NULL, or an address, prefix or name. */
 json_t *view_render(const struct view_source *source, const char *view, const char *argument,
                     struct error *error);

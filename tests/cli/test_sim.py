@@ -236,6 +236,7 @@ class Commands(CaseWithFiles):
             ("loss A D 30", "not a share"), ("loss A F 1", "no link"), ("loss A < D 1", '">"'),
             ("bandwidth A 0", "not a rate"), ("start", "usage: start A"), ("at soon", "not a time"),
             ("show A nothing", "no table"), ("set A hello_interval never", "hello_interval"),
+            ("show A flow", "try status, interfaces, "), ("show A flow", ", gateways or flows"),
             ("set A ip_version 6", "all nodes"), ('stop "A', "quote"), ("link A D 1M", "already"),
         ]:
             script = self.write(f"at 900000\n{line}\n", "script")
