@@ -136,8 +136,9 @@ bool config_assign(struct config *config, const char *assignment, struct error *
 {
     const char *equals = strchr(assignment, '=');
     char key[KEY_SIZE];
+    int end = 0;
 
-    if (!equals || sscanf(assignment, " %127[^= \t]", key) != 1) {
+    if (sscanf(assignment, " %127[^= \t] %n", key, &end) != 1 || assignment + end != equals) {
         error_set(error, "\"%.80s\" is not KEY=VALUE", assignment);
         return error_escape(error);
     }

@@ -313,6 +313,7 @@ TEST(set_changes_one_key_or_nothing)
     CHECK(!config_set(&config, "", "", &error));
     CHECK(!config_assign(&config, "wire", &error));
     CHECK(!config_assign(&config, "=1", &error));
+    CHECK(!config_assign(&config, "hello_interval tc_interval=3", &error));
     CHECK(same_settings(&config, &before));
 
     CHECK(config_assign(&config, "announce=", &error));
