@@ -12,7 +12,6 @@
 
 #include "qolsr/control.h"
 
-#define CONTROL_SOCKET_NAME       "control.sock"
 #define CONTROL_MAX_REQUEST_BYTES 16384
 #define CONTROL_MAX_WORDS         8
 #define CONTROL_TIMEOUT_S         10 /* for one whole exchange */

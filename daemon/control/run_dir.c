@@ -9,8 +9,7 @@
 
 #include "protocol.h"
 
-#define LOCK_NAME "lock"
-#define BACKLOG   128
+#define BACKLOG 128
 
 /* Whatever the umask, every user must be able to reach the socket. */
 static bool make_folder(const char *path)
@@ -49,7 +48,7 @@ static bool open_folder(struct run_dir *dir, const char *path, struct error *err
 static bool take_lock(struct run_dir *dir, const char *path, struct error *error)
 {
     dir->lock_fd =
-        openat(dir->folder_fd, LOCK_NAME, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
+        openat(dir->folder_fd, CONTROL_LOCK_NAME, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
     if (dir->lock_fd >= 0 && flock(dir->lock_fd, LOCK_EX | LOCK_NB) == 0)
         return true;
     if (errno == EWOULDBLOCK)
@@ -57,7 +56,7 @@ static bool take_lock(struct run_dir *dir, const char *path, struct error *error
                          "another qolsrd is already running in %s; stop it, or give this one "
                          "another folder with -r",
                          path);
-    return error_set(error, "cannot lock %s/" LOCK_NAME ": %s", path, strerror(errno));
+    return error_set(error, "cannot lock %s/" CONTROL_LOCK_NAME ": %s", path, strerror(errno));
 }
 
 static bool start_listening(struct run_dir *dir, const char *path, struct error *error)

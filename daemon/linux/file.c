@@ -94,8 +94,8 @@ static int replace_by_rename(const char *path, const struct stat *old,
     int folder_length = slash ? (int)(slash - path) + 1 : 0;
     char temporary[PATH_MAX + 16];
 
-    /* The dot hides it from programs that read a whole folder, as dnsmasq can. */
-    snprintf(temporary, sizeof(temporary), "%.*s.qolsr-XXXXXX", folder_length, path);
+    snprintf(temporary, sizeof(temporary), "%.*s" FILE_TEMPORARY_PREFIX "XXXXXX", folder_length,
+             path);
 
     int fd = mkostemp(temporary, O_CLOEXEC);
 

@@ -4,6 +4,9 @@
 
 #include "qolsr/base.h"
 
+/* The dot hides a file in the making from programs that read a whole folder, as dnsmasq can. */
+#define FILE_TEMPORARY_PREFIX ".qolsr-"
+
 /* Bytes, with a terminator after them, for the caller to free. */
 struct buffer {
     char *data;

@@ -17,7 +17,7 @@ void names_init(struct names *names, const char *run_dir, const struct config_na
                 const struct logger *log)
 {
     *names = (struct names){.log = *log, .settings = settings, .stale = true};
-    snprintf(names->path, sizeof(names->path), "%s/hosts", run_dir);
+    snprintf(names->path, sizeof(names->path), "%s/" NAMES_FILE_NAME, run_dir);
 }
 
 static uint64_t fingerprint(const struct names *names)

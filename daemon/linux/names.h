@@ -7,6 +7,7 @@
 #include "inet.h"
 #include "qolsr/config.h"
 
+#define NAMES_FILE_NAME   "hosts" /* in RUN_DIR */
 #define SYSTEM_HOSTS_FILE "/etc/hosts"
 #define HOSTS_MAX_BYTES   ((size_t)16 << 20)
 

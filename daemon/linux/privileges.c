@@ -11,7 +11,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "../control/protocol.h"
+#include "file.h"
+#include "names.h"
+#include "qolsr/control.h"
+#include "state.h"
 
 #define BIT(capability) (UINT32_C(1) << (capability))
 #define ROUTING         (BIT(CAP_NET_ADMIN) | BIT(CAP_NET_RAW) | BIT(CAP_NET_BIND_SERVICE))
@@ -100,13 +103,14 @@ static const char *denied_file(const struct options *options, const struct confi
 
 static bool is_our_file(const char *name)
 {
-    static const char *const names[] = {".",     "..",          "lock", CONTROL_SOCKET_NAME,
-                                        "hosts", "kernel-state"};
+    static const char *const names[] = {
+        ".", "..", CONTROL_LOCK_NAME, CONTROL_SOCKET_NAME, NAMES_FILE_NAME, STATE_FILE_NAME,
+    };
 
     for (size_t i = 0; i < ARRAY_SIZE(names); i++)
         if (strcmp(name, names[i]) == 0)
             return true;
-    return strncmp(name, ".qolsr-", strlen(".qolsr-")) == 0;
+    return strncmp(name, FILE_TEMPORARY_PREFIX, strlen(FILE_TEMPORARY_PREFIX)) == 0;
 }
 
 /* A folder that holds other things too, as with `-r /tmp`, is not ours to give. */

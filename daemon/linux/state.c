@@ -64,7 +64,7 @@ void state_load(struct state *state, const char *run_dir)
     struct buffer contents;
 
     *state = (struct state){0};
-    snprintf(state->path, sizeof(state->path), "%s/kernel-state", run_dir);
+    snprintf(state->path, sizeof(state->path), "%s/" STATE_FILE_NAME, run_dir);
     identify_kernel(state->kernel, sizeof(state->kernel));
     if (file_read(state->path, STATE_MAX_BYTES, &contents) == 0 &&
         strncmp(contents.data, HEADER, strlen(HEADER)) == 0)

@@ -4,6 +4,8 @@
 
 #include "qolsr/prober.h"
 
+#define STATE_FILE_NAME "kernel-state"
+
 struct saved_sysctl {
     char name[64]; /* under /proc/sys/net/ */
     int value;     /* before we changed it */

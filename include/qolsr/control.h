@@ -4,6 +4,10 @@
 
 #include "qolsr/view.h"
 
+/* In RUN_DIR. */
+#define CONTROL_SOCKET_NAME "control.sock"
+#define CONTROL_LOCK_NAME   "lock"
+
 struct config;
 struct ev_loop;
 struct olsr_flow_request;
