@@ -2,6 +2,7 @@
 #include <getopt.h>
 
 #include "cli.h"
+#include "fields.h"
 #include "qolsr/config.h"
 #include "qolsr/control.h"
 
@@ -142,10 +143,9 @@ static void print_settings(const json_t *settings)
     for (size_t i = 0; i < json_array_size(settings); i++) {
         const json_t *row = json_array_get(settings, i);
 
-        printf("%s = %s\n    %s.\n    Takes %s.\n", json_string_value(json_object_get(row, "key")),
-               value_text(json_object_get(row, "default")).text,
-               json_string_value(json_object_get(row, "help")),
-               json_string_value(json_object_get(row, "allowed")));
+        printf("%s = %s\n    %s.\n    Takes %s.\n", text_at(row, "key"),
+               value_text(json_object_get(row, "default")).text, text_at(row, "help"),
+               text_at(row, "allowed"));
     }
 }
 

@@ -61,6 +61,9 @@ struct cli_text {
 };
 struct cli_text cli_bandwidth(double kbps);
 
+/* The same, but 0 is "0 kbit/s". */
+struct cli_text cli_known_bandwidth(double kbps);
+
 /* Aligned columns. Control characters in a cell are shown escaped. */
 struct table;
 

@@ -103,9 +103,8 @@ static void print_table(const struct study *study)
     size_t i, j;
 
     printf("%zu nodes, %zu links; %.0f of %.0f pairs compared\n\n", study->topology->nodes.count,
-           study->topology->links.count,
-           json_number_value(json_object_get(summary, "compared_pairs")),
-           json_number_value(json_object_get(summary, "pairs")));
+           study->topology->links.count, number_at(summary, "compared_pairs"),
+           number_at(summary, "pairs"));
     json_array_foreach (rows, i, row)
         json_array_foreach (row, j, cell)
             table_cell(table, "%s", json_string_value(cell));

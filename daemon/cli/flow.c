@@ -82,7 +82,7 @@ static int add(const struct arguments *arguments, const char *destination)
         cli_print_json(reply);
     else
         print_answer(reply);
-    if (json_is_true(json_object_get(reply, "admitted")))
+    if (flag_at(reply, "admitted"))
         settle();
     else
         status = EXIT_REFUSED;

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "cli.h"
+#include "fields.h"
 #include "import.h"
 
 static const char usage[] =
@@ -17,10 +18,8 @@ static void print_left_out(FILE *out, const char *margin, const json_t *left_out
     for (size_t i = 0; i < json_array_size(left_out); i++) {
         const json_t *item = json_array_get(left_out, i);
 
-        fprintf(out, "%s  line %d: %s: %s\n", margin,
-                (int)json_integer_value(json_object_get(item, "line")),
-                json_string_value(json_object_get(item, "setting")),
-                json_string_value(json_object_get(item, "reason")));
+        fprintf(out, "%s  line %d: %s: %s\n", margin, (int)number_at(item, "line"),
+                text_at(item, "setting"), text_at(item, "reason"));
     }
 }
 

@@ -45,6 +45,11 @@ struct cli_text cli_bandwidth(double kbps)
     return out;
 }
 
+struct cli_text cli_known_bandwidth(double kbps)
+{
+    return kbps > 0 ? cli_bandwidth(kbps) : (struct cli_text){"0 kbit/s"};
+}
+
 time_ms cli_now(void)
 {
     struct timespec now;

@@ -60,11 +60,6 @@ struct cli_text probe_signal(int dbm)
     return out;
 }
 
-struct cli_text probe_bandwidth(double kbps)
-{
-    return kbps > 0 ? cli_bandwidth(kbps) : (struct cli_text){"0 kbit/s"};
-}
-
 json_t *probe_number_or_null(json_int_t value)
 {
     return value ? json_integer(value) : json_null();

@@ -28,9 +28,6 @@ int probe_live(const struct probe_options *options);
 struct cli_text probe_mac_text(const uint8_t mac[MAC_SIZE]);
 struct cli_text probe_signal(int dbm);
 
-/* Like cli_bandwidth(), but 0 is a figure. */
-struct cli_text probe_bandwidth(double kbps);
-
 /* A measurement, where 0 means that there is none. */
 json_t *probe_number_or_null(json_int_t value);
 

@@ -274,7 +274,7 @@ static void print_summary(const struct analysis *analysis)
     printf("Busy       %.1f %%, with contention and replies\n", 100 * figures.busy);
     if (analysis->rate.phy)
         printf("Available  %s for %" PRIu32 "-byte packets on 802.11%s at %s\n",
-               probe_bandwidth((double)figures.available_kbps).text,
+               cli_known_bandwidth((double)figures.available_kbps).text,
                analysis->options->packet_bytes, phy_name(&analysis->rate),
                cli_bandwidth(phy_kbps(&analysis->rate)).text);
 }
@@ -311,7 +311,7 @@ static void print_series(const struct analysis *analysis)
 
         table_cell(table, "%.10g s", (double)i * (double)series->step_us / 1e6);
         table_cell(table, "%" PRIu64, step->frames);
-        table_cell(table, "%s", probe_bandwidth((double)figures.available_kbps).text);
+        table_cell(table, "%s", cli_known_bandwidth((double)figures.available_kbps).text);
         table_cell(table, "%.1f %%", 100 * figures.busy);
         table_cell(table, "%.*s", (int)(figures.busy * (sizeof(BAR) - 1) + 0.5), BAR);
     }

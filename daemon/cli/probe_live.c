@@ -2,7 +2,6 @@
 #include <inttypes.h>
 #include <net/if.h>
 #include <poll.h>
-#include <time.h>
 
 #include "probe.h"
 #include "qolsr/text.h"
@@ -20,19 +19,11 @@ struct live {
     enum probe_source shown_source;
 };
 
-static time_ms monotonic_ms(void)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (time_ms)now.tv_sec * 1000 + now.tv_nsec / NS_PER_MS;
-}
-
 static void sample_at(struct live *live, time_ms due_at)
 {
     struct pollfd readable = {.fd = prober_fd(live->prober), .events = POLLIN};
 
-    while ((live->now = monotonic_ms()) < due_at)
+    while ((live->now = cli_now()) < due_at)
         if (poll(&readable, 1, (int)(due_at - live->now)) > 0)
             prober_read(live->prober);
     live->sample = prober_sample(live->prober, NULL, live->now);
@@ -102,7 +93,8 @@ static void print_json(const struct live *live, const char *reason)
 
 static struct cli_text available_text(const struct live *live, uint32_t goodput_kbps)
 {
-    return goodput_kbps ? probe_bandwidth((double)left_of(live, goodput_kbps)) : cli_bandwidth(0);
+    return goodput_kbps ? cli_known_bandwidth((double)left_of(live, goodput_kbps))
+                        : cli_bandwidth(0);
 }
 
 static void print_text(struct live *live, const char *reason)
@@ -119,7 +111,7 @@ static void print_text(struct live *live, const char *reason)
            (double)(live->now - live->started_at) / 1000,
            100 * (1 - fraction(sample->busy_permille)), 100 * fraction(sample->busy_permille),
            100 * fraction(sample->rx_permille), 100 * fraction(sample->tx_permille),
-           probe_bandwidth((double)available(live)).text);
+           cli_known_bandwidth((double)available(live)).text);
     for (size_t i = 0; prober_station(live->prober, i, mac); i++)
         if (prober_link(live->prober, mac, &link) && link.rate_kbps)
             printf("          %s at %s, %s, %.0f %% retries: %s for small frames, %s for large\n",

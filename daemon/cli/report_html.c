@@ -28,9 +28,8 @@ static bool put_title(const struct study *study, FILE *file)
 static bool put_counts(const struct study *study, FILE *file)
 {
     fprintf(file, "%zu nodes, %zu links; %.0f of %.0f pairs compared", study->topology->nodes.count,
-            study->topology->links.count,
-            json_number_value(json_object_get(study->summary, "compared_pairs")),
-            json_number_value(json_object_get(study->summary, "pairs")));
+            study->topology->links.count, number_at(study->summary, "compared_pairs"),
+            number_at(study->summary, "pairs"));
     return true;
 }
 

@@ -78,10 +78,8 @@ static void bytes(struct cell *cell, const json_t *value, const json_t *row)
 
 static void bandwidth(struct cell *cell, const json_t *value, const json_t *row)
 {
-    double kbps = json_number_value(value);
-
     (void)row;
-    ADD(cell, "%s", kbps > 0 ? cli_bandwidth(kbps).text : "0 kbit/s");
+    ADD(cell, "%s", cli_known_bandwidth(json_number_value(value)).text);
 }
 
 static void duration(struct cell *cell, const json_t *value, const json_t *row)
@@ -103,9 +101,9 @@ static void duration(struct cell *cell, const json_t *value, const json_t *row)
 static void add_flags(struct cell *cell, const json_t *row, const char *first_key,
                       const char *first, const char *second_key, const char *second)
 {
-    if (json_is_true(json_object_get(row, first_key)))
+    if (flag_at(row, first_key))
         ADD(cell, "%s", first);
-    if (json_is_true(json_object_get(row, second_key)))
+    if (flag_at(row, second_key))
         ADD(cell, "%s%s", cell->text[0] ? "+" : "", second);
 }
 
@@ -136,7 +134,7 @@ static void up_or_down(struct cell *cell, const json_t *value, const json_t *row
 static void name_of_node(struct cell *cell, const json_t *value, const json_t *row)
 {
     plain(cell, value, row);
-    if (json_is_true(json_object_get(row, "self")))
+    if (flag_at(row, "self"))
         ADD(cell, " (this node)");
 }
 
@@ -160,7 +158,7 @@ static void path(struct cell *cell, const json_t *value, const json_t *row)
     }
     if (bottleneck > 0 && strstr(text_at(row, "destination"), "/0"))
         ADD(cell, " -[%s]-> uplink", cli_bandwidth(bottleneck).text);
-    if (json_is_true(json_object_get(row, "fallback")))
+    if (flag_at(row, "fallback"))
         ADD(cell, " (follows best effort)");
 }
 
@@ -384,7 +382,7 @@ static void print_status(const json_t *status)
     }
     json_array_foreach (warnings, i, value) {
         table_cell(table, "Warning");
-        table_cell(table, "%s", json_is_string(value) ? json_string_value(value) : "");
+        table_cell(table, "%s", text_of(value));
     }
     json_array_foreach (conflicts, i, value) {
         table_cell(table, "Name conflict");

@@ -115,11 +115,6 @@ static json_t *warnings_json(const struct sim *sim)
     return warnings.list;
 }
 
-static double number_at(const json_t *object, const char *key)
-{
-    return json_number_value(json_object_get(object, key));
-}
-
 static void print_moment(const char *title, const json_t *time_s, const char *meaning,
                          const char *otherwise)
 {

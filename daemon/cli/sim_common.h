@@ -5,6 +5,7 @@
 #include <getopt.h>
 
 #include "cli.h"
+#include "fields.h"
 #include "qolsr/config.h"
 #include "qolsr/sim.h"
 

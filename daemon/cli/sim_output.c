@@ -80,7 +80,7 @@ json_t *sim_path_json(const struct topology *topology, const struct sim_path *pa
 
 static void add_path_row(struct table *table, const struct topology *topology, const json_t *path)
 {
-    const char *outcome = json_string_value(json_object_get(path, "outcome"));
+    const char *outcome = text_at(path, "outcome");
     const json_t *etx = json_object_get(path, "etx"), *id;
     char nodes[4096] = "";
     size_t i;
@@ -90,12 +90,10 @@ static void add_path_row(struct table *table, const struct topology *topology, c
                     topology_label(topology, topology_find(topology, json_string_value(id))));
     if (strcmp(outcome, sim_outcome_name(SIM_DELIVERED)) != 0)
         text_append(nodes, sizeof(nodes), " (%s)", outcome);
-    table_cell(table, "%s",
-               cli_bandwidth(json_number_value(json_object_get(path, "bottleneck_kbps"))).text);
-    table_cell(table, "%s",
-               cli_bandwidth(json_number_value(json_object_get(path, "capacity_kbps"))).text);
+    table_cell(table, "%s", cli_bandwidth(number_at(path, "bottleneck_kbps")).text);
+    table_cell(table, "%s", cli_bandwidth(number_at(path, "capacity_kbps")).text);
     if (json_is_number(etx)) {
-        table_cell(table, "%.0f", json_number_value(json_object_get(path, "hops")));
+        table_cell(table, "%.0f", number_at(path, "hops"));
         table_cell(table, "%.2f", json_number_value(etx));
     } else {
         table_cell(table, "-");
