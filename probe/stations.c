@@ -172,7 +172,8 @@ struct packet_cost {
     double airtime_ns, busy_ns;
 };
 
-/* Of one packet, over the links by their recent use. With `ip_bytes` 0, of each link's mean size.
+/*
+ * Of one packet, over the links by their recent use. With `ip_bytes` 0, of each link's mean size.
  */
 static struct packet_cost mean_cost(const struct stations *stations, bool sending,
                                     uint32_t ip_bytes, uint32_t aggregate, bool with_retries)

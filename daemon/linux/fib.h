@@ -54,11 +54,13 @@ void fib_set_trap(struct fib *fib, enum family family, int ifindex);
 /* Whether the mesh's default routes also go in the detour tables. */
 void fib_set_detour(struct fib *fib, enum family family, bool on);
 
-/* Whether, since the last call, memory was too short to take note of something. Say it all again.
+/*
+ * Whether, since the last call, memory was too short to take note of something. Say it all again.
  */
 bool fib_take_forgetful(struct fib *fib);
 
-/* Reads the kernel's routes; nothing is written before the first success. Returns an errno value.
+/*
+ * Reads the kernel's routes; nothing is written before the first success. Returns an errno value.
  */
 int fib_scan(struct fib *fib);
 

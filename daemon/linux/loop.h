@@ -1,4 +1,5 @@
-/* What the daemon adds to libev: its clock, alarms on that clock, and a way to watch descriptors.
+/*
+ * What the daemon adds to libev: its clock, alarms on that clock, and a way to watch descriptors.
  */
 #ifndef QOLSR_LOOP_H
 #define QOLSR_LOOP_H

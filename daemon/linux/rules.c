@@ -110,7 +110,8 @@ static bool is_among(const struct rule *rule, const struct rules *others)
     return false;
 }
 
-/* The kernel appends a new rule and deletes the first that matches, so doing both moves one back.
+/*
+ * The kernel appends a new rule and deletes the first that matches, so doing both moves one back.
  */
 static int move_back(struct nl_sock *sock, const struct rule *rule, uint32_t protocol)
 {

@@ -1,4 +1,5 @@
-/* Bounds-checked reading and writing in network order. An overrun sticks: check once, at the end.
+/*
+ * Bounds-checked reading and writing in network order. An overrun sticks: check once, at the end.
  */
 #ifndef QOLSR_WIRE_CURSOR_H
 #define QOLSR_WIRE_CURSOR_H

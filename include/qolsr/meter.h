@@ -1,4 +1,5 @@
-/* From counters to a probe_sample: shares of one interval, then a window, then smoothing. No I/O.
+/*
+ * From counters to a probe_sample: shares of one interval, then a window, then smoothing. No I/O.
  */
 #ifndef QOLSR_METER_H
 #define QOLSR_METER_H

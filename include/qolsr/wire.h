@@ -70,8 +70,7 @@ enum entry_kind {
     ENTRY_LINK,
     ENTRY_ALIAS,  /* another address of the originator: MID, or our TC */
     ENTRY_PREFIX, /* a network behind it: HNA, or our TC */
-    ENTRY_BROKEN, /* our TC: the link to this interface has just broken, as its owner may not know
-                   */
+    ENTRY_BROKEN, /* our TC: a link to this interface just broke; its owner may not know */
 };
 
 /* What admission needs to know of a link. No padding: it can be compared as memory. */
@@ -153,7 +152,8 @@ struct wire_flow {
     uint32_t radio_kbps;
 };
 
-/* The one form to which all dialects decode. Start from all zeroes; one can be decoded into again.
+/*
+ * The one form to which all dialects decode. Start from all zeroes; one can be decoded into again.
  */
 struct wire_message {
     struct wire_header header;

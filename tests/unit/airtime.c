@@ -31,7 +31,8 @@ TEST(ht_durations)
     CHECK_EQ(duration_us((struct phy_rate){PHY_HT, .mcs = 7, .stbc_streams = 1}, 1500), 40 + 192);
     CHECK_EQ(duration_us((struct phy_rate){PHY_HT, .mcs = 7}, 0), 36);
 
-    /* 76 and 154 bytes fill 4 and 8 symbols, but LDPC would puncture too much, and takes one more.
+    /*
+     * 76 and 154 bytes fill 4 and 8 symbols, but LDPC would puncture too much, and takes one more.
      */
     CHECK_EQ(duration_us((struct phy_rate){PHY_HT, .mcs = 4, .ldpc = true}, 100), 36 + 6 * 4);
     CHECK_EQ(duration_us((struct phy_rate){PHY_HT, .mcs = 4, .ldpc = true}, 76), 36 + 5 * 4);

@@ -1,4 +1,5 @@
-/* The radio sources and their real helper process, against a driver that this file stands in for.
+/*
+ * The radio sources and their real helper process, against a driver that this file stands in for.
  */
 #include <errno.h>
 #include <signal.h>
