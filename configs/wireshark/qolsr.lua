@@ -8,7 +8,10 @@
 
 local PORT = 698
 local HELLO, TC, NAMES, GATEWAY, GATEWAY_REQUEST = 220, 221, 222, 223, 224
-local CHECK, SUMMARY, COPY, FLOW, LQ_HELLO, LQ_TC = 225, 226, 227, 228, 201, 202
+local CHECK, SUMMARY, COPY, FLOW, SIGNATURE = 225, 226, 227, 228, 229
+local LQ_HELLO, LQ_TC = 201, 202
+local CHALLENGE, ANSWER = 1, 2
+local NONCE_SIZE, MAC_SIZE = 16, 16
 local MARK_FF, MARK_FFETH = 0x51, 0x52
 
 local qolsr = Proto("qolsr", "OLSR with available bandwidth")
@@ -17,10 +20,12 @@ local olsr = DissectorTable.get("udp.port"):get_dissector(PORT)
 local type_names = {
     [HELLO] = "HELLO", [TC] = "TC", [NAMES] = "NAMES", [GATEWAY] = "GATEWAY",
     [GATEWAY_REQUEST] = "GATEWAY_REQUEST", [CHECK] = "CHECK", [SUMMARY] = "SUMMARY",
-    [COPY] = "COPY", [FLOW] = "FLOW", [LQ_HELLO] = "LQ_HELLO", [LQ_TC] = "LQ_TC",
+    [COPY] = "COPY", [FLOW] = "FLOW", [SIGNATURE] = "SIGNATURE", [LQ_HELLO] = "LQ_HELLO",
+    [LQ_TC] = "LQ_TC",
 }
 local metrics = { [0] = "widest", "capacity", "etx", "hops" }
-local kinds = { [0] = "link", "alias", "prefix" }
+local kinds = { [0] = "link", "alias", "prefix", "broken link" }
+local purposes = { [0] = "signature", "challenge", "answer" }
 local sharings = { [0] = "its nodes' ports", "a radio channel", "nothing" }
 local link_states = { [0] = "on another interface", "heard", "symmetric", "lost" }
 
@@ -46,6 +51,10 @@ local function text(name, label)
     f[name] = ProtoField.string("qolsr." .. name, label)
 end
 
+local function bytes(name, label)
+    f[name] = ProtoField.bytes("qolsr." .. name, label)
+end
+
 -- As with ip.addr and ipv6.addr, each family has its own field.
 local function address(name, label)
     f[name] = ProtoField.ipv4("qolsr." .. name, label)
@@ -60,6 +69,9 @@ real("interval", "HELLO interval (s)")
 byte("willingness", "Willingness")
 number("ansn", "ANSN")
 number("digest", "Digest of the TCs held")
+number("tc_count", "Complete TCs held")
+number("copy_validity", "Validity left (s)")
+flag("abridged", "Lacks fields of the original", 0x01)
 address("target", "Asked of")
 flag("query", "Query", 0x01)
 text("name", "Originator's name")
@@ -108,6 +120,13 @@ address("destination", "Flow's destination")
 address("source", "Flow's source")
 byte("source_length", "Source prefix length")
 number("place", "Place on the path")
+byte("purpose", "Purpose", purposes)
+byte("mac_count", "Number of MACs")
+bytes("index", "Index")
+number("counter", "Counter")
+address("addressee", "Meant for")
+bytes("nonce", "Nonce")
+bytes("mac", "MAC")
 byte("unknown_field", "Unknown field")
 
 local malformed = ProtoExpert.new("qolsr.malformed", "Malformed qolsr message",
@@ -265,7 +284,10 @@ local fields = {
     column(2, function(value, entry, message_type) -- ANSN
         value:add(entry, message_type == FLOW and "place" or "held_ansn", 2)
     end),
-    function(value, tree) value:add(tree, "digest", 4) end,
+    function(value, tree) -- DIGEST
+        value:add(tree, "digest", 4)
+        value:add(tree, "tc_count", 2)
+    end,
     function(value, tree) value:add(tree, "stamp", 2) end,
     column(2, function(value, entry) value:add(entry, "echo", 2) end),
     column(2, function(value, entry) value:add_scaled(entry, "delay", 10) end),
@@ -273,6 +295,10 @@ local fields = {
         value:add(entry, "sharing", 1)
         value:add(entry, "taken", 1)
     end),
+    function(value, tree) -- COPY
+        value:add(tree, "copy_validity", 2)
+        value:add(tree, "abridged", 1)
+    end,
 }
 
 local function dissect_fields(message_type, body, tree)
@@ -306,6 +332,24 @@ local function dissect_flow(body, tree)
     end
 end
 
+-- The MACs are shown, not verified. They stand at the very end, after whatever a later release adds.
+local function dissect_signature(body, tree)
+    local purpose, count = body:take(1), body:take(1)
+    tree:add(f.purpose, purpose)
+    tree:add(f.mac_count, count)
+    body:part(1)
+    body:add(tree, "index", 8)
+    body:add(tree, "counter", 4)
+    if purpose:uint() == CHALLENGE or purpose:uint() == ANSWER then
+        body:add_address(tree, "addressee")
+        body:add(tree, "nonce", NONCE_SIZE)
+    end
+    body:part(math.max(body.left - count:uint() * MAC_SIZE, 0))
+    for _ = 1, count:uint() do
+        body:add(tree, "mac", MAC_SIZE)
+    end
+end
+
 local function dissect_ours(kind, body, tree)
     local version = body:take(1)
     tree:add(f.version, version)
@@ -326,6 +370,8 @@ local function dissect_ours(kind, body, tree)
         body:add_bandwidth(tree, "uplink")
     elseif kind == FLOW then
         dissect_flow(body, tree)
+    elseif kind == SIGNATURE then
+        dissect_signature(body, tree)
     end
     dissect_fields(kind, body, tree)
 end
