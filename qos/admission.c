@@ -6,14 +6,15 @@
  */
 #include "qolsr/admission.h"
 
-/* Shares of time, in fixed point. A little is kept back, because queues grow without it. */
-#define WHOLE (UINT64_C(1) << 30)
-#define LIMIT (WHOLE / 100 * 90)
+/* Shares of time, in fixed point. Some is kept back, because queues and collisions grow without. */
+#define WHOLE       (UINT64_C(1) << 30)
+#define WIRE_LIMIT  (WHOLE / 100 * 90)
+#define RADIO_LIMIT (WHOLE / 100 * 75)
 
 /*
  * Senders that cannot hear each other collide and repeat, which costs more than taking turns. A hop
  * adds this much of its airtime to a sender that hears only its receiver, and to any other that is
- * two hops from its sender. Both are fitted to 802.11 in ns-3.
+ * two hops from either end. Both are fitted to 802.11 in ns-3.
  */
 #define HIDDEN_PERCENT 200
 #define FAINT_PERCENT  150
@@ -38,7 +39,8 @@ struct vertex {
     uint64_t taken[ACCOUNTS];
     uint64_t collisions[ACCOUNTS]; /* what it loses besides, if it sends */
     uint32_t stamp;
-    bool carries, sends; /* an admitted flow */
+    const struct qos_link *carries; /* a link at it that has an admitted flow */
+    bool sends;                     /* such a flow, by radio */
 };
 
 struct lane {
@@ -138,7 +140,8 @@ static void charge_hop(struct model *model, const struct qos_link *link,
     charge_around(model, link->from, 1, (struct toll){account, airtime, 0});
     charge_around(model, link->to, 1,
                   (struct toll){account, airtime, airtime * HIDDEN_PERCENT / 100});
-    charge_around(model, link->from, 2, (struct toll){account, 0, airtime * FAINT_PERCENT / 100});
+    for (size_t i = 0; i < 2; i++)
+        charge_around(model, ends[i], 2, (struct toll){account, 0, airtime * FAINT_PERCENT / 100});
 }
 
 static void charge_flow(struct model *model, const struct qos_flow *flow, enum account account)
@@ -152,7 +155,7 @@ static void charge_flow(struct model *model, const struct qos_flow *flow, enum a
         charge_hop(model, link, flow, account);
         if (account == RESERVED) {
             lane_of(model, link)->reserved += link_share(link, flow);
-            model->vertices[link->from].carries = model->vertices[link->to].carries = true;
+            model->vertices[link->from].carries = model->vertices[link->to].carries = link;
             model->vertices[link->from].sends |= link->sharing == SHARING_RADIO;
         }
     }
@@ -247,13 +250,25 @@ static struct qos_flow unit_flow(const struct qos_flow *flow)
     return unit;
 }
 
+static uint64_t limit_of(const struct qos_link *link)
+{
+    return link->sharing == SHARING_RADIO ? RADIO_LIMIT : WIRE_LIMIT;
+}
+
+static uint32_t room_kbps(uint64_t limit, uint64_t used, uint64_t unit_share)
+{
+    return unit_share ? (uint32_t)MIN((limit - MIN(used, limit)) * 1000 / unit_share, UINT32_MAX)
+                      : UINT32_MAX;
+}
+
 static void bound(struct qos_answer *answer, const struct qos_link *link, uint64_t used,
                   uint64_t unit_share)
 {
-    uint64_t fits_kbps = unit_share ? (LIMIT - MIN(used, LIMIT)) * 1000 / unit_share : UINT32_MAX;
+    uint32_t fits_kbps = room_kbps(limit_of(link), used, unit_share);
 
+    answer->bears_kbps = MIN(answer->bears_kbps, room_kbps(WHOLE, used, unit_share));
     if (fits_kbps < answer->fits_kbps) {
-        answer->fits_kbps = (uint32_t)fits_kbps;
+        answer->fits_kbps = fits_kbps;
         answer->bottleneck_from = link->from;
         answer->bottleneck_to = link->to;
     }
@@ -276,24 +291,25 @@ static void bound_by_hop(const struct model *model, struct qos_answer *answer,
         bool sends = end->sends || (i == 0 && link->sharing == SHARING_RADIO);
 
         bound(answer, link, MAX(burden(end, RESERVED, sends), seen), burden(end, ADDED, sends));
+    }
+}
 
-        /* Nor may the flow crowd out one that passes within earshot. */
-        for (uint32_t j = end->first_link; j < end[1].first_link; j++) {
-            const struct qos_link *near = link_at(model, j);
-            const struct vertex *other =
-                &model->vertices[near->from == ends[i] ? near->to : near->from];
+/* Nor may the flow crowd out one that it disturbs. */
+static void bound_by_others(const struct model *model, struct qos_answer *answer)
+{
+    for (uint32_t i = 0; i < model->space->vertex_count; i++) {
+        const struct vertex *other = &model->vertices[i];
 
-            if (other->carries)
-                bound(answer, near, burden(other, RESERVED, other->sends),
-                      burden(other, ADDED, other->sends));
-        }
+        if (other->carries)
+            bound(answer, other->carries, burden(other, RESERVED, other->sends),
+                  burden(other, ADDED, other->sends));
     }
 }
 
 static struct qos_answer assess(struct model *model, const struct qos_flow *flow,
                                 uint32_t max_delay_us)
 {
-    struct qos_answer answer = {.flow = *flow, .fits_kbps = UINT32_MAX};
+    struct qos_answer answer = {.flow = *flow, .fits_kbps = UINT32_MAX, .bears_kbps = UINT32_MAX};
     struct qos_flow unit = unit_flow(flow);
     uint64_t delay_us = 0;
 
@@ -310,6 +326,7 @@ static struct qos_answer assess(struct model *model, const struct qos_flow *flow
         delay_us += link->delay_us;
         bound_by_hop(model, &answer, link, &unit);
     }
+    bound_by_others(model, &answer);
     answer.delay_us = (uint32_t)MIN(delay_us, UINT32_MAX);
     answer.verdict = answer.delay_us > max_delay_us       ? VERDICT_TOO_SLOW
                      : answer.fits_kbps < flow->rate_kbps ? VERDICT_TOO_NARROW
@@ -340,7 +357,7 @@ struct proposal {
 static void price_links(struct model *model, const struct qos_flow *flow, bool prune)
 {
     FOR_EACH (link, model->space->links) {
-        uint64_t free_share = LIMIT - MIN(occupied(model, link), LIMIT);
+        uint64_t free_share = limit_of(link) - MIN(occupied(model, link), limit_of(link));
         uint64_t free_kbps = link->weight.width_kbps * free_share / WHOLE;
 
         lane_of(model, link)->cost = prune && link_share(link, flow) > free_share
@@ -474,7 +491,10 @@ struct qos_answer qos_admit(const struct qos_airspace *space, const struct qos_f
     struct model model;
 
     if (model_build(&model, space)) {
-        answer = try_paths(&model, flow, destination, max_delay_us, true);
+        if (flow->hops)
+            answer = assess(&model, flow, max_delay_us);
+        if (answer.verdict != VERDICT_FITS)
+            answer = try_paths(&model, flow, destination, max_delay_us, true);
 
         /* Without pruning, the paths tried do not depend on the rate: what they offer holds. */
         if (answer.verdict != VERDICT_FITS)

@@ -176,7 +176,7 @@ static void do_chores(struct router *router, bool sampled, time_ms now)
     }
     if (sampled || router->config->names.hosts_file[0])
         names_check(&router->names);
-    if (update_hostname(router))
+    if (sampled && update_hostname(router))
         configure_nodes(router, now);
     if (blocked_port(router))
         router_scan_soon(router, now);

@@ -101,7 +101,7 @@ static struct qos_flow flow_of(const struct scene *scene, const struct reservati
 
     flow.vertices[0] =
         reservation->owner.family ? vertex_of(scene, &reservation->owner) : scene->self;
-    while (flow.rate_kbps && flow.vertices[0] != QOS_NONE && flow.hops < reservation->hops) {
+    while (flow.vertices[0] != QOS_NONE && flow.hops < reservation->hops) {
         flow.vertices[flow.hops + 1] = vertex_of(scene, &reservation->path[flow.hops]);
         if (flow.vertices[flow.hops + 1] == QOS_NONE)
             break;
@@ -110,7 +110,9 @@ static struct qos_flow flow_of(const struct scene *scene, const struct reservati
     return flow;
 }
 
-static bool scene_build(struct scene *scene, const struct olsr *node, const struct reservation *own)
+/* A flow that waits for a new path is still sending, and comes before any new request. */
+static bool scene_build(struct scene *scene, const struct olsr *node, const struct reservation *own,
+                        bool new_request)
 {
     *scene = (struct scene){.node = node, .self = (uint32_t)node->peers.count};
     scene->space.vertex_count = scene->self + 1;
@@ -118,9 +120,11 @@ static bool scene_build(struct scene *scene, const struct olsr *node, const stru
     bool ok = add_links(scene);
 
     FOR_EACH (reservation, node->flows.reservations) {
-        if (reservation == own)
+        const struct wire_flow *flow = &reservation->flow;
+
+        if (reservation == own && flow->rate_kbps)
             scene->space.replaced = flow_of(scene, reservation);
-        else if (reservation->flow.rate_kbps)
+        else if (reservation != own && (flow->rate_kbps || (new_request && flow->radio_kbps)))
             ok = ok && ARRAY_PUSH(scene->space.flows, flow_of(scene, reservation));
     }
     return ok;
@@ -168,7 +172,7 @@ static bool match_route(void *context, const struct olsr_route *route, const str
 }
 
 struct appraisal airspace_admit(const struct olsr *node, const struct wire_flow *flow,
-                                uint32_t max_delay_us)
+                                uint32_t max_delay_us, bool new_request)
 {
     const struct reservation *own = reservation_find(node, &(struct addr){0}, flow);
     struct qos_answer answer = {.verdict = VERDICT_NO_MEMORY};
@@ -179,8 +183,17 @@ struct appraisal airspace_admit(const struct olsr *node, const struct wire_flow 
     bool ok = plan_make(&plan, node) && plan_each_route(&plan, match_route, &ordinary);
 
     plan_free(&plan);
-    ok &= scene_build(&scene, node, own);
+    ok &= scene_build(&scene, node, own, new_request);
     ordinary.flow.vertices[0] = scene.self;
+
+    uint32_t destination = ordinary.flow.vertices[ordinary.flow.hops];
+    struct qos_flow wanted = scene.space.replaced;
+
+    wanted.rate_kbps = flow->rate_kbps;
+    wanted.radio_kbps = flow->radio_kbps;
+    wanted.vertices[0] = scene.self;
+    if (wanted.vertices[wanted.hops] != destination)
+        wanted.hops = 0;
 
     /* A flow that is waiting to be admitted again is sending on the ordinary route meanwhile. */
     if (own && !own->flow.rate_kbps && own->retry_at != TIME_NEVER)
@@ -188,8 +201,7 @@ struct appraisal airspace_admit(const struct olsr *node, const struct wire_flow 
     if (ok && !ordinary.flow.hops)
         answer.verdict = VERDICT_NO_PATH;
     else if (ok)
-        answer = qos_admit(&scene.space, &ordinary.flow, ordinary.flow.vertices[ordinary.flow.hops],
-                           max_delay_us);
+        answer = qos_admit(&scene.space, &wanted, destination, max_delay_us);
     return scene_close(&scene, answer);
 }
 
@@ -199,7 +211,7 @@ struct appraisal airspace_assess(const struct olsr *node, const struct reservati
     struct qos_answer answer = {.verdict = VERDICT_NO_MEMORY};
     struct scene scene;
 
-    if (scene_build(&scene, node, own)) {
+    if (scene_build(&scene, node, own, false)) {
         const struct qos_flow *flow = &scene.space.replaced;
 
         answer = flow->hops == own->hops ? qos_assess(&scene.space, flow, max_delay_us)

@@ -335,7 +335,7 @@ void flows_withdraw_all(struct olsr *node);
 
 /* airspace.c: admission, on what this node knows. */
 struct appraisal airspace_admit(const struct olsr *node, const struct wire_flow *flow,
-                                uint32_t max_delay_us);
+                                uint32_t max_delay_us, bool new_request);
 struct appraisal airspace_assess(const struct olsr *node, const struct reservation *own,
                                  uint32_t max_delay_us);
 

@@ -14,9 +14,6 @@
 #define YOUNG_PATIENCE_MS 1500
 #define OLD_PATIENCE_MS   4000
 
-/* A path is overloaded when this much of the flow no longer fits. */
-#define OVERLOAD_PERCENT 20
-
 #define FIRST_RETRY_MS 1000
 #define MAX_RETRY_MS   16000
 
@@ -91,7 +88,7 @@ static void flood(struct olsr *node, struct reservation *own)
     struct wire_message *message = output_begin(node, MESSAGE_FLOW, FLOOD_TTL, VALIDITY_MS);
 
     own->flood_gap_ms = MIN(MAX(3 * own->flood_gap_ms, FIRST_REPEAT_MS), REFRESH_MS);
-    own->flood_at = own->flow.rate_kbps || own->flood_gap_ms < WITHDRAWAL_MS
+    own->flood_at = own->flow.radio_kbps || own->flood_gap_ms < WITHDRAWAL_MS
                         ? after_interval(node, own->flood_gap_ms)
                         : TIME_NEVER;
     if (!ARRAY_RESERVE(message->entries, own->hops))
@@ -116,10 +113,13 @@ static void announce(struct olsr *node, struct reservation *own, const struct wi
     schedule(&node->flows.review_at, node->now);
 }
 
+/* The airtime stays too, since the packets keep coming. */
 static void withdraw(struct olsr *node, struct reservation *own)
 {
-    announce(node, own,
-             &(struct wire_flow){.destination = own->flow.destination, .source = own->flow.source});
+    struct wire_flow waiting = own->flow;
+
+    waiting.rate_kbps = 0;
+    announce(node, own, &waiting);
 }
 
 static void reserve(struct olsr *node, struct reservation *own, const struct demand *demand,
@@ -231,7 +231,7 @@ bool olsr_flow_add(struct olsr *node, const struct olsr_flow_request *request,
             request->rate_kbps <= VOICE_MAX_KBPS ? VOICE_BYTES : VIDEO_BYTES;
 
     struct demand demand = demand_of(node, &request->destination, &request->source);
-    struct appraisal appraisal = airspace_admit(node, &demand.flow, demand.max_delay_us);
+    struct appraisal appraisal = airspace_admit(node, &demand.flow, demand.max_delay_us, true);
     struct reservation *own = reservation_find(node, &ourselves, &demand.flow);
 
     describe(node, flow, &appraisal, answer);
@@ -263,14 +263,16 @@ bool olsr_flow_delete(struct olsr *node, uint32_t id, time_ms now)
     struct demand demand = demand_of(node, &gone.request.destination, &gone.request.source);
     struct reservation *own = gone.id ? reservation_find(node, &ourselves, &demand.flow) : NULL;
 
-    if (own && own->flow.rate_kbps)
-        announce(node, own, &demand.flow);
-    if (own && !demand.flow.rate_kbps) {
+    if (!own)
+        return false;
+    if (!own->flow.rate_kbps)
+        demand.flow.rate_kbps = 0;
+    announce(node, own, &demand.flow);
+    if (!demand.flow.radio_kbps) {
         own->retry_at = TIME_NEVER;
         own->expires_at = now + VALIDITY_MS;
-        schedule(&flows->review_at, now);
     }
-    return own != NULL;
+    return true;
 }
 
 /* Sources that lost the same path must not all come back at the same moment. */
@@ -296,9 +298,7 @@ static bool is_strained(const struct reservation *own, uint32_t max_delay_us)
 {
     const struct qos_answer *answer = &own->appraisal.answer;
 
-    return (uint64_t)answer->fits_kbps * 100 <
-               (uint64_t)own->flow.rate_kbps * (100 - OVERLOAD_PERCENT) ||
-           answer->delay_us > max_delay_us;
+    return answer->bears_kbps < own->flow.rate_kbps || answer->delay_us > max_delay_us;
 }
 
 /* Each source waits a random time, so that the first to leave relieves the others. */
@@ -336,7 +336,7 @@ static void watch_path(struct olsr *node, struct reservation *own, const struct 
 
 static void readmit(struct olsr *node, struct reservation *own, const struct demand *demand)
 {
-    struct appraisal appraisal = airspace_admit(node, &demand->flow, demand->max_delay_us);
+    struct appraisal appraisal = airspace_admit(node, &demand->flow, demand->max_delay_us, false);
 
     own->appraisal = appraisal;
     if (appraisal.answer.verdict != VERDICT_FITS || !speaks_qolsr(node)) {

@@ -52,7 +52,9 @@ static uint32_t next_gap_ms(struct olsr *node, struct iface *iface)
     if (node->now - iface->stirred_at < (time_ms)CALM_INTERVALS * interval_ms ||
         node->settings.link_hysteresis || !is_lossless(node, iface))
         return MIN(2 * iface->hello_gap_ms, interval_ms);
-    return MAX(interval_ms, MIN(2 * interval_ms, hello_validity_ms(node) * 2 / 3));
+
+    /* It asks from three quarters of the validity on. */
+    return MAX(interval_ms, MIN(interval_ms * 11 / 5, hello_validity_ms(node) / 15 * 11));
 }
 
 static struct wire_entry describe_link(const struct olsr *node, const struct iface *iface,
@@ -126,7 +128,10 @@ static struct wire_policy own_policy(const struct olsr *node)
 static uint32_t plan_next(struct olsr *node, struct iface *iface)
 {
     iface->hello_gap_ms = next_gap_ms(node, iface);
-    iface->hello_at = after_interval(node, iface->hello_gap_ms);
+    if (iface->hello_gap_ms > node->settings.hello_interval_ms)
+        iface->hello_at = soon(node, iface->hello_gap_ms / 10) + iface->hello_gap_ms * 9 / 10;
+    else
+        iface->hello_at = after_interval(node, iface->hello_gap_ms);
     if (iface->triggered) {
         iface->triggered = false;
         iface->stirred_at = node->now;

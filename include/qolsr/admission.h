@@ -47,13 +47,15 @@ struct qos_answer {
     enum verdict verdict;
     struct qos_flow flow; /* on the path found, or the one that came closest */
     uint32_t delay_us;
-    uint32_t fits_kbps; /* the most that this path takes */
+    uint32_t fits_kbps;  /* the most that is admitted on this path */
+    uint32_t bears_kbps; /* the same, with no time kept back */
     uint32_t bottleneck_from, bottleneck_to;
 };
 
 /*
  * Looks for a path from `flow->vertices[0]` to `destination` with room for the flow's rate and a
- * delay of at most `max_delay_us`. A flow at the rate that a refusal names is sure to fit.
+ * delay of at most `max_delay_us`. If the flow has a path that will do, it keeps that. A flow at
+ * the rate that a refusal names is sure to fit.
  */
 struct qos_answer qos_admit(const struct qos_airspace *space, const struct qos_flow *flow,
                             uint32_t destination, uint32_t max_delay_us);

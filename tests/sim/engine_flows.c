@@ -138,6 +138,40 @@ TEST(simultaneous_requests_do_not_share_the_last_capacity_for_long)
     }
 }
 
+static bool none_or_one_pinned(struct rig *rig)
+{
+    return pinned_to(rig, HUB, S1) == NODES || pinned_to(rig, HUB, S2) == NODES;
+}
+
+TEST(a_flow_that_waits_for_a_path_comes_before_a_new_one)
+{
+    struct rig *rig = two_ways(1);
+
+    /* One radio channel, on which the two flows do not fit together. */
+    for (unsigned id = 0; id < NODES; id++)
+        olsr_sample(rig->nodes[id].engine, 0,
+                    &(struct probe_sample){.scope = SCOPE_CHANNEL, .capacity_kbps = 30000},
+                    rig->now);
+    rig_run(rig, 10000);
+
+    uint32_t kbps = add(rig, S1, D, 100000, 0).fits_kbps * 9 / 10;
+    uint32_t ids[] = {add(rig, S1, D, kbps, 0).id, add(rig, S2, D, kbps, 0).id};
+
+    REQUIRE(ids[S1] && ids[S2]);
+    rig_run(rig, FLOW_SETTLE_MS);
+    CHECK(rig_wait(rig, none_or_one_pinned, 8000) >= 0);
+    rig_run(rig, 60000);
+
+    unsigned waiting = pinned_to(rig, HUB, S1) == NODES ? S1 : S2;
+
+    CHECK_EQ(pinned_to(rig, HUB, S1 + S2 - waiting), D);
+    CHECK(!add(rig, HUB, E, 100, 0).pinned);
+    CHECK(olsr_flow_delete(rig->nodes[waiting].engine, ids[waiting], rig->now));
+    rig_run(rig, 1000);
+    CHECK(add(rig, HUB, E, 100, 0).pinned);
+    rig_destroy(rig);
+}
+
 static bool moved_to_d(struct rig *rig)
 {
     return pinned_to(rig, HUB, S1) == D;

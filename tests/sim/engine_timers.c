@@ -57,11 +57,15 @@ TEST(a_silent_cut_under_a_call_heals_within_a_second)
         rig_run(rig, 1000);
         rig_wire(rig, 1, 2)->loss_percent = 100;
         rig_wire(rig, 2, 1)->loss_percent = seed % 2 ? 100 : 0;
-        CHECK_NEAR(rig_wait(rig, call_works, 8000), 700, 250);
-        for (unsigned i = 0; i < 100; i++) {
-            rig_run(rig, 100);
-            CHECK(call_works(rig));
+
+        /* After a one-way cut the other direction moves later, so the last failure counts. */
+        unsigned broken_ms = 0;
+
+        for (unsigned ms = 10; ms <= 10000; ms += 10) {
+            rig_run(rig, 10);
+            broken_ms = call_works(rig) ? broken_ms : ms;
         }
+        CHECK_NEAR(broken_ms, 700, 250);
         rig_set_loss(rig, 1, 2, 0);
         rig_run(rig, 4000);
         CHECK(rig_link_view(rig, 1, 2).symmetric);
