@@ -24,7 +24,8 @@ UNITS     := $(if $(unitdir),$(notdir $(wildcard configs/systemd/*.service)))
 MAN_PAGES := $(patsubst docs/man/%.md,%,$(wildcard docs/man/*.md))
 
 # These keep their paths under docdir, so that the links between them work.
-DOCS := $(wildcard README.md docs/*.md docs/*.png configs/*.conf configs/topologies/*)
+DOCS := $(wildcard README.md docs/*.md docs/*.png docs/evaluation/*.svg configs/*.conf \
+                   configs/topologies/*)
 
 .PHONY: install uninstall deb FORCE
 
@@ -73,7 +74,8 @@ uninstall:
 	@for page in $(MAN_PAGES); do rm -f '$(DESTDIR)$(mandir)'/man$${page##*.}/$$page; done
 	@if $(first_config) | cmp -s - '$(config_file)'; then rm '$(config_file)'; \
 	elif [ -e '$(config_file)' ]; then echo 'Keeping $(config_file), which has been edited'; fi
-	@rmdir $(foreach folder,configs/topologies configs docs,'$(DESTDIR)$(docdir)/$(folder)') \
+	@rmdir $(foreach folder,configs/topologies configs docs/evaluation docs, \
+	    '$(DESTDIR)$(docdir)/$(folder)') \
 	    '$(DESTDIR)$(docdir)' '$(DESTDIR)$(datadir)/qolsr' '$(DESTDIR)$(sysconfdir)/qolsr' \
 	    2>/dev/null || true
 
