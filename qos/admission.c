@@ -1,23 +1,22 @@
 /*
- * Admission. Each hop of each flow takes a share of the time of the nodes that it occupies, and a
- * path fits while no node that carries a flow is occupied beyond a limit. That is not a sum over
+ * Admission. Each hop of each flow takes a share of the time of the links around it, and a
+ * path fits while no link that carries a flow is occupied beyond a limit. That is not a sum over
  * links, so no search finds it directly: paths are proposed by cost and then assessed, and each
  * failure makes the links around its bottleneck dearer.
  */
 #include "qolsr/admission.h"
 
-/* Shares of time, in fixed point. Some is kept back, because queues and collisions grow without. */
-#define WHOLE       (UINT64_C(1) << 30)
-#define WIRE_LIMIT  (WHOLE / 100 * 90)
-#define RADIO_LIMIT (WHOLE / 100 * 75)
+/* Shares of time, in fixed point. A little is kept back, because queues grow without it. */
+#define WHOLE (UINT64_C(1) << 30)
+#define LIMIT (WHOLE / 100 * 90)
 
 /*
- * Senders that cannot hear each other collide and repeat, which costs more than taking turns. A hop
- * adds this much of its airtime to a sender that hears only its receiver, and to any other that is
- * two hops from either end. Both are fitted to 802.11 in ns-3.
+ * A radio takes turns with the senders that it hears. Those that it cannot hear collide with it at
+ * its receiver, which costs more: this much of their airtime if the receiver hears them, and if
+ * they are near enough to share two neighbours with it. Both are fitted to 802.11 in ns-3.
  */
-#define HIDDEN_PERCENT 200
-#define FAINT_PERCENT  150
+#define HIDDEN_PERCENT 250
+#define FAINT_PERCENT  350
 
 #define ATTEMPTS    8
 #define LARAC_STEPS 8
@@ -34,13 +33,12 @@ enum account {
 };
 
 struct vertex {
-    uint32_t first_link; /* in `by_vertex` */
-    uint32_t port_kbps;  /* what its ports carry in all: no link at it is wider */
-    uint64_t taken[ACCOUNTS];
-    uint64_t collisions[ACCOUNTS]; /* what it loses besides, if it sends */
-    uint32_t stamp;
-    const struct qos_link *carries; /* a link at it that has an admitted flow */
-    bool sends;                     /* such a flow, by radio */
+    uint32_t first_link;      /* in `by_vertex` */
+    uint32_t port_kbps;       /* what its ports carry in all: no link at it is wider */
+    uint64_t taken[ACCOUNTS]; /* of its ports */
+    uint64_t sent[ACCOUNTS];  /* airtime */
+    uint32_t stamp;           /* of the last look around that counted it */
+    uint32_t seen_stamp, seen_via;
 };
 
 struct lane {
@@ -87,61 +85,17 @@ static uint64_t link_share(const struct qos_link *link, const struct qos_flow *f
                  link->weight.width_kbps);
 }
 
-/* What one hop costs one vertex. */
-struct toll {
-    enum account account;
-    uint64_t taken, collisions;
-};
-
-/* Only the first charge for a hop counts: the vertex may be near both its ends. */
-static void charge(struct model *model, uint32_t index, struct toll toll)
-{
-    struct vertex *vertex = &model->vertices[index];
-
-    if (vertex->stamp == model->stamp)
-        return;
-    vertex->stamp = model->stamp;
-    vertex->taken[toll.account] += toll.taken;
-    vertex->collisions[toll.account] += toll.collisions;
-}
-
-/* Charges the vertices that are this many radio links away. */
-static void charge_around(struct model *model, uint32_t index, unsigned hops, struct toll toll)
-{
-    const struct vertex *vertex = &model->vertices[index];
-
-    for (uint32_t i = vertex->first_link; i < vertex[1].first_link; i++) {
-        const struct qos_link *near = link_at(model, i);
-        uint32_t other = near->from == index ? near->to : near->from;
-
-        if (near->sharing == SHARING_RADIO && hops > 1)
-            charge_around(model, other, hops - 1, toll);
-        else if (near->sharing == SHARING_RADIO)
-            charge(model, other, toll);
-    }
-}
-
 static void charge_hop(struct model *model, const struct qos_link *link,
                        const struct qos_flow *flow, enum account account)
 {
-    const uint32_t ends[] = {link->from, link->to};
-    uint64_t airtime = link_share(link, flow);
+    struct vertex *ends[] = {&model->vertices[link->from], &model->vertices[link->to]};
 
-    model->stamp++;
+    if (account == RESERVED)
+        lane_of(model, link)->reserved += link_share(link, flow);
+    if (link->sharing == SHARING_RADIO)
+        ends[0]->sent[account] += link_share(link, flow);
     for (size_t i = 0; i < 2 && link->sharing == SHARING_PORT; i++)
-        charge(
-            model, ends[i],
-            (struct toll){account, share(flow->rate_kbps, model->vertices[ends[i]].port_kbps), 0});
-    if (link->sharing != SHARING_RADIO)
-        return;
-
-    /* The sender's neighbours defer to the frame, and the receiver's must not send over it. */
-    charge(model, link->from, (struct toll){account, airtime, 0});
-    charge_around(model, link->from, 1, (struct toll){account, airtime, 0});
-    charge_around(model, link->to, 1,
-                  (struct toll){account, airtime, airtime * HIDDEN_PERCENT / 100});
-    for (size_t i = 0; i < 2; i++)
-        charge_around(model, ends[i], 2, (struct toll){account, 0, airtime * FAINT_PERCENT / 100});
+        ends[i]->taken[account] += share(flow->rate_kbps, ends[i]->port_kbps);
 }
 
 static void charge_flow(struct model *model, const struct qos_flow *flow, enum account account)
@@ -150,14 +104,8 @@ static void charge_flow(struct model *model, const struct qos_flow *flow, enum a
         const struct qos_link *link =
             find_link(model, flow->vertices[hop], flow->vertices[hop + 1]);
 
-        if (!link)
-            continue;
-        charge_hop(model, link, flow, account);
-        if (account == RESERVED) {
-            lane_of(model, link)->reserved += link_share(link, flow);
-            model->vertices[link->from].carries = model->vertices[link->to].carries = link;
-            model->vertices[link->from].sends |= link->sharing == SHARING_RADIO;
-        }
+        if (link)
+            charge_hop(model, link, flow, account);
     }
 }
 
@@ -211,17 +159,84 @@ static void model_free(struct model *model)
     ARRAY_FREE(model->graph.edges);
 }
 
+/* The share of a link's or a port's time that each account takes. */
+struct burden {
+    uint64_t of[ACCOUNTS];
+};
+
+static void count_sender(struct model *model, struct burden *burden, uint32_t index,
+                         unsigned percent)
+{
+    struct vertex *sender = &model->vertices[index];
+
+    for (size_t account = 0; account < ACCOUNTS && sender->stamp != model->stamp; account++)
+        burden->of[account] += sender->sent[account] * percent / 100;
+    sender->stamp = model->stamp;
+}
+
+/* The vertex at the other end of a radio link; QOS_NONE for another kind. */
+static uint32_t heard_at(const struct model *model, uint32_t index, uint32_t position)
+{
+    const struct qos_link *link = link_at(model, position);
+
+    return link->sharing != SHARING_RADIO ? QOS_NONE : link->from == index ? link->to : link->from;
+}
+
+#define FOR_EACH_HEARD(other, model, index)                                                        \
+    for (uint32_t other##_at = (model)->vertices[index].first_link, (other) = 0;                   \
+         other##_at < (model)->vertices[(index) + 1].first_link; other##_at++)                     \
+        if (((other) = heard_at(model, index, other##_at)) != QOS_NONE)
+
+/* What the senders around a radio link cost it; without `collisions`, their airtime alone. */
+static struct burden air_burden(struct model *model, const struct qos_link *link, bool collisions)
+{
+    struct burden burden = {0};
+
+    model->stamp++;
+    count_sender(model, &burden, link->from, 100);
+    FOR_EACH_HEARD (near, model, link->from)
+        count_sender(model, &burden, near, 100);
+    FOR_EACH_HEARD (hidden, model, link->to)
+        count_sender(model, &burden, hidden, collisions ? HIDDEN_PERCENT : 100);
+    if (!collisions)
+        return burden;
+
+    FOR_EACH_HEARD (via, model, link->to) {
+        FOR_EACH_HEARD (faint, model, via) {
+            struct vertex *vertex = &model->vertices[faint];
+
+            if (vertex->seen_stamp == model->stamp && vertex->seen_via != via)
+                count_sender(model, &burden, faint, FAINT_PERCENT);
+            vertex->seen_stamp = model->stamp;
+            vertex->seen_via = via;
+        }
+    }
+    return burden;
+}
+
+/* The time that an account takes around a link, at the busier end. */
+static uint64_t taken_around(struct model *model, const struct qos_link *link, enum account account)
+{
+    if (link->sharing == SHARING_RADIO)
+        return air_burden(model, link, false).of[account];
+    if (link->sharing == SHARING_DUPLEX)
+        return 0;
+    return MAX(model->vertices[link->from].taken[account],
+               model->vertices[link->to].taken[account]);
+}
+
 /* Real-time traffic as measured on a link, less that of the flow in question. */
-static uint64_t measured(const struct model *model, const struct qos_link *link)
+static uint64_t measured(struct model *model, const struct qos_link *link)
 {
     const struct qos_flow *replaced = &model->space->replaced;
     uint64_t taken = WHOLE * link->taken_permille / PERMILLE;
-    uint64_t own =
-        MAX(model->vertices[link->from].taken[REPLACED], model->vertices[link->to].taken[REPLACED]);
 
     /* A full link hides how much more was offered, so nothing can be taken off. */
-    if (link->taken_permille >= PERMILLE)
+    if (link->taken_permille >= PERMILLE || !taken)
         return taken;
+
+    uint64_t own = taken_around(model, link, REPLACED);
+
     for (size_t hop = 0; hop < replaced->hops; hop++)
         if (replaced->vertices[hop] == link->from && replaced->vertices[hop + 1] == link->to)
             own = MAX(own, link_share(link, replaced));
@@ -229,14 +244,13 @@ static uint64_t measured(const struct model *model, const struct qos_link *link)
 }
 
 /* How much of a link's time is spoken for. Admitted flows that are sending are measured too. */
-static uint64_t occupied(const struct model *model, const struct qos_link *link)
+static uint64_t occupied(struct model *model, const struct qos_link *link)
 {
-    uint64_t reserved = lane_of(model, link)->reserved;
+    uint64_t around = link->sharing == SHARING_RADIO ? air_burden(model, link, true).of[RESERVED]
+                                                     : taken_around(model, link, RESERVED);
+    uint64_t seen = measured(model, link);
 
-    if (link->sharing != SHARING_DUPLEX)
-        reserved = MAX(reserved, MAX(model->vertices[link->from].taken[RESERVED],
-                                     model->vertices[link->to].taken[RESERVED]));
-    return MAX(reserved, measured(model, link));
+    return MAX(MAX(lane_of(model, link)->reserved, around), seen);
 }
 
 /* Shares are taken at a fixed rate, so that what fits does not depend on what was asked. */
@@ -250,11 +264,6 @@ static struct qos_flow unit_flow(const struct qos_flow *flow)
     return unit;
 }
 
-static uint64_t limit_of(const struct qos_link *link)
-{
-    return link->sharing == SHARING_RADIO ? RADIO_LIMIT : WIRE_LIMIT;
-}
-
 static uint32_t room_kbps(uint64_t limit, uint64_t used, uint64_t unit_share)
 {
     return unit_share ? (uint32_t)MIN((limit - MIN(used, limit)) * 1000 / unit_share, UINT32_MAX)
@@ -264,7 +273,7 @@ static uint32_t room_kbps(uint64_t limit, uint64_t used, uint64_t unit_share)
 static void bound(struct qos_answer *answer, const struct qos_link *link, uint64_t used,
                   uint64_t unit_share)
 {
-    uint32_t fits_kbps = room_kbps(limit_of(link), used, unit_share);
+    uint32_t fits_kbps = room_kbps(LIMIT, used, unit_share);
 
     answer->bears_kbps = MIN(answer->bears_kbps, room_kbps(WHOLE, used, unit_share));
     if (fits_kbps < answer->fits_kbps) {
@@ -274,35 +283,32 @@ static void bound(struct qos_answer *answer, const struct qos_link *link, uint64
     }
 }
 
-static uint64_t burden(const struct vertex *vertex, enum account account, bool sends)
-{
-    return vertex->taken[account] + (sends ? vertex->collisions[account] : 0);
-}
-
-static void bound_by_hop(const struct model *model, struct qos_answer *answer,
+static void bound_by_hop(struct model *model, struct qos_answer *answer,
                          const struct qos_link *link, const struct qos_flow *unit)
 {
-    const uint32_t ends[] = {link->from, link->to};
+    const struct vertex *ends[] = {&model->vertices[link->from], &model->vertices[link->to]};
     uint64_t seen = measured(model, link);
 
     bound(answer, link, MAX(lane_of(model, link)->reserved, seen), link_share(link, unit));
-    for (size_t i = 0; i < 2 && link->sharing != SHARING_DUPLEX; i++) {
-        const struct vertex *end = &model->vertices[ends[i]];
-        bool sends = end->sends || (i == 0 && link->sharing == SHARING_RADIO);
+    for (size_t i = 0; i < 2 && link->sharing == SHARING_PORT; i++)
+        bound(answer, link, MAX(ends[i]->taken[RESERVED], seen), ends[i]->taken[ADDED]);
+    if (link->sharing == SHARING_RADIO) {
+        struct burden burden = air_burden(model, link, true);
 
-        bound(answer, link, MAX(burden(end, RESERVED, sends), seen), burden(end, ADDED, sends));
+        bound(answer, link, MAX(burden.of[RESERVED], seen), burden.of[ADDED]);
     }
 }
 
 /* Nor may the flow crowd out one that it disturbs. */
-static void bound_by_others(const struct model *model, struct qos_answer *answer)
+static void bound_by_others(struct model *model, struct qos_answer *answer)
 {
-    for (uint32_t i = 0; i < model->space->vertex_count; i++) {
-        const struct vertex *other = &model->vertices[i];
+    FOR_EACH (link, model->space->links) {
+        if (link->sharing != SHARING_RADIO || !lane_of(model, link)->reserved)
+            continue;
 
-        if (other->carries)
-            bound(answer, other->carries, burden(other, RESERVED, other->sends),
-                  burden(other, ADDED, other->sends));
+        struct burden burden = air_burden(model, link, true);
+
+        bound(answer, link, burden.of[RESERVED], burden.of[ADDED]);
     }
 }
 
@@ -314,7 +320,7 @@ static struct qos_answer assess(struct model *model, const struct qos_flow *flow
     uint64_t delay_us = 0;
 
     for (uint32_t i = 0; i < model->space->vertex_count; i++)
-        model->vertices[i].taken[ADDED] = model->vertices[i].collisions[ADDED] = 0;
+        model->vertices[i].taken[ADDED] = model->vertices[i].sent[ADDED] = 0;
     charge_flow(model, &unit, ADDED);
 
     for (size_t hop = 0; hop < flow->hops; hop++) {
@@ -357,7 +363,7 @@ struct proposal {
 static void price_links(struct model *model, const struct qos_flow *flow, bool prune)
 {
     FOR_EACH (link, model->space->links) {
-        uint64_t free_share = limit_of(link) - MIN(occupied(model, link), limit_of(link));
+        uint64_t used = occupied(model, link), free_share = LIMIT - MIN(used, LIMIT);
         uint64_t free_kbps = link->weight.width_kbps * free_share / WHOLE;
 
         lane_of(model, link)->cost = prune && link_share(link, flow) > free_share

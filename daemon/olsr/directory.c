@@ -127,9 +127,10 @@ void names_report_conflicts(struct olsr *node)
 
             if (strcmp(holder->name, loser->name) != 0)
                 continue;
-            warn(node, WARNING_NAME,
-                 "name conflict: %s and %s are both called \"%s\"; the first keeps the name",
-                 addr_text(holder->address).text, addr_text(loser->address).text, holder->name);
+            warn_user(node, WARNING_NAME,
+                      "name conflict: %s and %s are both called \"%s\"; the first keeps the name",
+                      addr_text(holder->address).text, addr_text(loser->address).text,
+                      holder->name);
             node->names_unchecked = true; /* so that the warning lasts as long as the conflict */
         }
     }

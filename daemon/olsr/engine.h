@@ -115,7 +115,7 @@ static inline struct iface *iface_numbered(const struct olsr *node, unsigned id)
 bool is_own_address(const struct olsr *node, const struct addr *addr);
 
 /* warnings.c: notes a fault in the mesh, and logs it now and then. */
-PRINTF_LIKE(3) void warn(struct olsr *node, enum warning_kind kind, const char *format, ...);
+PRINTF_LIKE(3) void warn_user(struct olsr *node, enum warning_kind kind, const char *format, ...);
 void warn_refused(struct olsr *node, const char *what);
 
 /* events.c: tells the host, and the log, what changed and why. */

@@ -187,8 +187,9 @@ static void compare_policy(struct olsr *node, const struct link *link,
                  theirs->max_etx_tenths / 10.0, ours.max_etx_tenths / 10.0);
     else
         return;
-    warn(node, WARNING_POLICY, "metric mismatch with %s: %s; packets can loop until they agree",
-         addr_text(&link->neighbor->peer->addr).text, setting);
+    warn_user(node, WARNING_POLICY,
+              "metric mismatch with %s: %s; packets can loop until they agree",
+              addr_text(&link->neighbor->peer->addr).text, setting);
 }
 
 /* What the HELLO says of this very link; NULL if nothing. */

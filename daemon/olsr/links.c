@@ -128,8 +128,8 @@ struct link *link_get(struct olsr *node, struct iface *iface, const struct addr 
         link_remove(node, link); /* the neighbour has a new main address */
 
     if (is_own_address(node, remote)) {
-        warn(node, WARNING_DUPLICATE, "duplicate address: node %s also uses %s",
-             addr_text(originator).text, addr_text(remote).text);
+        warn_user(node, WARNING_DUPLICATE, "duplicate address: node %s also uses %s",
+                  addr_text(originator).text, addr_text(remote).text);
         return NULL;
     }
 

@@ -47,8 +47,8 @@ void loss_note_packet(struct olsr *node, struct link *link, uint16_t sequence)
     if (gap > MAX_GAP) {
         gap = 1;
         if (!rate_take(&loss->restarts, RESTART_GAP_MS, RESTART_BURST, node->now))
-            warn(node, WARNING_DUPLICATE, "duplicate address: two nodes on %s seem to use %s",
-                 link->iface->info.name, addr_text(&link->remote).text);
+            warn_user(node, WARNING_DUPLICATE, "duplicate address: two nodes on %s seem to use %s",
+                      link->iface->info.name, addr_text(&link->remote).text);
     }
     if (link->heard_until <= node->now)
         gap = MIN(gap, MAX_OUTAGE_GAP);

@@ -21,17 +21,18 @@ struct arrival {
 static void note_malformed(struct olsr *node, const struct arrival *arrival, const char *problem)
 {
     node->counters.malformed++;
-    warn(node, WARNING_MALFORMED, "malformed packet from %s on %s: %s",
-         addr_text(arrival->source).text, arrival->iface->info.name, problem);
+    warn_user(node, WARNING_MALFORMED, "malformed packet from %s on %s: %s",
+              addr_text(arrival->source).text, arrival->iface->info.name, problem);
 }
 
 static void note_other_dialect(struct olsr *node, const struct arrival *arrival,
                                enum dialect dialect)
 {
-    warn(node, WARNING_DIALECT,
-         "%s on %s speaks the %s dialect, but this node speaks %s; to join it, set wire = \"%s\"",
-         addr_text(arrival->source).text, arrival->iface->info.name, dialect_name(dialect),
-         dialect_name(node->settings.dialect), dialect_name(dialect));
+    warn_user(
+        node, WARNING_DIALECT,
+        "%s on %s speaks the %s dialect, but this node speaks %s; to join it, set wire = \"%s\"",
+        addr_text(arrival->source).text, arrival->iface->info.name, dialect_name(dialect),
+        dialect_name(node->settings.dialect), dialect_name(dialect));
 }
 
 /* Decodes into `node->in`. False if there is nothing in it for us. */
@@ -59,8 +60,9 @@ static void receive_own(struct olsr *node, const struct arrival *arrival)
 
     if (age >= MIN(node->counters.messages_originated, ECHO_WINDOW) &&
         node->now >= node->started_at + ECHO_HOLD_MS)
-        warn(node, WARNING_DUPLICATE, "duplicate address: another node also uses %s (heard via %s)",
-             addr_text(&header->originator).text, addr_text(arrival->source).text);
+        warn_user(node, WARNING_DUPLICATE,
+                  "duplicate address: another node also uses %s (heard via %s)",
+                  addr_text(&header->originator).text, addr_text(arrival->source).text);
 }
 
 static void receive_hello(struct olsr *node, struct arrival *arrival)

@@ -114,8 +114,8 @@ static void read_about_us(struct olsr *node, const struct peer *originator,
         if (entry->kind == ENTRY_BROKEN && originator->neighbor)
             neighbor_note_break(node, originator->neighbor, &entry->addr);
         if (entry->kind == ENTRY_ALIAS && is_own_address(node, &entry->addr))
-            warn(node, WARNING_DUPLICATE, "duplicate address: node %s also uses %s",
-                 addr_text(&message->header.originator).text, addr_text(&entry->addr).text);
+            warn_user(node, WARNING_DUPLICATE, "duplicate address: node %s also uses %s",
+                      addr_text(&message->header.originator).text, addr_text(&entry->addr).text);
     }
 }
 
@@ -221,8 +221,9 @@ void topology_tidy(struct olsr *node)
 
     if (node->claimant.family &&
         node->now - node->claimed_since > 2 * (time_ms)hello_validity_ms(node))
-        warn(node, WARNING_DUPLICATE,
-             "duplicate address: %s, which we cannot hear, has a neighbour with our address %s",
-             addr_text(&node->claimant).text, addr_text(&node->address).text);
+        warn_user(
+            node, WARNING_DUPLICATE,
+            "duplicate address: %s, which we cannot hear, has a neighbour with our address %s",
+            addr_text(&node->claimant).text, addr_text(&node->address).text);
     names_report_conflicts(node);
 }

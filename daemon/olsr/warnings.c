@@ -4,7 +4,7 @@
 #define WARNING_HOLD_MS 30000
 #define LOG_GAP_MS      300000
 
-void warn(struct olsr *node, enum warning_kind kind, const char *format, ...)
+void warn_user(struct olsr *node, enum warning_kind kind, const char *format, ...)
 {
     struct warning *warning = &node->warnings[kind];
     va_list args;
@@ -24,7 +24,7 @@ void warn_refused(struct olsr *node, const char *what)
 {
     node->counters.refused++;
     node->shortages++;
-    warn(node, WARNING_LIMIT, "refused %s: a limit is reached, or memory is short", what);
+    warn_user(node, WARNING_LIMIT, "refused %s: a limit is reached, or memory is short", what);
 }
 
 void olsr_each_warning(const struct olsr *node, time_ms now,

@@ -26,10 +26,10 @@ static void clear(struct qos_airspace *space)
 
 TEST(a_flows_own_hops_take_time_from_each_other)
 {
-    /* Of 90 % of 12 Mbit/s (radios: 75 %), over 1 to 6 hops. From three on, radios collide. */
+    /* Of 90 % of 12 Mbit/s, over 1 to 6 hops. From three on, radios collide as well. */
     const uint32_t fits_kbps[][6] = {
         [SHARING_PORT] = {10800, 5400, 5400, 5400, 5400, 5400},
-        [SHARING_RADIO] = {9000, 4500, 1800, 1385, 1200, 1000},
+        [SHARING_RADIO] = {10800, 5400, 2400, 1963, 1963, 1963},
         [SHARING_DUPLEX] = {10800, 10800, 10800, 10800, 10800, 10800},
     };
 
@@ -51,38 +51,31 @@ TEST(measured_traffic_counts_unless_it_is_the_flows_own)
 
     connect(&space, 0, 1, 10000, 100, SHARING_RADIO);
     space.links.items[0].taken_permille = 600;
-    CHECK_NEAR(admit(&space, 0, 1, 1, UINT32_MAX).fits_kbps, 1500, 1);
+    CHECK_NEAR(admit(&space, 0, 1, 1, UINT32_MAX).fits_kbps, 3000, 1);
     space.replaced = (struct qos_flow){5000, 5000, 1, {0, 1}};
-    CHECK_NEAR(admit(&space, 0, 1, 1, UINT32_MAX).fits_kbps, 6500, 1);
+    CHECK_NEAR(admit(&space, 0, 1, 1, UINT32_MAX).fits_kbps, 8000, 1);
     CHECK_NEAR(admit(&space, 0, 1, 1, UINT32_MAX).bears_kbps, 9000, 1);
     clear(&space);
 }
 
-TEST(a_flow_does_not_crowd_out_one_within_earshot)
+TEST(a_flow_does_not_crowd_out_one_that_it_disturbs)
 {
     struct qos_airspace space = {0};
 
-    /* 0-1 and 2-3 carry admitted flows. Only node 1 hears both, and node 4 hears node 1. */
-    connect(&space, 0, 1, 10000, 100, SHARING_RADIO);
-    connect(&space, 1, 2, 10000, 100, SHARING_RADIO);
-    connect(&space, 2, 3, 10000, 100, SHARING_RADIO);
-    connect(&space, 1, 4, 10000, 100, SHARING_RADIO);
-    connect(&space, 4, 5, 10000, 100, SHARING_RADIO);
-    REQUIRE(ARRAY_PUSH(space.flows, (struct qos_flow){1000, 1000, 1, {1, 0}}));
-    REQUIRE(ARRAY_PUSH(space.flows, (struct qos_flow){2000, 2000, 1, {3, 2}}));
-    CHECK_NEAR(admit(&space, 4, 5, 1, UINT32_MAX).fits_kbps, 500, 1);
-    clear(&space);
-}
-
-TEST(a_flow_does_not_crowd_out_one_that_it_only_disturbs)
-{
-    struct qos_airspace space = {0};
-
-    /* Node 1 sends 6 Mbit/s to node 0, and is two hops from node 3. */
+    /* 6 - 7 - 0 - 1 - 2 - 3 - 4, where the flow from 0 to 1 leaves half of the time. */
     for (uint32_t i = 0; i < 4; i++)
         connect(&space, i, i + 1, 10000, 100, SHARING_RADIO);
-    REQUIRE(ARRAY_PUSH(space.flows, (struct qos_flow){6000, 6000, 1, {1, 0}}));
-    CHECK_NEAR(admit(&space, 4, 3, 1, UINT32_MAX).fits_kbps, 1000, 1);
+    connect(&space, 0, 7, 10000, 100, SHARING_RADIO);
+    connect(&space, 7, 6, 10000, 100, SHARING_RADIO);
+    REQUIRE(ARRAY_PUSH(space.flows, (struct qos_flow){4000, 4000, 1, {0, 1}}));
+    CHECK_NEAR(admit(&space, 7, 6, 1, UINT32_MAX).fits_kbps, 5000, 1);
+    CHECK_NEAR(admit(&space, 2, 3, 1, UINT32_MAX).fits_kbps, 5000 / 2.5, 1);
+    CHECK_NEAR(admit(&space, 3, 4, 1, UINT32_MAX).fits_kbps, 9000, 1);
+
+    /* A second neighbour in common shows that node 3 is near node 1. */
+    connect(&space, 1, 5, 10000, 100, SHARING_RADIO);
+    connect(&space, 5, 3, 10000, 100, SHARING_RADIO);
+    CHECK_NEAR(admit(&space, 3, 4, 1, UINT32_MAX).fits_kbps, 5000 / 3.5, 1);
     clear(&space);
 }
 
