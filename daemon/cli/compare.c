@@ -61,9 +61,8 @@ static bool ask_daemon(struct job *job)
     topology_note(
         &job->topology,
         "This is the mesh as one daemon sees it: the links that nodes advertise, with the "
-        "bandwidth that is free now, all taken for wifi. With tc_redundancy = \"all\" they "
-        "advertise every "
-        "link; otherwise hop count may lack shortcuts that it would have.");
+        "bandwidth that is free now. With tc_redundancy = \"all\" they advertise every link; "
+        "otherwise hop count may lack shortcuts that it would have.");
     return true;
 }
 

@@ -8,6 +8,13 @@
 #define SCRIPT_MAX_BYTES ((size_t)16 << 20)
 #define BLANKS           " \t\r\n"
 
+/* Text that is pasted from a web page has them. */
+static void blank_no_break_spaces(char *line)
+{
+    while ((line = strstr(line, "\xc2\xa0")))
+        line[0] = line[1] = ' ';
+}
+
 /* Cuts the next word out of a line. It is NULL at the end and at a comment. */
 static bool take_word(char **line, char **word, struct error *error)
 {
@@ -35,6 +42,7 @@ static bool parse_line(char *line, struct script_event *event, struct error *err
 {
     char **words = event->words;
 
+    blank_no_break_spaces(line);
     if (!take_word(&line, &words[0], error))
         return false;
 

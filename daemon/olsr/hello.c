@@ -169,7 +169,8 @@ static void compare_policy(struct olsr *node, const struct link *link,
                            const struct wire_policy *theirs)
 {
     struct wire_policy ours = own_policy(node);
-    char setting[100];
+    const struct addr *neighbor = &link->neighbor->peer->addr;
+    char setting[100] = "";
 
     if (!theirs->present)
         return;
@@ -185,11 +186,15 @@ static void compare_policy(struct olsr *node, const struct link *link,
     else if (theirs->max_etx_tenths != ours.max_etx_tenths)
         snprintf(setting, sizeof(setting), "thresholds.max_etx is %g there and %g here",
                  theirs->max_etx_tenths / 10.0, ours.max_etx_tenths / 10.0);
-    else
-        return;
-    warn_user(node, WARNING_POLICY,
-              "metric mismatch with %s: %s; packets can loop until they agree",
-              addr_text(&link->neighbor->peer->addr).text, setting);
+
+    if (setting[0]) {
+        node->dissenter = *neighbor;
+        warn_user(node, WARNING_POLICY,
+                  "metric mismatch with %s: %s; packets can loop until they agree",
+                  addr_text(neighbor).text, setting);
+    } else if (addr_equal(&node->dissenter, neighbor)) {
+        node->warnings[WARNING_POLICY].until = 0;
+    }
 }
 
 /* What the HELLO says of this very link; NULL if nothing. */

@@ -404,7 +404,8 @@ struct olsr {
     struct wire_message in, out;
     fact_list merged;
     struct warning warnings[WARNING_KINDS];
-    unsigned shortages; /* of room or memory, so far */
+    struct addr dissenter; /* whom WARNING_POLICY is about */
+    unsigned shortages;    /* of room or memory, so far */
     struct olsr_counters counters;
 };
 

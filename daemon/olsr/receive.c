@@ -179,7 +179,7 @@ static void receive_message(struct olsr *node, struct arrival *arrival)
         return;
 
     if (header->type == WIRE_SIGNATURE_TYPE)
-        warn(
+        warn_user(
             node, WARNING_SIGNED,
             "key mismatch: %s on %s signs its packets, and authentication.key_file is not set here",
             addr_text(arrival->source).text, arrival->iface->info.name);

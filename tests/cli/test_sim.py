@@ -123,6 +123,13 @@ class Files(CaseWithFiles):
                          self.loaded(text))
         self.assertEqual(self.loaded({"topology": json.loads(text)}), self.loaded(text))
 
+    def test_no_break_spaces_in_a_script_are_spaces(self):
+        text = (SAMPLES / "diamond.script").read_text()
+        plain, pasted = (
+            run_json("sim", SAMPLES / "diamond.json", "--script", self.write(script.encode()))
+            for script in (text, text.replace(" ", "\u00a0")))
+        self.assertEqual(pasted, plain)
+
     def test_a_saved_mesh_runs_as_the_original(self):
         saved = self.folder / "saved.json"
         original = run_json("sim", "random:15", "--routes", "--save", saved)

@@ -16,19 +16,23 @@ import feasible
 import plots
 from runs import HARNESS, HERE, METRICS, ROOT, Case, figures, interval, result
 
+# The gateway study's traffic is best effort, and only these settings differ from the defaults.
+DISCOVERY = {
+    **{f"{mode}, {interval_s} s": ("-o", f"gateway.mode={mode}",
+                                   "-o", f"gateway.interval={interval_s}")
+       for mode in ("proactive", "hybrid") for interval_s in (2, 15, 60)},
+    "reactive": ("-o", "gateway.mode=reactive"),
+}
+
 PROTOCOLS = {
     "hotspots": (*METRICS, "olsr"),
     "idle": ("widest", "capacity", "hops"),
     "hidden": (*METRICS, "olsr"),
     "mobile": ("widest", "capacity", "olsr", "aodv"),
     "admission": ("widest",),
-    "gateways": ("etx", "olsr", "aodv"),
+    "gateways": (*DISCOVERY, "olsr", "aodv"),
 }
-
-# A run of the gateway study is long, so its seeds take turns at these modes and intervals.
-DISCOVERY = [("proactive", 2), ("hybrid", 2), ("reactive", None),
-             ("proactive", 15), ("hybrid", 15), ("reactive", None),
-             ("proactive", 60), ("hybrid", 60), ("reactive", None), ("proactive", 5)]
+PEERS = ("olsr", "aodv")
 
 # Key, heading and decimals.
 COLUMNS = [("delivery", "Delivery, %", 1), ("delay", "Delay, ms", 1), ("jitter", "Jitter, ms", 1),
@@ -36,23 +40,14 @@ COLUMNS = [("delivery", "Delivery, %", 1), ("delay", "Delay, ms", 1), ("jitter",
            ("looped", "Looped, %", 3), ("overhead", "Overhead, B/s", 0)]
 
 
-def discovery(seed):
-    return DISCOVERY[(seed - 1) % len(DISCOVERY)]
-
-
-def case_of(scenario, protocol, seed):
-    if (scenario, protocol) != ("gateways", "etx"):
-        return Case(scenario, protocol)
-    mode, interval_s = discovery(seed)
-    options = ("-o", f"gateway.mode={mode}")
-    if interval_s:
-        options += ("-o", f"gateway.interval={interval_s}")
-    # The study's traffic is best effort. Everything else stays at the daemon's defaults.
-    return Case(scenario, "widest", options)
+def case_of(scenario, protocol):
+    if protocol in DISCOVERY:
+        return Case(scenario, "widest", DISCOVERY[protocol])
+    return Case(scenario, protocol)
 
 
 def measure(scenario, protocol, seed):
-    run = result(case_of(scenario, protocol, seed), seed)
+    run = result(case_of(scenario, protocol), seed)
     row = {**figures(run), "seed": seed}
     row["loss"] = 100 - row["delivery"]
     if scenario == "admission":
@@ -66,7 +61,7 @@ def measure(scenario, protocol, seed):
 
 
 def label(protocol):
-    return protocol if protocol in METRICS else f"ns-3 {protocol.upper()}"
+    return f"ns-3 {protocol.upper()}" if protocol in PEERS else protocol
 
 
 def column(rows, key):
@@ -92,22 +87,8 @@ def summary(protocols):
 def summary_chart(protocols):
     titles = {"loss": "Loss, %", "delay": "Delay, ms", "changes": "Route changes a minute"}
     return plots.chart({
-        title: [(label(protocol), *interval(column(rows, key)), protocol in METRICS)
+        title: [(label(protocol), *interval(column(rows, key)), protocol not in PEERS)
                 for protocol, rows in protocols.items()] for key, title in titles.items()})
-
-
-def discovery_label(seed):
-    mode, interval_s = discovery(seed)
-    return f"{mode}, {interval_s} s" if interval_s else mode
-
-
-def discovery_table(protocols):
-    return table(["Seed", "Discovery", "Delivery, %", "ns-3 OLSR", "ns-3 AODV", "Delay, ms",
-                  "Overhead, B/s"],
-                 [[ours["seed"], discovery_label(ours["seed"]),
-                   *(f"{row['delivery']:.1f}" for row in (ours, olsr, aodv)),
-                   f"{ours['delay']:.1f}", f"{ours['overhead']:.0f}"]
-                  for ours, olsr, aodv in zip(*protocols.values())])
 
 
 def admission_table(rows):
@@ -119,6 +100,10 @@ def admission_table(rows):
 def lead(protocols, ours, theirs):
     """Points of delivery by which one is ahead, seed by seed."""
     return [a["delivery"] - b["delivery"] for a, b in zip(protocols[ours], protocols[theirs])]
+
+
+def worst_discovery_lead(results, peer):
+    return min((lead(results["gateways"], mode, peer) for mode in DISCOVERY), key=mean)
 
 
 def metric_targets(results, metric):
@@ -156,7 +141,7 @@ def other_targets(results):
     delivery, share = column(rows, "delivery"), column(rows, "share")
     flows = [flow for row in rows for flow in row["flows"]]
     good = sum(flow >= 98 for flow in flows)
-    points = lead(results["gateways"], "etx", "olsr")
+    points = worst_discovery_lead(results, "olsr")
     return table(["Target", "Result"], [
         ["Admitted flows deliver 98 %, together",
          verdict(f"{spread(delivery)} %", mean(delivery) >= 98)],
@@ -164,7 +149,7 @@ def other_targets(results):
                                                       good == len(flows))],
         ["Admission reaches 70 % of the feasible load",
          verdict(f"{spread(share, 0)} %", mean(share) >= 70)],
-        ["Gateway study: no worse than ns-3 OLSR",
+        ["Gateway study, in the worst mode: no worse than ns-3 OLSR",
          verdict(f"{spread(points)} points ahead", mean(points) >= 0)],
     ])
 
@@ -175,10 +160,9 @@ def write_report(results, seeds, folder):
         seeds=f"{seeds[0]} to {seeds[-1]}",
         targets=targets(results),
         other_targets=other_targets(results),
-        discovery=discovery_table(results["gateways"]),
         admitted=admission_table(results["admission"]["widest"]),
-        mobile_to_aodv=spread(lead(results["mobile"], "widest", "aodv")),
-        gateways_to_aodv=spread(lead(results["gateways"], "etx", "aodv")),
+        mobile_to_aodv=spread(lead(results["mobile"], "aodv", "widest")),
+        gateways_to_aodv=spread([-points for points in worst_discovery_lead(results, "aodv")]),
     )
     (folder / "evaluation").mkdir(parents=True, exist_ok=True)
     for scenario in ("hotspots", "hidden", "mobile", "gateways"):

@@ -300,6 +300,11 @@ TEST(reconfiguring_keeps_every_route)
     rig_destroy(rig);
 }
 
+static void count_warning(void *context, const char *text)
+{
+    *(unsigned *)context += text[0] != '\0';
+}
+
 TEST(a_mismatch_of_metrics_names_the_setting)
 {
     struct rig *rig = diamond(DIALECT_QOLSR);
@@ -310,6 +315,17 @@ TEST(a_mismatch_of_metrics_names_the_setting)
     rig_run(rig, 1000);
     CHECK_CONTAINS(rig->nodes[A].last_warning,
                    "routing.realtime is \"capacity\" there and \"widest\" here");
+
+    /* It stands for as long as it is true, and no longer. */
+    for (unsigned wanted = 2; wanted--;) {
+        unsigned warnings = 0;
+
+        rig_run(rig, 5000);
+        olsr_each_warning(rig->nodes[A].engine, rig->now, count_warning, &warnings);
+        CHECK_EQ(warnings, wanted);
+        rig->nodes[D].settings.metrics[CLASS_REALTIME] = METRIC_WIDEST;
+        rig_reconfigure(rig, D);
+    }
     rig_destroy(rig);
 }
 
