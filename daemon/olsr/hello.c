@@ -282,6 +282,18 @@ static void read_neighborhood(struct olsr *node, struct link *link,
     read_selection(node, neighbor, hello);
 }
 
+/*
+ * Nothing collides on a full-duplex line, so a calm HELLO that is nearly due joins a neighbour's.
+ * The nodes fall into step, and wake once for all their HELLOs instead of once for each.
+ */
+static void join_in(struct olsr *node, struct iface *iface)
+{
+    if (iface->sample.duplex && !iface->triggered &&
+        iface->hello_gap_ms > node->settings.hello_interval_ms &&
+        iface->hello_at - node->now <= iface->hello_gap_ms / 3)
+        iface->hello_at = node->now;
+}
+
 void hello_receive(struct olsr *node, struct link *link, const struct wire_message *hello)
 {
     bool was_symmetric = link->status == LINK_SYMMETRIC && link->lists_us;
@@ -307,4 +319,5 @@ void hello_receive(struct olsr *node, struct link *link, const struct wire_messa
     else
         link_watch(node, link);
     link_schedule(node, link);
+    join_in(node, link->iface);
 }

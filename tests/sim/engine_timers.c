@@ -36,6 +36,28 @@ TEST(a_grid_comes_up_in_two_seconds_and_then_falls_quiet)
     rig_destroy(rig);
 }
 
+/* In how many tenths of a second, out of a minute, some node of a resting ring sends. */
+static unsigned busy_tenths(bool duplex)
+{
+    struct rig *rig = ring(1);
+    unsigned tenths = 0;
+
+    for (unsigned id = 0; id < rig->count; id++)
+        olsr_sample(rig->nodes[id].engine, 0,
+                    &(struct probe_sample){.capacity_kbps = 10000, .duplex = duplex}, rig->now);
+    rig_run(rig, 60000);
+    for (unsigned i = 0; i < 600; i++)
+        tenths += bytes_per_node_s(rig, 100) > 0;
+    rig_destroy(rig);
+    return tenths;
+}
+
+TEST(hellos_fall_into_step_only_where_they_cannot_collide)
+{
+    CHECK_NEAR(busy_tenths(true), 16, 4);
+    CHECK_NEAR(busy_tenths(false), 75, 15);
+}
+
 /* A call between nodes 0 and 2, which runs through 1 while it can. */
 static bool call_works(struct rig *rig)
 {
