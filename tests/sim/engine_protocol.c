@@ -299,7 +299,7 @@ TEST(forwarding_is_limited_for_each_originator)
 
 TEST(a_lost_part_of_a_tc_erases_nothing)
 {
-    struct wire_entry entries[600];
+    static struct wire_entry entries[600];
     struct stage stage;
     uint8_t packet[1000];
 

@@ -71,10 +71,19 @@ TEST(near_real_time_traffic_only_a_gross_change_counts)
 TEST(lost_broadcasts_narrow_a_link_that_has_carried_nothing)
 {
     struct rig *rig = radio_chain(2);
+    double sum_kbps = 0, rounds_up = 0;
 
     rig_wire(rig, 0, 1)->loss_percent = 60;
-    rig_run(rig, 60000);
-    CHECK(advertised_kbps(rig) > 0 && advertised_kbps(rig) < GOODPUT_KBPS * 6 / 10);
+    rig_run(rig, 30000);
+    for (unsigned round = 0; round < 200; round++) {
+        hear(rig, 1, 0, 0);
+        rounds_up += advertised_kbps(rig) > 0;
+        sum_kbps += advertised_kbps(rig);
+    }
+
+    /* The goodput times (0.4 / 0.75) squared, from a count of few packets. */
+    CHECK(rounds_up > 100);
+    CHECK_NEAR(sum_kbps / rounds_up, 2850, 1000);
     rig_wire(rig, 0, 1)->loss_percent = 0;
     rig_run(rig, 60000);
     CHECK_NEAR(advertised_kbps(rig), GOODPUT_KBPS, 1000);
