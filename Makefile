@@ -41,6 +41,10 @@ BENCHES := $(wildcard tests/bench/*.c)
 objects  = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 programs = $(patsubst %.c,$(BUILD)/%,$(1))
 
+# Runs a command for each word, as $$0, on all cores. Each one's output stays in one piece.
+run_each = echo $(1) | xargs -n 1 -P $$(nproc) \
+    sh -c 'out=$$($(2) 2>&1); status=$$?; printf "%s\n" "$$out"; exit $$((status != 0))'
+
 .PHONY: all test-programs unit bench-programs bench flags clean
 .SECONDARY:
 .DELETE_ON_ERROR:
@@ -72,8 +76,9 @@ test-programs: $(call programs,$(TESTS))
 # `make unit ONLY=wire` builds and runs the test programs whose path contains "wire".
 unit: CHOSEN = $(foreach t,$(TESTS:%.c=$(BUILD)/asan/%),$(if $(findstring $(or $(ONLY),/),$(t)),$(t)))
 unit:
+	$(if $(strip $(CHOSEN)),,$(error no test program has "$(ONLY)" in its path))
 	@$(MAKE) -s BUILD=$(BUILD)/asan CFLAGS='-O1 -g -Werror $(SANITIZE)' $(CHOSEN)
-	@status=0; for test in $(CHOSEN); do $$test || status=1; done; exit $$status
+	@$(call run_each,$(CHOSEN),$$0)
 
 bench-programs: all $(call programs,$(BENCHES))
 

@@ -13,5 +13,4 @@ mips:
 	    INCLUDES='-Iinclude -Itests/mips -idirafter /usr/include' LDFLAGS=-static LIBS=-lm TEST_LIBS= \
 	    SOURCES='$(MIPS_SOURCES)' SUPPORT='tests/support/test.c tests/support/rig.c' \
 	    $(addprefix $(BUILD)/mips/,$(MIPS_TESTS))
-	@status=0; for test in $(MIPS_TESTS); do \
-	    qemu-mips -0 mips-$${test##*/} $(BUILD)/mips/$$test || status=1; done; exit $$status
+	@$(call run_each,$(MIPS_TESTS),qemu-mips -0 mips-$$(basename $$0) $(BUILD)/mips/$$0)
