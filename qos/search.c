@@ -6,10 +6,10 @@
  */
 #include "qolsr/qos.h"
 
-/* An admissible edge, as the search wants it. */
+/* An admitted edge, as the search wants it. */
 struct arc {
     uint64_t cost;
-    uint32_t to, width_kbps, edge;
+    uint32_t to, edge;
 };
 
 /* An edge's turn to be admitted. */
@@ -21,7 +21,7 @@ struct vertex {
     struct qos_path path; /* the cheapest over the links admitted so far */
     uint32_t stored;      /* where the tree has `path`, once settled */
     uint32_t heap_index;  /* QOS_NONE unless waiting */
-    uint32_t first_arc;
+    uint32_t first_arc, end_arc;
     bool open; /* admitted links lead to it */
 };
 
@@ -37,9 +37,8 @@ struct search {
     const struct qos_graph *graph;
     const struct qos_policy *policy;
     struct qos_tree *tree;
-    struct vertex *vertices; /* and one more, to end the last one's arcs */
+    struct vertex *vertices;
     struct arc *arcs;
-    size_t arc_count;
     struct waiting *heap;
     uint32_t heap_size;
     uint32_t closed; /* vertices that no admitted link leads to */
@@ -109,9 +108,8 @@ static void relax(struct search *search, const struct vertex *from, const struct
     }
 }
 
-/* Runs Dijkstra's algorithm from the waiting vertices, over links at least this wide, for as long
- * as one is wanted. */
-static bool settle(struct search *search, uint32_t width_kbps)
+/* Runs Dijkstra's algorithm from the waiting vertices, for as long as one is wanted. */
+static bool settle(struct search *search)
 {
     struct qos_tree *tree = search->tree;
 
@@ -126,39 +124,44 @@ static bool settle(struct search *search, uint32_t width_kbps)
             tree->best[index] = vertex->stored;
             search->wanted--;
         }
-        for (uint32_t i = vertex->first_arc; i < vertex[1].first_arc; i++)
-            if (search->arcs[i].width_kbps >= width_kbps)
-                relax(search, vertex, &search->arcs[i]);
+        for (uint32_t i = vertex->first_arc; i < vertex->end_arc; i++)
+            relax(search, vertex, &search->arcs[i]);
     }
     return true;
 }
 
-static struct arc arc_of(const struct search *search, uint32_t index)
+/* Gives each vertex room for an arc for each edge that leaves it. */
+static void reserve_arcs(struct search *search)
 {
-    const struct qos_edge *edge = &search->graph->edges.items[index];
+    uint32_t taken = 0;
 
-    return (struct arc){qos_cost(search->policy->metric, edge->weight), edge->to,
-                        edge->weight.width_kbps, index};
+    FOR_EACH (edge, search->graph->edges)
+        search->vertices[edge->from].end_arc++;
+    for (uint32_t i = 0; i < search->graph->vertex_count; i++) {
+        struct vertex *vertex = &search->vertices[i];
+
+        vertex->first_arc = taken;
+        taken += vertex->end_arc;
+        vertex->end_arc = vertex->first_arc;
+    }
 }
 
-/* Groups the admissible edges by their start. */
-static void index_arcs(struct search *search)
+static const struct arc *add_arc(struct search *search, uint32_t index)
 {
-    const struct qos_graph *graph = search->graph;
-    struct vertex *vertices = search->vertices;
+    const struct qos_edge *edge = &search->graph->edges.items[index];
+    struct arc *arc = &search->arcs[search->vertices[edge->from].end_arc++];
 
-    FOR_EACH (edge, graph->edges)
-        vertices[edge->from].first_arc += qos_allows(search->policy, edge->weight);
-    for (uint32_t i = 0; i < graph->vertex_count; i++)
-        vertices[i + 1].first_arc += vertices[i].first_arc;
-    search->arc_count = vertices[graph->vertex_count].first_arc;
+    *arc = (struct arc){qos_cost(search->policy->metric, edge->weight), edge->to, index};
+    return arc;
+}
 
-    for (uint32_t i = (uint32_t)graph->edges.count; i--;) {
-        const struct qos_edge *edge = &graph->edges.items[i];
-
-        if (qos_allows(search->policy, edge->weight))
-            search->arcs[--vertices[edge->from].first_arc] = arc_of(search, i);
-    }
+static bool search_additive(struct search *search)
+{
+    for (uint32_t i = 0; i < search->graph->edges.count; i++)
+        if (qos_allows(search->policy, search->graph->edges.items[i].weight))
+            add_arc(search, i);
+    search->wanted = search->graph->vertex_count;
+    return settle(search);
 }
 
 /* A radix sort, widest first: qsort() would take longer than the search itself. */
@@ -177,8 +180,8 @@ static void sort_turns(struct turn *turns, struct turn *spare, size_t count)
     }
 }
 
-/* Counts as wanted the vertices that links of this width open up, from one that is new. */
-static void open_up(struct search *search, uint32_t start, uint32_t width_kbps, uint32_t *stack)
+/* Counts as wanted the vertices that admitted links open up, from one that is new. */
+static void open_up(struct search *search, uint32_t start, uint32_t *stack)
 {
     size_t depth = 0;
 
@@ -186,12 +189,12 @@ static void open_up(struct search *search, uint32_t start, uint32_t width_kbps, 
     for (stack[depth++] = start; depth; search->wanted++, search->closed--) {
         const struct vertex *vertex = &search->vertices[stack[--depth]];
 
-        for (uint32_t i = vertex->first_arc; i < vertex[1].first_arc; i++) {
-            const struct arc *arc = &search->arcs[i];
+        for (uint32_t i = vertex->first_arc; i < vertex->end_arc; i++) {
+            uint32_t to = search->arcs[i].to;
 
-            if (arc->width_kbps >= width_kbps && !search->vertices[arc->to].open) {
-                search->vertices[arc->to].open = true;
-                stack[depth++] = arc->to;
+            if (!search->vertices[to].open) {
+                search->vertices[to].open = true;
+                stack[depth++] = to;
             }
         }
     }
@@ -199,41 +202,39 @@ static void open_up(struct search *search, uint32_t start, uint32_t width_kbps, 
 
 static void admit(struct search *search, uint32_t index, uint32_t *stack)
 {
-    const struct qos_edge *edge = &search->graph->edges.items[index];
-    const struct vertex *from = &search->vertices[edge->from];
+    const struct vertex *from = &search->vertices[search->graph->edges.items[index].from];
+    const struct arc *arc = add_arc(search, index);
 
-    if (from->open && !search->vertices[edge->to].open)
-        open_up(search, edge->to, edge->weight.width_kbps, stack);
+    if (from->open && !search->vertices[arc->to].open)
+        open_up(search, arc->to, stack);
 
     /* A waiting vertex tries all its links when it is settled. */
-    if (from->stored != QOS_NONE && from->heap_index == QOS_NONE) {
-        struct arc arc = arc_of(search, index);
-
-        relax(search, from, &arc);
-    }
+    if (from->stored != QOS_NONE && from->heap_index == QOS_NONE)
+        relax(search, from, arc);
 }
 
 static bool search_widest(struct search *search, uint32_t source)
 {
-    size_t count = search->arc_count;
-    struct turn *turns = scratch_alloc(2 * count + 1, sizeof(*turns));
-    uint32_t *stack = scratch_alloc(search->graph->vertex_count, sizeof(*stack));
+    const struct qos_graph *graph = search->graph;
+    struct turn *turns = scratch_alloc(2 * graph->edges.count + 1, sizeof(*turns));
+    uint32_t *stack = scratch_alloc(graph->vertex_count, sizeof(*stack));
+    size_t count = 0;
     bool ok = turns && stack;
 
     if (ok) {
-        for (size_t i = 0; i < count; i++)
-            turns[i] = (struct turn){search->arcs[i].width_kbps, search->arcs[i].edge};
+        for (uint32_t i = 0; i < graph->edges.count; i++)
+            if (qos_allows(search->policy, graph->edges.items[i].weight))
+                turns[count++] = (struct turn){graph->edges.items[i].weight.width_kbps, i};
         sort_turns(turns, turns + count, count);
-        search->wanted = 0;
-        open_up(search, source, WIDTH_UNLIMITED, stack);
-        ok = settle(search, WIDTH_UNLIMITED);
+        open_up(search, source, stack);
+        ok = settle(search);
     }
     for (size_t i = 0; ok && i < count && search->closed;) {
         uint32_t width_kbps = turns[i].width_kbps;
 
         for (; i < count && turns[i].width_kbps == width_kbps; i++)
             admit(search, turns[i].edge, stack);
-        ok = settle(search, width_kbps);
+        ok = settle(search);
     }
     free(turns);
     free(stack);
@@ -248,11 +249,10 @@ bool qos_search(const struct qos_graph *graph, uint32_t source, const struct qos
         .graph = graph,
         .policy = policy,
         .tree = tree,
-        .vertices = scratch_alloc(count + 1, sizeof(*search.vertices)),
+        .vertices = scratch_alloc(count, sizeof(*search.vertices)),
         .arcs = scratch_alloc(graph->edges.count + 1, sizeof(*search.arcs)),
         .heap = scratch_alloc(count, sizeof(*search.heap)),
         .closed = graph->vertex_count,
-        .wanted = graph->vertex_count,
     };
 
     *tree = (struct qos_tree){.best = scratch_alloc(count, sizeof(*tree->best))};
@@ -264,10 +264,11 @@ bool qos_search(const struct qos_graph *graph, uint32_t source, const struct qos
             search.vertices[i].path.cost = UINT64_MAX;
             search.vertices[i].stored = search.vertices[i].heap_index = tree->best[i] = QOS_NONE;
         }
-        index_arcs(&search);
+        reserve_arcs(&search);
         search.vertices[source].path = (struct qos_path){0, QOS_NONE, QOS_NONE, QOS_NONE, 0};
         heap_raise(&search, source);
-        ok = policy->metric == METRIC_WIDEST ? search_widest(&search, source) : settle(&search, 0);
+        ok = policy->metric == METRIC_WIDEST ? search_widest(&search, source)
+                                             : search_additive(&search);
     }
     free(search.vertices);
     free(search.arcs);
