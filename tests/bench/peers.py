@@ -1,12 +1,13 @@
 #!/usr/bin/env python3
 """qolsrd beside babeld and, with OLSRD set, olsrd, on the same meshes in namespaces.
 
-Arguments choose daemons and parts (grid, ring, large). Fails when a figure misses its target.
+Arguments choose daemons and parts (cold, grid, ring, large). Fails when a target is missed.
 """
 
 import os
 import random
 import shutil
+import statistics
 import struct
 import sys
 import time
@@ -23,6 +24,7 @@ from traffic import EF, Stream, trace, udp_socket  # noqa: E402
 SETTLE_S = 45
 REST_S = 60
 CUTS = 3
+STARTS = 7
 
 
 def start_qolsrd(node):
@@ -56,20 +58,33 @@ def counters(node):
     return node.sent()[0], cpu_ns, proc_field(node, "status", "voluntary_ctxt_switches")
 
 
+def seconds_to_converge(mesh, start):
+    started = time.monotonic()
+    for node in mesh:
+        start(node)
+    wait_until(lambda: mesh.missing_routes() == 0, 120, "all routes")
+    return time.monotonic() - started
+
+
+def measure_cold(start):
+    """The median of several starts, since babeld's differ severalfold."""
+    times_s = []
+    for _ in range(STARTS):
+        with Mesh(grid(7, 7)) as mesh:
+            times_s.append(seconds_to_converge(mesh, start))
+    print(f"  {start.__name__}: {min(times_s):.1f} to {max(times_s):.1f} s")
+    return {"cold start, s": statistics.median(times_s)}
+
+
 def measure_grid(start):
     with Mesh(grid(7, 7)) as mesh:
-        started = time.monotonic()
-        for node in mesh:
-            start(node)
-        wait_until(lambda: mesh.missing_routes() == 0, 120, "all routes")
-        cold_s = time.monotonic() - started
+        seconds_to_converge(mesh, start)
         time.sleep(SETTLE_S)
         before = [counters(node) for node in mesh]
         time.sleep(REST_S)
         after = [counters(node) for node in mesh]
         sent, cpu_ns, wakeups = (sum(b[i] - a[i] for a, b in zip(before, after)) for i in range(3))
         return {
-            "cold start, s": cold_s,
             "bytes sent per second": sent / 49 / REST_S,
             "CPU, ms per minute": cpu_ns / 49 / REST_S * 60 / 1e6,
             "wake-ups per second": wakeups / 49 / REST_S,
@@ -175,7 +190,9 @@ def main():
         daemons["babeld"] = start_babeld
     if os.environ.get("OLSRD"):
         daemons["olsrd"] = start_olsrd
-    parts = chosen({"grid": measure_grid, "ring": measure_ring, "large": measure_large})
+    parts = chosen(
+        {"cold": measure_cold, "grid": measure_grid, "ring": measure_ring, "large": measure_large}
+    )
     figures = {
         name: {key: value for part in parts.values() for key, value in part(start).items()}
         for name, start in chosen(daemons).items()
