@@ -34,7 +34,7 @@ def start_qolsrd(node):
 
 def start_babeld(node):
     files = ["-c", os.devnull, "-I", f"{node.folder}/pid", "-S", f"{node.folder}/state"]
-    node.daemon = node.spawn(["babeld", *files, "-w", *node.ifnames], "daemon.log")
+    node.daemon = node.spawn(["babeld", *files, "-l", "-w", *node.ifnames], "daemon.log")
 
 
 def start_olsrd(node):
