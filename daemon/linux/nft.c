@@ -261,6 +261,14 @@ void nft_match_iface(struct nft_batch *batch, enum nft_meta_keys key, const char
     require_equal(batch, name, IFNAMSIZ);
 }
 
+void nft_match_route(struct nft_batch *batch, const char *name)
+{
+    EXPRESSION(batch, "fib", NUMBER(NFTNL_EXPR_FIB_DREG, NFT_REG_1),
+               NUMBER(NFTNL_EXPR_FIB_RESULT, NFT_FIB_RESULT_OIFNAME),
+               NUMBER(NFTNL_EXPR_FIB_FLAGS, NFTA_FIB_F_DADDR | NFTA_FIB_F_MARK));
+    require_equal(batch, name, IFNAMSIZ);
+}
+
 void nft_match_icmp6(struct nft_batch *batch, uint8_t type)
 {
     match_family(batch, FAMILY_IPV6);

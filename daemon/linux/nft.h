@@ -57,6 +57,9 @@ void nft_match_priority(struct nft_batch *batch, uint32_t priority);
 /* `name` is padded with zeroes to IFNAMSIZ bytes. */
 void nft_match_iface(struct nft_batch *batch, enum nft_meta_keys key, const char *name);
 
+/* Whether the policy rules and routes, given the packet's present mark, lead to this interface. */
+void nft_match_route(struct nft_batch *batch, const char *name);
+
 /* The first two match the family, and take an address of the packet for the third. */
 void nft_load_destination(struct nft_batch *batch, enum family family);
 void nft_load_next_hop(struct nft_batch *batch, enum family family);

@@ -62,6 +62,31 @@ static void put_marking(struct nft_batch *batch, const struct ruleset_plan *plan
     }
 }
 
+/*
+ * Takes the mark off a packet that the kernel would not have sent into the mesh. Otherwise our
+ * policy rule would pull it out of a VPN.
+ */
+static void put_steering(struct nft_batch *batch, const struct ruleset_plan *plan,
+                         const char *chain, bool routed)
+{
+    nft_put_chain(batch, chain, NULL, 0);
+    nft_begin_rule(batch, chain);
+    nft_set_mark_bits(batch, plan->mark, 0);
+    nft_end_rule(batch);
+    for (size_t i = 0; i < plan->mesh_count; i++) {
+        nft_begin_rule(batch, chain);
+        if (routed)
+            nft_match_iface(batch, NFT_META_OIFNAME, plan->ifaces[i]);
+        else
+            nft_match_route(batch, plan->ifaces[i]);
+        nft_set_mark_bits(batch, plan->mark, plan->mark);
+        nft_end_rule_with(batch, NFT_RETURN, NULL);
+    }
+    nft_begin_rule(batch, routed ? "output" : "prerouting");
+    nft_match_mark(batch, plan->mark);
+    nft_end_rule_with(batch, NFT_GOTO, chain);
+}
+
 static void put_counting(struct nft_batch *batch, const struct ruleset_plan *plan,
                          const char *chain, enum nft_meta_keys iface_key,
                          const char *counter_prefix)
@@ -111,7 +136,7 @@ static void put_tripwires(struct nft_batch *batch, const struct ruleset_plan *pl
     for (size_t i = 0; i < plan->mesh_count; i++) {
         nft_begin_rule(batch, "prerouting");
         nft_match_iface(batch, NFT_META_IIFNAME, plan->ifaces[i]);
-        nft_end_rule_with(batch, NFT_GOTO, "wake");
+        nft_end_rule_with(batch, NFT_JUMP, "wake");
     }
 }
 
@@ -190,13 +215,17 @@ static void put_contents(struct nft_batch *batch, const struct ruleset_plan *pla
     put_counting(batch, plan, "prerouting", NFT_META_IIFNAME, RULESET_RX);
     if (plan->load_bytes)
         put_tripwires(batch, plan);
+    put_steering(batch, plan, "steer_forwarded", false);
 
     nft_put_chain(batch, "output", "route", NF_INET_LOCAL_OUT);
     nft_begin_rule(batch, "output");
     nft_end_rule_with(batch, NFT_JUMP, "classify");
+    put_steering(batch, plan, "steer_local", true);
 
     /* Only here is the interface final: the output chain's mark leads to a second lookup. */
     nft_put_chain(batch, "postrouting", "filter", NF_INET_POST_ROUTING);
+    nft_begin_rule(batch, "postrouting");
+    nft_end_rule_with(batch, NFT_JUMP, "classify");
     put_counting(batch, plan, "postrouting", NFT_META_OIFNAME, RULESET_TX);
     put_jumps(batch, plan, plan->shaped, NFT_JUMP, "shaped");
     put_jumps(batch, plan, plan->congested, NFT_JUMP, "congested");
