@@ -15,7 +15,7 @@ WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-pr
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 # The libraries' headers are system headers: their warnings are not ours.
-INCLUDES := -Iinclude $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(PACKAGES)))
+INCLUDES := -Iinclude -I. $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(PACKAGES)))
 LANGUAGE := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 $(INCLUDES) $(WARNINGS)
 LIBS     := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(PACKAGES)) -lev -lm
 
@@ -32,8 +32,8 @@ HARDEN_LDFLAGS := $(if $(filter -static%,$(LDFLAGS)),,-pie) -Wl,-z,relro,-z,now,
 
 TEST_LIBS := -lcunit
 
-MAINS   := daemon/linux/main.c daemon/cli/main.c
-SOURCES := $(filter-out $(MAINS),$(wildcard probe/*.c qos/*.c daemon/*/*.c))
+MAINS   := daemon/linux/main/main.c daemon/cli/main.c
+SOURCES := $(filter-out $(MAINS),$(sort $(shell find probe qos daemon -name "*.c")))
 SUPPORT := $(wildcard tests/support/*.c)
 TESTS   := $(wildcard tests/unit/*.c tests/sim/*.c)
 BENCHES := $(wildcard tests/bench/*.c)
@@ -62,7 +62,7 @@ $(BUILD)/%.a:
 	rm -f $@
 	$(AR) qcs $@ $^
 
-$(BUILD)/qolsrd: $(call objects,daemon/linux/main.c) $(BUILD)/libqolsr.a
+$(BUILD)/qolsrd: $(call objects,daemon/linux/main/main.c) $(BUILD)/libqolsr.a
 $(BUILD)/qolsr: $(call objects,daemon/cli/main.c) $(BUILD)/libqolsr.a
 $(BUILD)/qolsrd $(BUILD)/qolsr:
 	$(CC) $(HARDEN_LDFLAGS) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS)

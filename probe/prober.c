@@ -4,8 +4,8 @@
 #include <sys/timerfd.h>
 #include <unistd.h>
 
-#include "figure.h"
-#include "radio.h"
+#include "probe/source/figure.h"
+#include "probe/source/radio.h"
 
 #define REFRESH_MS     5000 /* of the interface's speed and address */
 #define FIGURE_HOLD_MS 3000 /* bridges the moment in which a script rewrites its file */

@@ -1,5 +1,5 @@
 # The page of `qolsr compare --html`, with its style and script in place, as an array in C.
-$(BUILD)/report_page.c: $(addprefix daemon/cli/report.,html css js) daemon/cli/rules.mk
+$(BUILD)/report_page.c: $(addprefix daemon/cli/sim/report.,html css js) daemon/cli/rules.mk
 	@mkdir -p $(@D)
 	{ echo 'const unsigned char report_page[] = {'; \
 	  sed -e '/^<style>$$/r $(word 2,$^)' -e '/^<script>$$/r $(word 3,$^)' $< | \
@@ -11,7 +11,7 @@ $(BUILD)/libqolsr.a: $(call objects,$(BUILD)/report_page.c)
 $(BUILD)/qolsr: LIBS += -pthread
 
 # The files of `qolsr web`, likewise.
-WEB := daemon/cli/web
+WEB := daemon/cli/web/page
 embed = echo 'const char $(1)[] = {'; for file in $(2); do cat $$file; echo; done | \
         od -An -v -to1 | sed "s/[0-7][0-7]*/'\\\\&',/g"; echo '0};';
 WEB_SCRIPTS := $(addprefix $(WEB)/,dom.js map.js panels.js page.js)

@@ -1,2 +1,2 @@
-# For probe/capture.c, where the C library does not have dlopen() itself.
+# For probe/source/capture.c, where the C library does not have dlopen() itself.
 LIBS += -ldl

@@ -2,7 +2,7 @@
 #ifndef QOLSR_UDP_H
 #define QOLSR_UDP_H
 
-#include "netdev.h"
+#include "daemon/linux/netlink/netdev.h"
 
 #define UDP_MAX_PAYLOAD 65535
 

@@ -1,5 +1,5 @@
 /* The views that need a search: routes with their paths, and gateways. */
-#include "plan.h"
+#include "daemon/olsr/route/spf.h"
 
 struct route_walk {
     const struct plan *plan;

@@ -2,8 +2,8 @@
 #include <malloc.h>
 #include <time.h>
 
-#include "../support/rig.h"
-#include "../support/test.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
 
 #define LINKS_PER_NODE 5
 #define ROUNDS         41

@@ -1,7 +1,7 @@
 /* What adaptive timers cost and gain against fixed ones, on the virtual clock. */
-#include "../support/test.h"
-#include "../support/upsets.h"
 #include "qolsr/sim.h"
+#include "tests/support/test.h"
+#include "tests/support/upsets.h"
 
 #define SEEDS 10
 

@@ -1,5 +1,5 @@
 /* A request on the control socket. Every one gets an answer in JSON. */
-#include "../../daemon/control/request.h"
+#include "daemon/control/request.h"
 #include "node.h"
 #include "qolsr/config.h"
 

@@ -1,5 +1,5 @@
 /* olsrd's configuration file. Whatever is imported must be a valid configuration. */
-#include "../../daemon/cli/import.h"
+#include "daemon/cli/import/import.h"
 #include "fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

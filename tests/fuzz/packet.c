@@ -1,7 +1,7 @@
 /* A captured frame as `qolsr decode` reads it, and its payload as authentication does. */
 #include <pcap/dlt.h>
 
-#include "../../daemon/cli/describe.h"
+#include "daemon/cli/probe/describe.h"
 #include "fuzz.h"
 #include "qolsr/auth.h"
 

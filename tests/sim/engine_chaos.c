@@ -1,6 +1,6 @@
 /* A day of loss, reordering, duplication, partitions and restarts, with quiet spells between. */
-#include "../support/rig.h"
-#include "../support/test.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
 
 #define NODES    8
 #define HOUR_MS  INT64_C(3600000)

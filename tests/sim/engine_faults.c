@@ -1,7 +1,7 @@
 /* The engine when its machine lets it down. The Makefile routes allocations through here. */
-#include "../support/rig.h"
-#include "../support/test.h"
 #include "qolsr/olsr_flow.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
 
 static unsigned failure_percent, failures;
 static uint64_t failure_random;

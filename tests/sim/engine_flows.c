@@ -1,6 +1,6 @@
-#include "../support/rig.h"
-#include "../support/test.h"
 #include "qolsr/olsr_flow.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
 
 enum {
     S1,

@@ -1,5 +1,5 @@
-#include "../support/rig.h"
-#include "../support/test.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
 
 #define FOR_EACH_MODE(mode) for (enum gateway_mode mode = 0; (mode) <= GATEWAY_HYBRID; (mode)++)
 

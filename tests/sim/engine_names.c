@@ -1,5 +1,5 @@
-#include "../support/rig.h"
-#include "../support/test.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
 
 struct listing {
     char text[1024];

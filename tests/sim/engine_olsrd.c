@@ -1,8 +1,8 @@
 /* Living beside olsrd. */
 #include <pcap.h>
 
-#include "../support/rig.h"
-#include "../support/test.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
 
 #define ETHERNET_SIZE 14
 #define UDP_SIZE      8

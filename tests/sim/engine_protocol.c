@@ -1,6 +1,6 @@
 /* RFC 3626's machinery, in every dialect. */
-#include "../support/rig.h"
-#include "../support/test.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
 
 #define FOR_EACH_DIALECT(each) for (enum dialect each = 0; (each) < DIALECT_ANY; (each)++)
 

@@ -1,6 +1,6 @@
 /* What a node that listens to a radio advertises, and what it takes for noise. */
-#include "../support/rig.h"
-#include "../support/test.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
 
 #define GOODPUT_KBPS 10000
 

@@ -1,6 +1,6 @@
 /* States from which a mesh must find its way back, although it seldom floods. */
-#include "../support/rig.h"
-#include "../support/test.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
 
 static bool count_summaries(struct rig *rig, unsigned from, uint8_t *packet, size_t size)
 {

@@ -1,6 +1,6 @@
 /* Which paths real engines choose. */
-#include "../support/rig.h"
-#include "../support/test.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
 
 enum {
     A,

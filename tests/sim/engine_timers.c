@@ -1,6 +1,6 @@
 /* Adaptive timers must be quick and quiet without being fragile. All times are virtual. */
-#include "../support/test.h"
-#include "../support/upsets.h"
+#include "tests/support/test.h"
+#include "tests/support/upsets.h"
 
 static struct rig *ring(uint64_t seed)
 {

@@ -1,9 +1,9 @@
 /* The simulator itself: its clock, its medium, and the figures that it gives. */
 #include <math.h>
 
-#include "../../daemon/sim/queue.h"
-#include "../support/test.h"
+#include "daemon/sim/queue.h"
 #include "qolsr/sim.h"
+#include "tests/support/test.h"
 
 struct run {
     struct topology topology;

@@ -4,8 +4,8 @@
  */
 #include <math.h>
 
-#include "../support/test.h"
 #include "qolsr/sim.h"
+#include "tests/support/test.h"
 
 #define MAX_NODES 24
 #define SETTLE_MS 25000

@@ -1,6 +1,6 @@
 #include "qolsr/addr.h"
-#include "../support/test.h"
 #include "qolsr/name.h"
+#include "tests/support/test.h"
 
 static struct prefix prefix(const char *text)
 {

@@ -1,5 +1,5 @@
 #include "qolsr/admission.h"
-#include "../support/test.h"
+#include "tests/support/test.h"
 
 static void connect(struct qos_airspace *space, uint32_t a, uint32_t b, uint32_t kbps,
                     uint32_t delay_us, enum sharing sharing)

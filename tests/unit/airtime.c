@@ -1,6 +1,6 @@
 #include "qolsr/airtime.h"
 
-#include "../support/test.h"
+#include "tests/support/test.h"
 
 static double duration_us(struct phy_rate rate, uint32_t bytes)
 {

@@ -1,6 +1,6 @@
 #include "qolsr/auth.h"
-#include "../support/rig.h"
-#include "../support/test.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
 
 struct packet {
     uint8_t data[300];

@@ -1,7 +1,7 @@
 /* Frame exchanges on 5 GHz, with times worked out by hand. */
 #include "qolsr/channel.h"
 
-#include "../support/test.h"
+#include "tests/support/test.h"
 
 #define CONTENTION 101.5
 #define SIFS       16

@@ -1,8 +1,8 @@
 #include <unistd.h>
 
-#include "../support/test.h"
 #include "qolsr/config.h"
 #include "qolsr/text.h"
+#include "tests/support/test.h"
 
 static struct config config;
 static struct error error;

@@ -6,11 +6,11 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "../../daemon/control/events.h"
-#include "../../daemon/control/protocol.h"
-#include "../../daemon/control/workers.h"
-#include "../support/test.h"
+#include "daemon/control/events.h"
+#include "daemon/control/protocol.h"
+#include "daemon/control/workers.h"
 #include "qolsr/config.h"
+#include "tests/support/test.h"
 
 #define NOBODY 65534
 

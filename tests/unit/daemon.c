@@ -2,11 +2,11 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "../../daemon/linux/icmp.h"
-#include "../../daemon/linux/log.h"
-#include "../../daemon/linux/router.h"
-#include "../../daemon/linux/udp.h"
-#include "../support/test.h"
+#include "daemon/linux/gateway/icmp.h"
+#include "daemon/linux/log.h"
+#include "daemon/linux/main/router.h"
+#include "daemon/linux/udp.h"
+#include "tests/support/test.h"
 
 struct capture {
     struct log log;

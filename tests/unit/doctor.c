@@ -2,8 +2,8 @@
 #include <linux/nl80211.h>
 #include <netlink/genl/genl.h>
 
-#include "../../daemon/cli/doctor.h"
-#include "../support/test.h"
+#include "daemon/cli/doctor/doctor.h"
+#include "tests/support/test.h"
 
 /* The findings for a working radio with that source and reason, as JSON text. */
 static const char *judge(struct doctor_iface iface, const char *source, const char *reason,

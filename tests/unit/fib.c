@@ -1,8 +1,8 @@
 /* The FIB against a kernel made of an array. */
 #include <errno.h>
 
-#include "../../daemon/linux/fib.h"
-#include "../support/test.h"
+#include "daemon/linux/fib/fib.h"
+#include "tests/support/test.h"
 
 #define REALTIME 698
 #define OURS     98

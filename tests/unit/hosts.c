@@ -1,11 +1,11 @@
-#include "../../daemon/linux/hosts.h"
+#include "daemon/linux/hosts.h"
 
 #include <errno.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "../../daemon/linux/file.h"
-#include "../support/test.h"
+#include "daemon/linux/file.h"
+#include "tests/support/test.h"
 
 #define BLOCK(lines) HOSTS_BEGIN "\n" lines HOSTS_END "\n"
 #define RELAY        "10.0.0.1 relay.mesh relay # qolsr\n"

@@ -4,7 +4,7 @@
 #include <linux/nl80211.h>
 #include <netlink/genl/genl.h>
 
-#include "../support/test.h"
+#include "tests/support/test.h"
 
 #define ABSENT UINT64_MAX
 #define MHZ    5180

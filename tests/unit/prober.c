@@ -2,9 +2,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "../../probe/figure.h"
-#include "../../probe/nic.h"
-#include "../support/test.h"
+#include "probe/source/figure.h"
+#include "probe/source/nic.h"
+#include "tests/support/test.h"
 
 static const struct probe_tuning defaults = PROBE_TUNING_DEFAULTS;
 

@@ -1,5 +1,5 @@
 #include "qolsr/qos.h"
-#include "../support/test.h"
+#include "tests/support/test.h"
 
 #define VERTICES 7
 

@@ -8,9 +8,9 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "../../probe/radio.h"
-#include "../../probe/wifi.h"
-#include "../support/test.h"
+#include "probe/source/radio.h"
+#include "probe/source/wifi.h"
+#include "tests/support/test.h"
 
 #define INTERVAL_MS 40
 #define MAX_SAMPLES 500

@@ -1,6 +1,6 @@
 #include "qolsr/channel.h"
 
-#include "../support/test.h"
+#include "tests/support/test.h"
 
 #define ACK "d4000000 020000000001"
 #define QOS "8801 2c00 020000000002 020000000001 020000000002 0000 0000"

@@ -1,7 +1,7 @@
 #include <unistd.h>
 
-#include "../support/test.h"
 #include "qolsr/text.h"
+#include "tests/support/test.h"
 
 #define READS(bytes, expected) check_read(bytes, sizeof(bytes) - 1, expected)
 

@@ -1,6 +1,6 @@
 /* The views of real engines in a chain: alpha - beta - gamma, in both families. */
 #include "qolsr/view.h"
-#include "../support/test.h"
+#include "tests/support/test.h"
 
 #define NODES 3
 

@@ -1,6 +1,6 @@
 #include "qolsr/wire.h"
-#include "../support/rig.h"
-#include "../support/test.h"
+#include "tests/support/rig.h"
+#include "tests/support/test.h"
 
 static uint8_t packet[4096];
 

@@ -9,7 +9,7 @@ PKG_NAME:=qolsr
 PKG_VERSION:=$(shell sed -n 's/.*define QOLSR_VERSION "\(.*\)"/\1/p' $(QOLSR_TREE)/include/qolsr/base.h)
 PKG_RELEASE:=1
 PKG_LICENSE:=MIT ISC
-PKG_LICENSE_FILES:=LICENSE daemon/cli/web/d3/LICENSE
+PKG_LICENSE_FILES:=LICENSE daemon/cli/web/page/d3/LICENSE
 PKG_MAINTAINER:=The qolsr authors <maintainers@qolsr.example>
 
 PKG_INSTALL:=1

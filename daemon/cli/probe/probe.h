@@ -1,0 +1,52 @@
+/* The parts of `qolsr probe`. */
+#ifndef QOLSR_CLI_PROBE_H
+#define QOLSR_CLI_PROBE_H
+
+#include "daemon/cli/cli.h"
+#include "qolsr/channel.h"
+
+struct probe_options {
+    bool json;
+    uint32_t interval_ms; /* 0: not given */
+
+    const char *pcap;
+    struct phy_rate rate; /* of the sender that bandwidth is reckoned for; unknown: not given */
+    uint32_t packet_bytes;
+    uint32_t top;
+    bool frames;
+
+    const char *iface;
+    struct probe_settings settings;
+    struct probe_tuning tuning;
+    uint32_t count; /* 0: until interrupted */
+};
+
+/* Both return the exit status. */
+int probe_file(const struct probe_options *options);
+int probe_live(const struct probe_options *options);
+
+struct cli_text probe_mac_text(const uint8_t mac[MAC_SIZE]);
+struct cli_text probe_signal(int dbm);
+
+/* A measurement, where 0 means that there is none. */
+json_t *probe_number_or_null(json_int_t value);
+
+struct series_step {
+    uint64_t frames, exchanges;
+    int64_t airtime_ns, busy_ns, firm_ns;
+};
+
+/* Busy time by the clock, in bounded memory: steps double in length when they run out. */
+struct series {
+    int64_t origin_us, step_us;
+    size_t count, limit;
+    struct series_step *steps;
+};
+
+/* `limit` is even. False when memory is short. The caller frees `steps`. */
+bool series_init(struct series *series, int64_t step_us, size_t limit);
+
+/* The first frame sets the origin, and one from before that counts in the first step. */
+void series_add(struct series *series, int64_t time_us, const struct frame_cost *cost);
+
+#endif

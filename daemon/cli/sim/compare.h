@@ -1,0 +1,63 @@
+/* A comparison of the metrics on one topology, and the forms that it is put out in. */
+#ifndef QOLSR_CLI_COMPARE_H
+#define QOLSR_CLI_COMPARE_H
+
+#include "common.h"
+
+#define COMPARE_MAX_NODES 2000
+
+/* What became of a packet from one node to another. The figures are those of a delivered one. */
+struct pair_result {
+    float bottleneck_kbps, capacity_kbps, etx;
+    uint16_t next_hop; /* the source's, if `hops` is not 0 */
+    uint8_t hops;
+    uint8_t outcome; /* enum sim_outcome, or PAIR_APART */
+};
+
+/* No chain of links joins the two, or they are the same node. */
+#define PAIR_APART SIM_OUTCOMES
+
+/* One run of the mesh, with one metric on every node. */
+struct trial {
+    enum metric metric;
+    struct pair_result *pairs;
+    json_t *stats;
+};
+
+/* All zeroes but for the first four fields is a new one. */
+struct study {
+    const char *title;
+    const struct topology *topology;
+    uint32_t from, to; /* the pair that the user asked for, or NO_NODE */
+
+    struct trial trials[METRIC_COUNT]; /* hop count, the baseline, comes first */
+    json_t *summary;
+};
+
+/* Runs the trials and makes the summary. */
+bool study_run(struct study *study, const struct sim_arguments *arguments, struct error *error);
+void study_free(struct study *study);
+
+static inline struct pair_result *study_pair(const struct study *study, size_t trial, uint32_t from,
+                                             uint32_t to)
+{
+    return &study->trials[trial].pairs[to * study->topology->nodes.count + from];
+}
+
+void study_path(const struct study *study, size_t trial, uint32_t from, uint32_t to,
+                struct sim_path *path);
+
+/* The document of `compare --json`. NULL if memory is short. */
+json_t *study_summarise(const struct study *study, time_ms duration_ms);
+
+/* The summary as rows of text: a label, then a cell for each trial. */
+json_t *study_table(const struct study *study);
+
+/* For plots: per trial, percentiles of path capacity and of its ratio to hop count's. */
+json_t *study_distributions(const struct study *study);
+
+/* They write to an open file, and return false if memory is short. */
+bool report_csv(const struct study *study, FILE *file);
+bool report_html(const struct study *study, FILE *file);
+
+#endif

@@ -1,0 +1,395 @@
+/* The order of the daemon's work: starting, following the kernel, settling and stopping. */
+#include "router.h"
+
+#include <errno.h>
+#include <unistd.h>
+
+#include "daemon/linux/netlink/sysctl.h"
+#include "daemon/linux/udp.h"
+
+/* Changes come in bursts. */
+#define SCAN_DELAY_MS 5
+#define SCAN_GAP_MS   100
+
+/* The kernel announces a lost link or address first, and silently drops its routes afterwards. */
+#define RECHECK_MS 500
+
+#define CHORES_GAP_MS 750
+
+#define SCAN_RETRY_MS       1000
+#define LONGEST_ADOPTION_MS 120000
+
+/* Following the kernel */
+
+void router_scan_soon(struct router *router, time_ms now)
+{
+    router->scan_at = MIN(router->scan_at, MAX(now + SCAN_DELAY_MS, router->scan_allowed_at));
+}
+
+static void take_event(void *context, struct nlmsghdr *message)
+{
+    struct router *router = context;
+    time_ms now = clock_now();
+    struct neighbor_failure failure;
+
+    switch (message->nlmsg_type) {
+    case RTM_NEWNEIGH:
+        if (neighbors_notice(&router->neighbors, message, now, &failure))
+            node_neighbor_failed(&router->nodes[family_index(failure.key.addr.family)], &failure,
+                                 now);
+        break;
+    case RTM_DELNEIGH:
+    case RTM_GETNEIGH:
+    case RTM_NEWTFILTER:
+    case RTM_DELTFILTER:
+        break;
+    case RTM_NEWQDISC:
+    case RTM_DELQDISC:
+    case RTM_NEWTCLASS:
+    case RTM_DELTCLASS:
+        if (router->config->shaping.enabled)
+            router_scan_soon(router, now);
+        break;
+    case RTM_NEWROUTE:
+    case RTM_DELROUTE:
+    case RTM_NEWRULE:
+    case RTM_DELRULE:
+        router_scan_soon(router, now);
+        break;
+    default:
+        router_scan_soon(router, now);
+        router->recheck_at = now + RECHECK_MS;
+    }
+}
+
+static void on_events(struct ev_loop *loop, ev_io *watcher, int events)
+{
+    struct router *router = watcher->data;
+
+    (void)loop, (void)events;
+    if (netlink_drain(router->events, take_event, router))
+        return;
+    log_printf(&router->log, LEVEL_DEBUG, "netlink overrun; reading the kernel's tables afresh");
+    router->neighbors.unresolved = true;
+    router_scan_soon(router, clock_now());
+}
+
+int router_read_netdevs(struct router *router)
+{
+    struct netdevs fresh = {0};
+    int result = netdevs_read(&fresh, router->rtnl);
+
+    netdevs_free(result == 0 ? &router->netdevs : &fresh);
+    if (result == 0)
+        router->netdevs = fresh;
+    return result;
+}
+
+static void scan(struct router *router, time_ms now)
+{
+    int result = router_read_netdevs(router);
+
+    router->scan_at = TIME_NEVER;
+    if (result == 0) {
+        for (unsigned i = 0; i < FAMILY_COUNT; i++)
+            if (node_is_enabled(&router->nodes[i]))
+                sysctl_prepare_family(&router->state, family_at(i), &router->log);
+        ifaces_update(router, now);
+        result = fib_scan(router->fib);
+    }
+    if (result == 0) {
+        gateway_update(router, now);
+        result = shaping_update(router, now);
+    }
+    router->pins.stale = true;
+    if (router->resting)
+        sampling_wake(router, now);
+    policy_plan_marking(router);
+    policy_install_rules(router);
+
+    /* However large and restless the tables are, reading them takes a fifth of our time. */
+    time_ms end = clock_now();
+
+    router->scan_allowed_at = end + MAX(SCAN_GAP_MS, 4 * (end - now));
+    if (result == EINTR) {
+        router_scan_soon(router, end);
+    } else if (result != 0) {
+        log_printf(&router->log, LEVEL_WARNING, "cannot read the kernel's tables: %s",
+                   strerror(result));
+        router->scan_at = end + SCAN_RETRY_MS;
+    }
+}
+
+/* Chores */
+
+/* True if it has changed. */
+static bool update_hostname(struct router *router)
+{
+    char system[256] = "";
+    char name[NAME_SIZE];
+
+    gethostname(system, sizeof(system) - 1);
+    name_normalise(router->config->olsr.hostname[0] ? router->config->olsr.hostname : system, name);
+    if (strcmp(name, router->hostname) == 0)
+        return false;
+    memcpy(router->hostname, name, sizeof(name));
+    return true;
+}
+
+static void configure_nodes(struct router *router, time_ms now)
+{
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        node_configure(&router->nodes[i], now);
+    router->names.stale = true;
+}
+
+/* A port that would not open; the kernel tells nobody when it is free again. */
+static const struct port *blocked_port(const struct router *router)
+{
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        for (unsigned family = 0; router->ifaces[i] && family < FAMILY_COUNT; family++)
+            if (router->ifaces[i]->ports[family].open_error)
+                return &router->ifaces[i]->ports[family];
+    return NULL;
+}
+
+static void complete_fib(struct router *router, time_ms now)
+{
+    if (!fib_take_forgetful(router->fib) && !router->fib_incomplete)
+        return;
+    router->fib_incomplete = false;
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        router->fib_incomplete |= !node_repeat_routes(&router->nodes[i]);
+    router_scan_soon(router, now);
+}
+
+/* What nothing announces. It is done when the loop is awake anyway. */
+static void do_chores(struct router *router, bool sampled, time_ms now)
+{
+    if (!sampled && (!router->resting || now < router->chores_at))
+        return;
+    router->chores_at = now + CHORES_GAP_MS;
+    complete_fib(router, now);
+    if (sampled) {
+        policy_plan_marking(router);
+        nudge_neighbors(router, now);
+    }
+    if (sampled || router->config->names.hosts_file[0])
+        names_check(&router->names);
+    if (sampled && update_hostname(router))
+        configure_nodes(router, now);
+    if (blocked_port(router))
+        router_scan_soon(router, now);
+}
+
+/* Before each sleep */
+
+static time_ms next_deadline(const struct router *router)
+{
+    time_ms deadlines[] = {
+        sampling_deadline(router),
+        router->scan_at,
+        router->recheck_at,
+        fib_deadline(router->fib),
+        marking_deadline(router->marking),
+        names_deadline(&router->names),
+        router->config->shaping.enabled ? shaping_deadline(router) : TIME_NEVER,
+    };
+    time_ms first = TIME_NEVER;
+
+    for (size_t i = 0; i < ARRAY_SIZE(deadlines); i++)
+        first = MIN(first, deadlines[i]);
+    for (const struct node *node = router->nodes; node < router->nodes + FAMILY_COUNT; node++) {
+        first = MIN(first, gateway_deadline(node));
+        if (node->engine)
+            first = MIN(first, olsr_deadline(node->engine));
+    }
+    return first;
+}
+
+void router_settle(struct router *router)
+{
+    const struct olsr *engines[FAMILY_COUNT];
+    time_ms now = clock_now();
+
+    if (now >= router->recheck_at) {
+        router->recheck_at = TIME_NEVER;
+        router_scan_soon(router, now);
+    }
+    if (now >= router->scan_at)
+        scan(router, now);
+
+    bool sampled = sampling_run(router, now);
+
+    do_chores(router, sampled, now);
+    if (router->config->shaping.enabled && shaping_run(router, sampled, now))
+        policy_plan_marking(router);
+    marking_flush(router->marking, now);
+
+    now = router->engine_time = clock_now();
+    for (unsigned i = 0; i < FAMILY_COUNT; i++) {
+        struct node *node = &router->nodes[i];
+
+        gateway_inform_engine(node, now);
+        if (node->engine && now >= olsr_deadline(node->engine))
+            olsr_run(node->engine, now);
+        gateway_plan_routes(node, now);
+        engines[i] = node->engine;
+    }
+
+    bool pins_moved = pins_update(&router->pins, engines, router->fib, &router->config->kernel);
+
+    fib_flush(router->fib, now);
+    if (pins_moved)
+        policy_install_rules(router);
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        gateway_release_packets(&router->nodes[i], now);
+    names_flush(&router->names, engines, now);
+    neighbors_resolve(&router->neighbors, router->rtnl, now);
+    alarm_set(router->loop, &router->alarm, next_deadline(router));
+}
+
+/* Starting, changing and stopping */
+
+/* Clears what only earlier settings, of this run or a killed one, could find. */
+static void record_settings(struct router *router)
+{
+    const struct config *config = router->config;
+    struct state *state = &router->state;
+    struct route_ops ops = route_kernel_ops(router->rtnl);
+
+    if (state->protocol && state->protocol != config->kernel.protocol)
+        policy_remove_rules(router, state->protocol);
+    if (state->protocol &&
+        (state->protocol != config->kernel.protocol || state->table != config->kernel.table))
+        fib_purge(&ops, state->protocol, state->table);
+    if (strcmp(state->hosts_file, config->names.hosts_file) != 0)
+        names_remove_block(&router->names, state->hosts_file);
+    state->protocol = config->kernel.protocol;
+    state->table = config->kernel.table;
+    memcpy(state->hosts_file, config->names.hosts_file, sizeof(state->hosts_file));
+    state_save(state, &router->log);
+}
+
+void router_reconfigure(struct router *router)
+{
+    time_ms now = clock_now();
+
+    record_settings(router);
+    fib_configure(router->fib, &router->config->kernel);
+    update_hostname(router);
+    configure_nodes(router, now);
+    scan(router, now);
+    sampling_wake(router, now);
+}
+
+static bool open_netlink(struct router *router, struct error *error)
+{
+    static const int groups[] = {
+        RTNLGRP_LINK,
+        RTNLGRP_NEIGH,
+        RTNLGRP_NEXTHOP,
+        RTNLGRP_IPV4_IFADDR,
+        RTNLGRP_IPV4_ROUTE,
+        RTNLGRP_IPV4_RULE,
+        RTNLGRP_IPV6_IFADDR,
+        RTNLGRP_IPV6_ROUTE,
+        RTNLGRP_IPV6_RULE,
+        RTNLGRP_TC,
+        0,
+    };
+
+    router->rtnl = netlink_open(NETLINK_ROUTE);
+    if (router->rtnl)
+        router->events = netlink_listen(NETLINK_ROUTE, groups, router->rtnl);
+    if (!router->events)
+        return error_set(error, "cannot open a netlink socket: %s", strerror(errno));
+    watch_start(router->loop, &router->events_watcher, nl_socket_get_fd(router->events), on_events,
+                router);
+    return true;
+}
+
+/* Long enough to hear from the whole mesh again, with a message or two lost. */
+static time_ms adoption_ms(const struct olsr_settings *settings)
+{
+    return MIN(2 * ((time_ms)settings->hello_interval_ms + settings->tc_interval_ms),
+               LONGEST_ADOPTION_MS);
+}
+
+bool router_start(struct router *router, struct ev_loop *loop, const struct config *config,
+                  struct keyring *keyring, const char *run_dir, struct control *control,
+                  const struct logger *log, struct error *error)
+{
+    time_ms now = clock_now();
+
+    *router = (struct router){
+        .loop = loop,
+        .config = config,
+        .keyring = keyring,
+        .log = *log,
+        .control = control,
+        .trap.loop = loop,
+        .packet = malloc(UDP_MAX_PAYLOAD),
+        .nudge_fd = -1,
+        .sampled_at = now,
+        .sample_at = now + config->tuning.interval_ms,
+        .recheck_at = TIME_NEVER,
+    };
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        router->nodes[i] = (struct node){
+            .router = router,
+            .family = family_at(i),
+            .uplink = {.loop = loop, .family = family_at(i), .config = config, .log = *log},
+        };
+    alarm_init(&router->alarm);
+    if (!open_netlink(router, error))
+        return false;
+
+    struct route_ops ops = route_kernel_ops(router->rtnl);
+
+    router->marking = marking_open(loop, log);
+    if (router->marking && router->packet)
+        router->fib = fib_create(&ops, &config->kernel, now + adoption_ms(&config->olsr), log);
+    if (!router->fib)
+        return error_set(error, "out of memory");
+    state_load(&router->state, run_dir);
+    names_init(&router->names, run_dir, &config->names, log);
+    router_reconfigure(router);
+
+    const struct port *blocked = blocked_port(router);
+
+    return !blocked ||
+           error_set(error, "%s: %.400s", blocked->iface->settings.name, blocked->problem.text);
+}
+
+void router_stop(struct router *router)
+{
+    time_ms now = clock_now();
+
+    if (router->fib) {
+        struct route_ops ops = route_kernel_ops(router->rtnl);
+
+        for (unsigned i = 0; i < FAMILY_COUNT; i++)
+            node_stop(&router->nodes[i], now);
+        names_close(&router->names);
+        gateway_close(router, now);
+        policy_remove_rules(router, router->state.protocol);
+        fib_purge(&ops, router->state.protocol, router->state.table);
+        ifaces_close(router, now);
+        shaping_update(router, now);
+        sysctl_restore(&router->state, NULL);
+        state_close(&router->state);
+    }
+    marking_close(router->marking);
+    if (router->nudge_fd >= 0)
+        close(router->nudge_fd);
+    free(router->packet);
+    pins_free(&router->pins);
+    fib_destroy(router->fib);
+    neighbors_free(&router->neighbors);
+    netdevs_free(&router->netdevs);
+    alarm_set(router->loop, &router->alarm, TIME_NEVER);
+    ev_io_stop(router->loop, &router->events_watcher);
+    nl_socket_free(router->events);
+    nl_socket_free(router->rtnl);
+}

@@ -1,0 +1,138 @@
+/* Who holds which name. Of several nodes that claim one, the lowest address has it. */
+#include "daemon/olsr/route/spf.h"
+
+struct claim {
+    const char *name;
+    const struct addr *address;
+    const struct peer *peer; /* NULL for this node */
+};
+
+typedef ARRAY(struct claim) claim_list;
+typedef ARRAY(struct addr) addr_list;
+
+static int compare_claims(const void *left, const void *right)
+{
+    const struct claim *a = left, *b = right;
+    int order = strcmp(a->name, b->name);
+
+    return order ? order : addr_compare(a->address, b->address);
+}
+
+/* Of the nodes that the plan has a path to; without a plan, of those last surveyed as in reach. */
+static bool list_claims(const struct olsr *node, const struct plan *plan, claim_list *claims)
+{
+    const char *own = node->settings.hostname;
+    bool ok = !own[0] || ARRAY_PUSH(*claims, (struct claim){own, &node->address, NULL});
+
+    FOR_EACH_PEER (peer, node)
+        if (peer->name.text &&
+            (plan ? plan_way(&plan->mesh, CLASS_BEST_EFFORT, peer->index).path != NULL
+                  : peer->reachable))
+            ok = ok && ARRAY_PUSH(*claims, (struct claim){peer->name.text, &peer->addr, peer});
+    ARRAY_SORT(*claims, compare_claims);
+    return ok;
+}
+
+static bool add_address(addr_list *addresses, const struct addr *addr)
+{
+    FOR_EACH (known, *addresses)
+        if (addr_equal(known, addr))
+            return true;
+    return ARRAY_PUSH(*addresses, *addr);
+}
+
+static bool list_addresses(const struct olsr *node, const struct claim *claim, addr_list *addresses)
+{
+    addresses->count = 0;
+
+    bool ok = add_address(addresses, claim->address);
+
+    if (!claim->peer) {
+        FOR_EACH_IFACE (iface, node)
+            ok = ok && add_address(addresses, &iface->info.addr);
+        return ok;
+    }
+    FOR_EACH (fact, claim->peer->facts)
+        if (fact->kind == ENTRY_ALIAS && !fact->peer->own && peer_main(fact->peer) == claim->peer)
+            ok = ok && ARRAY_PUSH(*addresses, fact->addr);
+    return ok;
+}
+
+bool olsr_each_name(const struct olsr *node,
+                    void (*visit)(void *context, const struct olsr_name_view *), void *context)
+{
+    claim_list claims = {0};
+    addr_list addresses = {0};
+    const struct claim *holder = NULL;
+    struct plan plan;
+    bool ok = plan_make(&plan, node) && list_claims(node, &plan, &claims);
+
+    plan_free(&plan);
+    FOR_EACH (claim, claims) {
+        if (!holder || strcmp(holder->name, claim->name) != 0)
+            holder = claim;
+        ok = ok && list_addresses(node, claim, &addresses);
+        if (ok)
+            visit(context,
+                  &(struct olsr_name_view){claim->name, addresses.items, addresses.count,
+                                           !claim->peer, holder == claim ? NULL : holder->address});
+    }
+    ARRAY_FREE(claims);
+    ARRAY_FREE(addresses);
+    return ok;
+}
+
+const char *olsr_name_of(const struct olsr *node, const struct addr *address)
+{
+    if (is_own_address(node, address))
+        return node->settings.hostname;
+
+    struct peer *peer = peer_find(node, address);
+    const char *name = peer ? peer_main(peer)->name.text : NULL;
+
+    return name ? name : "";
+}
+
+struct lookup {
+    const char *name;
+    struct addr *address;
+    bool found;
+};
+
+static void match_name(void *context, const struct olsr_name_view *view)
+{
+    struct lookup *lookup = context;
+
+    if (!view->lost_to && strcmp(view->name, lookup->name) == 0) {
+        *lookup->address = view->addresses[0];
+        lookup->found = true;
+    }
+}
+
+bool olsr_address_of(const struct olsr *node, const char *name, struct addr *address)
+{
+    struct lookup lookup = {name, address, false};
+
+    return olsr_each_name(node, match_name, &lookup) && lookup.found;
+}
+
+void names_report_conflicts(struct olsr *node)
+{
+    claim_list claims = {0};
+
+    if (node->names_unchecked && list_claims(node, NULL, &claims)) {
+        node->names_unchecked = false;
+        for (size_t i = 1; i < claims.count && !node->names_unchecked; i++) {
+            const struct claim *holder = &claims.items[i - 1], *loser = &claims.items[i];
+
+            if (strcmp(holder->name, loser->name) != 0)
+                continue;
+            warn_user(node, WARNING_NAME,
+                      "name conflict: %s and %s are both called \"%s\"; the first keeps the name",
+                      addr_text(holder->address).text, addr_text(loser->address).text,
+                      holder->name);
+            node->names_unchecked = true; /* so that the warning lasts as long as the conflict */
+        }
+    }
+    ARRAY_FREE(claims);
+}

@@ -1,0 +1,171 @@
+/* Finding a gateway on demand, and telling the next hop which one we mean. */
+#include "daemon/olsr/engine.h"
+
+#define WANTED_HOLD_MS 10000
+
+/* A gateway in use is sought again when its offer has this long left. */
+#define RENEW_MS 20000
+
+#define MIN_BACKOFF_MS 3000
+#define MAX_BACKOFF_MS 30000
+
+static const struct ring {
+    uint8_t ttl;
+    uint32_t wait_ms;
+} rings[] = {{2, 300}, {4, 450}, {8, 750}, {FLOOD_TTL, 1200}};
+
+static const struct offer *chosen_offer(const struct olsr *node, enum traffic_class traffic)
+{
+    const struct peer *peer = peer_find(node, &node->gateway.choices[traffic].gateway);
+
+    return peer && peer->offer.expires_at > node->now && peer->offer.uplink_kbps ? &peer->offer
+                                                                                 : NULL;
+}
+
+static bool is_routed(const struct olsr *node)
+{
+    return node->gateway.offering || node->gateway.choices[CLASS_BEST_EFFORT].gateway.family;
+}
+
+static bool needs_search(const struct olsr *node)
+{
+    if (gateway_mode(node) == GATEWAY_PROACTIVE || node->gateway.wanted_until <= node->now)
+        return false;
+    for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
+        const struct offer *offer = chosen_offer(node, traffic);
+
+        if (offer && !offer->mesh_wide && offer->expires_at - node->now < RENEW_MS)
+            return true;
+    }
+    return !is_routed(node);
+}
+
+static void search_if_needed(struct olsr *node)
+{
+    struct gateway_state *gateway = &node->gateway;
+
+    if (gateway->searching || gateway->backing_off || !needs_search(node))
+        return;
+    gateway->searching = true;
+    gateway->answered = gateway->widened = false;
+    gateway->ring = 0;
+    gateway->search_at = node->now;
+}
+
+void olsr_want_internet(struct olsr *node, time_ms now)
+{
+    node->now = now;
+    node->gateway.wanted_until = now + WANTED_HOLD_MS;
+    search_if_needed(node);
+}
+
+enum internet_state olsr_internet_state(const struct olsr *node)
+{
+    if (is_routed(node))
+        return INTERNET_ROUTED;
+    if (node->gateway.searching)
+        return INTERNET_SEARCHING;
+    return gateway_mode(node) == GATEWAY_PROACTIVE || node->gateway.backing_off ? INTERNET_NONE
+                                                                                : INTERNET_UNKNOWN;
+}
+
+static void end_search(struct olsr *node)
+{
+    struct gateway_state *gateway = &node->gateway;
+
+    gateway->searching = false;
+    if (gateway->answered && is_routed(node)) {
+        gateway->backoff_ms = 0;
+        return;
+    }
+    gateway->backoff_ms = MIN(MAX(2 * gateway->backoff_ms, MIN_BACKOFF_MS), MAX_BACKOFF_MS);
+    gateway->backing_off = true;
+    gateway->search_at = after_interval(node, gateway->backoff_ms);
+}
+
+void discovery_run(struct olsr *node)
+{
+    struct gateway_state *gateway = &node->gateway;
+
+    if (!take_timer(node, &gateway->search_at))
+        return;
+    if (gateway->backing_off) {
+        gateway->backing_off = false;
+        search_if_needed(node);
+        return;
+    }
+    if (gateway->widened || gateway->ring == ARRAY_SIZE(rings) ||
+        gateway_mode(node) == GATEWAY_PROACTIVE) {
+        end_search(node);
+        return;
+    }
+
+    /* The nearest gateway need not be the best, so the search goes one ring beyond it. */
+    gateway->widened = gateway->answered && is_routed(node);
+    output_begin(node, MESSAGE_GATEWAY_REQUEST, rings[gateway->ring].ttl, 0);
+    output_send(node, NULL);
+    gateway->search_at = node->now + rings[gateway->ring++].wait_ms;
+}
+
+static bool same_choice(const struct gateway_choice *a, const struct gateway_choice *b)
+{
+    return addr_equal(&a->gateway, &b->gateway) && addr_equal(&a->next_hop, &b->next_hop) &&
+           a->uplink_kbps == b->uplink_kbps;
+}
+
+void discovery_note_choices(struct olsr *node, const struct gateway_choice choices[CLASS_COUNT])
+{
+    for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
+        struct gateway_choice *choice = &node->gateway.choices[traffic];
+
+        if (same_choice(choice, &choices[traffic]))
+            continue;
+        if (!addr_equal(&choice->gateway, &choices[traffic].gateway))
+            log_printf(&node->host.log, LEVEL_INFO, "the %s gateway is now %s",
+                       traffic == CLASS_REALTIME ? "real-time" : "best-effort",
+                       choices[traffic].gateway.family ? addr_text(&choices[traffic].gateway).text
+                                                       : "none");
+        *choice = choices[traffic];
+
+        const struct offer *offer = chosen_offer(node, traffic);
+
+        if (offer && !offer->mesh_wide)
+            hello_trigger(node, NULL);
+    }
+    search_if_needed(node);
+}
+
+static void hand_over(const struct olsr *node, struct wire_message *hello,
+                      const struct addr *gateway, const struct addr *neighbor)
+{
+    const struct peer *peer = peer_find(node, gateway);
+
+    if (peer && peer->offer.expires_at > node->now)
+        hello->gateways[hello->gateway_count++] = (struct wire_gateway){
+            .gateway = *gateway,
+            .next_hop = *neighbor,
+            .serial = peer->offer.serial,
+            .uplink_kbps = peer->offer.uplink_kbps,
+            .validity_ms = (uint32_t)(peer->offer.expires_at - node->now),
+        };
+}
+
+/*
+ * Where offers reach only part of the mesh, a next hop that knew other gateways than ours could
+ * send the packet back. Once it knows ours too, its choice is at least as good, and cannot loop.
+ */
+void discovery_add_handovers(const struct olsr *node, struct wire_message *hello)
+{
+    const struct gateway_state *gateway = &node->gateway;
+
+    for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
+        const struct gateway_choice *choice = &gateway->choices[traffic];
+        const struct offer *offer = chosen_offer(node, traffic);
+
+        if (offer && !offer->mesh_wide && !addr_equal(&choice->gateway, &choice->next_hop) &&
+            !(traffic && same_choice(choice, &gateway->choices[0])))
+            hand_over(node, hello, &choice->gateway, &choice->next_hop);
+    }
+    if (gateway->correct_until > node->now)
+        hand_over(node, hello, &gateway->correct_about, &gateway->correct_to);
+}

@@ -1,0 +1,240 @@
+/* Offering our uplink to the mesh, and holding other gateways' offers. */
+#include "daemon/olsr/engine.h"
+
+/* How long an answer to a request lasts, and the gateway keeps those who asked up to date. */
+#define LEASE_MS 60000
+
+#define OFFER_GAP_MS 500
+#define OFFER_BURST  4
+
+#define WITHDRAWALS       3
+#define WITHDRAWAL_GAP_MS 700
+
+/* An uplink that fails again soon must work for twice as long before it is offered. */
+#define MIN_HOLD_MS 2000
+#define MAX_HOLD_MS 60000
+
+/* An offer this few serials old was overtaken; an older one comes from a restart. */
+#define SERIAL_WINDOW 16
+
+enum gateway_mode gateway_mode(const struct olsr *node)
+{
+    return speaks_qolsr(node) ? node->settings.gateway_mode : GATEWAY_PROACTIVE;
+}
+
+static void offer_soon(struct olsr *node)
+{
+    struct gateway_state *gateway = &node->gateway;
+    time_ms allowed_at = rate_next(&gateway->rate, OFFER_GAP_MS, OFFER_BURST);
+
+    schedule(&gateway->offer_at, MAX(MAX(allowed_at, node->now), node->advert.hold_until));
+}
+
+static uint32_t own_uplink_kbps(const struct olsr *node)
+{
+    return node->gateway.uplink_kbps ? node->gateway.uplink_kbps
+                                     : node->settings.default_bandwidth_kbps;
+}
+
+void gateway_review(struct olsr *node)
+{
+    struct gateway_state *gateway = &node->gateway;
+    bool able = false;
+
+    FOR_EACH (prefix, node->announce)
+        able |= prefix->length == 0 && gateway->uplink_up;
+
+    bool offering = able && gateway->trusted_at <= node->now;
+
+    if (able && !offering)
+        schedule(&gateway->offer_at, gateway->trusted_at);
+    if (offering != gateway->offering) {
+        if (offering || gateway->ever_offered)
+            log_printf(&node->host.log, LEVEL_INFO, "%s the uplink",
+                       offering ? "offering" : "withdrawing");
+        gateway->offering = offering;
+        gateway->withdrawals = offering ? 0 : WITHDRAWALS; /* of an earlier run's offer, too */
+        offer_soon(node);
+        advert_trigger(node, URGENCY_LOSS);
+        routes_invalidate(node, CAUSE_GATEWAY, &node->address);
+    } else if (offering && qos_bandwidth_moved(&gateway->damper, own_uplink_kbps(node),
+                                               node->settings.bandwidth_change_percent)) {
+        offer_soon(node);
+    }
+}
+
+void olsr_set_uplink(struct olsr *node, bool up, uint32_t available_kbps, time_ms now)
+{
+    struct gateway_state *gateway = &node->gateway;
+
+    node->now = now;
+    if (!up && gateway->uplink_up && gateway->ever_offered) {
+        bool again = gateway->hold_ms && now - gateway->failed_at < 2 * (time_ms)MAX_HOLD_MS;
+
+        gateway->hold_ms = again ? MIN(2 * gateway->hold_ms, MAX_HOLD_MS) : MIN_HOLD_MS;
+        gateway->failed_at = now;
+    }
+    if (up && !gateway->uplink_up)
+        gateway->trusted_at = now + gateway->hold_ms;
+    gateway->uplink_up = up;
+    gateway->uplink_kbps = available_kbps;
+    gateway_review(node);
+}
+
+/* How far an offer is to go now; 0 if nobody is listening. */
+static uint8_t offer_reach(const struct olsr *node)
+{
+    const struct gateway_state *gateway = &node->gateway;
+    uint32_t hops = gateway->lease_until > node->now ? gateway->lease_hops : 0;
+
+    if (gateway_mode(node) == GATEWAY_PROACTIVE || !gateway->offering)
+        return FLOOD_TTL;
+    if (gateway_mode(node) == GATEWAY_HYBRID && !gateway->news_for_lease)
+        hops = 0;
+    if (gateway_mode(node) == GATEWAY_HYBRID)
+        hops = MAX(hops, node->settings.gateway_zone_hops);
+    return (uint8_t)MIN(hops, FLOOD_TTL);
+}
+
+static void send_offer(struct olsr *node)
+{
+    struct gateway_state *gateway = &node->gateway;
+    uint32_t step_percent = node->settings.bandwidth_change_percent;
+    bool mesh_wide = gateway_mode(node) == GATEWAY_PROACTIVE;
+    uint32_t validity_ms = 3 * node->settings.gateway_interval_ms;
+
+    gateway->news_for_lease |=
+        qos_bandwidth_moved(&gateway->damper, own_uplink_kbps(node), step_percent);
+    qos_damp_bandwidth(&gateway->damper, own_uplink_kbps(node), step_percent);
+
+    uint8_t ttl = offer_reach(node);
+    struct wire_message *message = output_begin(
+        node, MESSAGE_GATEWAY, ttl, mesh_wide ? validity_ms : MAX(validity_ms, LEASE_MS));
+
+    gateway->news_for_lease = false;
+    gateway->ever_offered |= gateway->offering;
+    if (!ttl || node->settings.dialect == DIALECT_RFC3626)
+        return;
+    message->gateways[message->gateway_count++] = (struct wire_gateway){
+        .serial = ++gateway->serial,
+        .uplink_kbps = gateway->offering ? gateway->damper.class_kbps : 0,
+        .mesh_wide = mesh_wide,
+    };
+    output_send(node, NULL);
+    rate_spend(&gateway->rate, OFFER_GAP_MS, node->now);
+}
+
+void gateway_run(struct olsr *node)
+{
+    struct gateway_state *gateway = &node->gateway;
+
+    if (gateway->offer_at > node->now)
+        return;
+    gateway_review(node);
+    gateway->offer_at = TIME_NEVER;
+
+    if (gateway->offering) {
+        gateway->news_for_lease |=
+            gateway->failed_at && node->now - gateway->trusted_at < OFFER_GAP_MS;
+        send_offer(node);
+        if (gateway_mode(node) != GATEWAY_REACTIVE)
+            gateway->offer_at = after_interval(node, node->settings.gateway_interval_ms);
+    } else if (gateway->withdrawals) {
+        send_offer(node);
+        if (--gateway->withdrawals)
+            gateway->offer_at = node->now + WITHDRAWAL_GAP_MS;
+    }
+    if (!gateway->offering)
+        gateway_review(node); /* for the timer of an uplink on probation */
+}
+
+void gateway_receive_request(struct olsr *node, const struct wire_message *message)
+{
+    struct gateway_state *gateway = &node->gateway;
+
+    /* One hop to spare: the answer is flooded by other relays than the question. */
+    uint8_t hops = (uint8_t)MIN(message->header.hops + 2, FLOOD_TTL);
+
+    if (!gateway->offering)
+        return;
+    if (gateway->lease_until <= node->now || hops >= gateway->lease_hops) {
+        gateway->lease_hops = hops;
+        gateway->lease_until = node->now + LEASE_MS;
+    }
+    gateway->news_for_lease = true;
+    offer_soon(node);
+}
+
+/* A flooded offer is first-hand and fresh. One handed on by a neighbour may be old. */
+static bool is_news(const struct offer *held, const struct wire_gateway *offer, bool flooded)
+{
+    if (!held->expires_at || sequence_after(offer->serial, held->serial))
+        return true;
+    return flooded && (uint16_t)(held->serial - offer->serial) > SERIAL_WINDOW;
+}
+
+static void take_offer(struct olsr *node, const struct wire_gateway *offer, bool flooded)
+{
+    struct peer *peer = peer_get(node, &offer->gateway);
+
+    if (!peer || peer->own || !offer->validity_ms || !is_news(&peer->offer, offer, flooded))
+        return;
+
+    uint32_t before_kbps = gateway_uplink_kbps(node, peer, NULL);
+
+    peer->offer = (struct offer){node->now + offer->validity_ms, offer->uplink_kbps, offer->serial,
+                                 offer->mesh_wide};
+    schedule(&node->expiry_at, peer->offer.expires_at);
+    node->gateway.answered |= offer->uplink_kbps != 0;
+    if (gateway_uplink_kbps(node, peer, NULL) == before_kbps)
+        return;
+    routes_invalidate(node, CAUSE_GATEWAY, &peer->addr);
+    if (peer->neighbor)
+        relays_invalidate(node);
+}
+
+/* A neighbour that missed a change would go on sending to us what we send back. */
+static void correct_if_outdated(struct olsr *node, const struct wire_gateway *offer,
+                                const struct addr *neighbor)
+{
+    const struct peer *peer = peer_find(node, &offer->gateway);
+
+    if (!peer || !peer->offer.expires_at || !sequence_after(peer->offer.serial, offer->serial) ||
+        peer->offer.uplink_kbps == offer->uplink_kbps)
+        return;
+    node->gateway.correct_until = node->now + node->settings.hello_interval_ms;
+    node->gateway.correct_to = *neighbor;
+    node->gateway.correct_about = offer->gateway;
+    hello_trigger(node, NULL);
+}
+
+void gateway_receive(struct olsr *node, const struct wire_message *message)
+{
+    bool flooded = message->kind == MESSAGE_GATEWAY;
+
+    for (size_t i = 0; i < message->gateway_count; i++) {
+        const struct wire_gateway *offer = &message->gateways[i];
+
+        if (!flooded && !addr_equal(&offer->next_hop, &node->address))
+            continue;
+        take_offer(node, offer, flooded);
+        if (!flooded)
+            correct_if_outdated(node, offer, &message->header.originator);
+    }
+}
+
+uint32_t gateway_uplink_kbps(const struct olsr *node, const struct peer *peer, bool *plain)
+{
+    /* A default route sorts first. */
+    const struct fact *first = peer->facts.count ? &peer->facts.items[0] : NULL;
+    bool announced = first && first->kind == ENTRY_PREFIX && first->prefix_length == 0;
+    uint32_t offered_kbps = peer->offer.expires_at ? peer->offer.uplink_kbps : 0;
+
+    if (plain)
+        *plain = !offered_kbps;
+
+    /* Beside olsrd, HNA alone says who is a gateway, so that every node agrees. */
+    if (!announced)
+        return speaks_qolsr(node) ? offered_kbps : 0;
+    return offered_kbps ? offered_kbps : MAX(node->settings.default_bandwidth_kbps, 1);
+}

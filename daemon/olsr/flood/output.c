@@ -1,0 +1,132 @@
+/* Packs messages into packets, one being filled for each interface. */
+#include "daemon/olsr/engine.h"
+
+/* The most that olsrd takes, and what Ethernet carries. */
+#define MAX_IP_PACKET 1500
+#define MIN_IP_PACKET 576
+
+/* A flooded message must fit the smallest packet of IPv6 on any link, with room for a signature. */
+#define MAX_FLOODED_SIZE 1120
+
+/*
+ * Waiting a little keeps neighbours from forwarding in step. When much is flooded, waiting longer
+ * gathers it into fewer packets.
+ */
+#define FORWARD_JITTER_MS 20
+#define PACKET_GAP_MS     60
+
+bool output_resize(struct iface *iface, uint32_t mtu, enum family family)
+{
+    size_t room = MIN(MAX(mtu, MIN_IP_PACKET), MAX_IP_PACKET) - (family == FAMILY_IPV6 ? 48U : 28U);
+    uint8_t *packet = realloc(iface->packet, room);
+
+    if (!packet)
+        return false;
+    iface->packet = packet;
+    iface->room = room;
+    iface->size = WIRE_PACKET_HEADER_SIZE;
+    return true;
+}
+
+static void transmit(struct olsr *node, struct iface *iface, uint8_t *packet, size_t size)
+{
+    wire_seal_packet(packet, size, iface->sequence++);
+    node->counters.packets_sent++;
+    node->counters.bytes_sent += size;
+    node->host.send(node->host.context, iface->id, packet, size);
+}
+
+void output_flush(struct olsr *node, struct iface *iface)
+{
+    iface->flush_at = TIME_NEVER;
+    if (iface->size <= WIRE_PACKET_HEADER_SIZE)
+        return;
+    transmit(node, iface, iface->packet, iface->size);
+    iface->size = WIRE_PACKET_HEADER_SIZE;
+    iface->flushed_at = node->now;
+}
+
+/* Room for a message that fits an empty packet. */
+static uint8_t *claim(struct olsr *node, struct iface *iface, size_t size)
+{
+    if (iface->size + size > iface->room)
+        output_flush(node, iface);
+    if (iface->flush_at == TIME_NEVER)
+        iface->flush_at =
+            soon(node, FORWARD_JITTER_MS) + MAX(iface->flushed_at + PACKET_GAP_MS - node->now, 0);
+    iface->size += size;
+    return iface->packet + iface->size - size;
+}
+
+struct wire_message *output_begin(struct olsr *node, enum message_kind kind, uint8_t ttl,
+                                  uint32_t validity_ms)
+{
+    node->out = (struct wire_message){
+        .header = {.ttl = ttl, .validity_ms = validity_ms, .originator = node->address},
+        .kind = kind,
+        .dialect = node->settings.dialect,
+        .entries = node->out.entries,
+    };
+    node->out.entries.count = 0;
+    return &node->out;
+}
+
+static bool is_outlet(const struct iface *iface, const struct iface *only)
+{
+    return only ? iface == only : iface->link_count > 0;
+}
+
+void output_send(struct olsr *node, struct iface *only)
+{
+    struct wire_message *message = &node->out;
+    uint8_t part[MAX_IP_PACKET];
+    size_t room = message->header.ttl > 1 ? MAX_FLOODED_SIZE : sizeof(part);
+    size_t next = 0;
+
+    FOR_EACH_IFACE (iface, node)
+        if (is_outlet(iface, only))
+            room = MIN(room, iface->room - WIRE_PACKET_HEADER_SIZE);
+    ARRAY_SORT(message->entries, wire_entry_compare);
+
+    do {
+        message->header.sequence = node->sequence;
+
+        size_t size = wire_encode(message, &next, part, room);
+
+        if (!size) {
+            warn_refused(node, "to send a message that fits no packet");
+            return;
+        }
+        node->sequence++;
+        node->counters.messages_originated++;
+        FOR_EACH_IFACE (iface, node)
+            if (is_outlet(iface, only))
+                memcpy(claim(node, iface, size), part, size);
+    } while (next < message->entries.count);
+}
+
+/* A message from a link with larger packets goes alone, for IP to fragment. */
+static void forward_oversize(struct olsr *node, struct iface *iface, const struct wire_frame *frame)
+{
+    uint8_t packet[WIRE_PACKET_HEADER_SIZE + MAX_IP_PACKET];
+
+    if (frame->size > MAX_IP_PACKET) {
+        warn_refused(node, "to forward a message of over 1,500 bytes");
+        return;
+    }
+    wire_forward(frame, packet + WIRE_PACKET_HEADER_SIZE);
+    transmit(node, iface, packet, WIRE_PACKET_HEADER_SIZE + frame->size);
+}
+
+void output_forward(struct olsr *node, const struct wire_frame *frame)
+{
+    node->counters.messages_forwarded++;
+    FOR_EACH_IFACE (iface, node) {
+        if (!is_outlet(iface, NULL))
+            continue;
+        if (WIRE_PACKET_HEADER_SIZE + frame->size > iface->room)
+            forward_oversize(node, iface, frame);
+        else
+            wire_forward(frame, claim(node, iface, frame->size));
+    }
+}

@@ -1,0 +1,229 @@
+/* What other nodes have flooded (RFC 3626, 5, 9 and 12): taking it in, and letting it go. */
+#include "daemon/olsr/engine.h"
+
+/* Message sequence numbers further apart than this come from different runs of a node. */
+#define RESTART_DISTANCE 256
+
+#define EXPIRY_STEP_MS 100
+#define TIDY_GAP_MS    5000
+
+void topology_changed(struct olsr *node, enum cause cause, const struct addr *subject)
+{
+    routes_invalidate(node, cause, subject);
+    reservations_invalidate(node);
+}
+
+/* An older ANSN marks a TC that was overtaken (RFC 3626, 9.5), unless its sender has restarted. */
+static bool is_overtaken(const struct olsr *node, const struct version *held,
+                         const struct wire_message *tc)
+{
+    uint16_t ahead = (uint16_t)(tc->header.sequence - held->sequence);
+
+    if (!held->expires_at || !sequence_after(held->ansn, tc->ansn))
+        return false;
+    if (!held->flooded)
+        return (uint16_t)(held->ansn - tc->ansn) <= RESTART_DISTANCE;
+    return (uint16_t)-ahead <= RESTART_DISTANCE ||
+           (ahead <= RESTART_DISTANCE && !speaks_qolsr(node));
+}
+
+#define MAX_PARTS 64
+
+struct parts {
+    size_t count;
+    struct range {
+        struct addr low, high;
+    } ranges[MAX_PARTS];
+};
+
+static bool cover_all(const struct range *ranges, size_t count)
+{
+    struct addr missing = {.family = ranges[0].low.family};
+
+    for (size_t i = 0; i < count;) {
+        const struct range *range = &ranges[i++];
+
+        if (addr_compare(&missing, &range->low) < 0 || addr_compare(&missing, &range->high) > 0)
+            continue;
+        missing = range->high;
+        if (!addr_increment(&missing))
+            return true;
+        i = 0;
+    }
+    return false;
+}
+
+static void drop_parts(struct version *version)
+{
+    free(version->parts);
+    version->parts = NULL;
+}
+
+/* Parts come in any order, and a copy may be cut at other places than the original. */
+static void note_part(struct version *version, const struct wire_message *tc)
+{
+    struct range range = {tc->range_low, tc->range_high};
+
+    if (version->whole || !tc->complete)
+        return;
+    version->whole = cover_all(&range, 1);
+    if (!version->whole && !version->parts)
+        version->parts = calloc(1, sizeof(*version->parts));
+
+    struct parts *parts = version->parts;
+
+    if (!version->whole && parts) {
+        size_t i = 0;
+
+        while (i < parts->count && memcmp(&parts->ranges[i], &range, sizeof(range)) != 0)
+            i++;
+        parts->ranges[i % MAX_PARTS] = range;
+        parts->count = i == MAX_PARTS ? 1 : MAX(parts->count, i + 1);
+        version->whole = cover_all(parts->ranges, parts->count);
+    }
+    if (version->whole)
+        drop_parts(version);
+}
+
+static void note_version(struct olsr *node, struct version *version, const struct wire_message *tc,
+                         time_ms expires_at)
+{
+    bool was_whole = version->whole;
+
+    if (!version->expires_at || version->ansn != tc->ansn) {
+        drop_parts(version);
+        *version = (struct version){.ansn = tc->ansn};
+        was_whole = false;
+    }
+    note_part(version, tc);
+    version->abridged |= tc->abridged;
+    version->expires_at = expires_at;
+    schedule(&node->expiry_at, expires_at);
+    if (tc->kind == MESSAGE_TC) {
+        version->sequence = tc->header.sequence;
+        version->flooded = true;
+        if (!was_whole)
+            node->flooded_at = node->now;
+    }
+}
+
+static void read_about_us(struct olsr *node, const struct peer *originator,
+                          const struct wire_message *message)
+{
+    FOR_EACH (entry, message->entries) {
+        if (entry->kind == ENTRY_BROKEN && originator->neighbor)
+            neighbor_note_break(node, originator->neighbor, &entry->addr);
+        if (entry->kind == ENTRY_ALIAS && is_own_address(node, &entry->addr))
+            warn_user(node, WARNING_DUPLICATE, "duplicate address: node %s also uses %s",
+                      addr_text(&message->header.originator).text, addr_text(&entry->addr).text);
+    }
+}
+
+static bool has_aliases(const fact_list *facts)
+{
+    FOR_EACH (fact, *facts)
+        if (fact->kind == ENTRY_ALIAS)
+            return true;
+    return false;
+}
+
+void topology_receive(struct olsr *node, struct peer *originator,
+                      const struct wire_message *message)
+{
+    time_ms expires_at = node->now + message->header.validity_ms;
+    bool had_aliases = has_aliases(&originator->facts);
+    unsigned shortages = node->shortages;
+
+    if (message->kind == MESSAGE_TC && is_overtaken(node, &originator->version, message))
+        return;
+    if (message->kind == MESSAGE_TC && !originator->version.expires_at)
+        names_note_newcomer(node);
+    if (message->kind == MESSAGE_TC || message->kind == MESSAGE_COPY)
+        note_version(node, &originator->version, message, expires_at);
+    originator->keep_until = MAX(originator->keep_until, node->now + PEER_HOLD_MS);
+
+    if (facts_update(node, &originator->facts, originator, message, expires_at)) {
+        topology_changed(node, CAUSE_TC, &originator->addr);
+        if (had_aliases || has_aliases(&originator->facts))
+            relays_invalidate(node);
+    }
+
+    /* What we had no room for is to be asked for again, and must not be missing from our copies. */
+    if (node->shortages != shortages) {
+        drop_parts(&originator->version);
+        originator->version.whole = false;
+    }
+    reach_note_version(node, originator);
+    read_about_us(node, originator, message);
+    names_learn(node, originator, message);
+}
+
+static bool expire_timer(struct olsr *node, time_ms *expires_at)
+{
+    if (*expires_at > node->now)
+        schedule(&node->expiry_at, *expires_at);
+    if (!*expires_at || *expires_at > node->now)
+        return false;
+    *expires_at = 0;
+    return true;
+}
+
+void topology_expire(struct olsr *node)
+{
+    bool changed = false;
+
+    FOR_EACH_LINK (link, node)
+        changed |= facts_expire(node, &link->two_hop, NULL, node->now);
+    FOR_EACH_PEER (peer, node) {
+        changed |= facts_expire(node, &peer->facts, peer, node->now);
+        changed |= expire_timer(node, &peer->offer.expires_at);
+        expire_timer(node, &peer->version.expires_at);
+        reach_note_version(node, peer);
+    }
+
+    /* One pass serves everything that expires at about the same time. */
+    node->expiry_at = MAX(node->expiry_at, node->now + EXPIRY_STEP_MS);
+    if (changed) {
+        relays_invalidate(node);
+        topology_changed(node, CAUSE_EXPIRY, NULL);
+    }
+}
+
+void topology_forget(struct olsr *node, struct peer *peer)
+{
+    facts_expire(node, &peer->facts, peer, TIME_NEVER);
+    drop_parts(&peer->version);
+    peer->version = (struct version){0};
+    peer->offer = (struct offer){0};
+    reach_note_version(node, peer);
+    free(peer->name.text);
+    peer->name = (struct peer_name){0};
+}
+
+/* Has no timer of its own: it is done when the node is awake anyway. */
+void topology_tidy(struct olsr *node)
+{
+    if (node->now < node->tidy_from)
+        return;
+    node->tidy_from = node->now + TIDY_GAP_MS;
+    if (!reach_update(node, true))
+        return;
+
+    for (size_t i = node->peers.count; i--;) {
+        struct peer *peer = node->peers.items[i];
+
+        if (peer->reachable || peer->neighbor || peer->keep_until > node->now)
+            continue;
+        topology_forget(node, peer);
+        if (!peer->users)
+            peer_remove(node, peer);
+    }
+
+    if (node->claimant.family &&
+        node->now - node->claimed_since > 2 * (time_ms)hello_validity_ms(node))
+        warn_user(
+            node, WARNING_DUPLICATE,
+            "duplicate address: %s, which we cannot hear, has a neighbour with our address %s",
+            addr_text(&node->claimant).text, addr_text(&node->address).text);
+    names_report_conflicts(node);
+}

@@ -1,0 +1,119 @@
+/*
+ * Link delay without synchronised clocks. A message carries its sender's clock. The neighbour
+ * echoes that, advanced by the time for which it held it, so the echo is behind by one round trip.
+ */
+#include "daemon/olsr/engine.h"
+
+/* Clocks drift, and the stamp wraps after a minute. */
+#define MAX_HOLD_MS 10000
+#define MAX_TRIP_MS 10000
+
+/* How long the shortest trip stands for the empty link. */
+#define LEAST_HOLD_MS 60000
+
+/* After this, a trip says nothing about the queues now. */
+#define FRESH_MS 1000
+
+static uint16_t not_zero(time_ms ms)
+{
+    return (uint16_t)ms ? (uint16_t)ms : 1;
+}
+
+uint16_t delay_stamp(const struct olsr *node)
+{
+    return not_zero(node->now);
+}
+
+uint16_t delay_echo(const struct olsr *node, const struct link *link)
+{
+    time_ms held_ms = node->now - link->delay.stamp_at;
+
+    return link->delay.stamp && held_ms <= MAX_HOLD_MS ? not_zero(link->delay.stamp + held_ms) : 0;
+}
+
+void delay_note(struct olsr *node, struct link *link, const struct wire_message *message,
+                const struct wire_entry *entry)
+{
+    struct delay_meter *meter = &link->delay;
+
+    meter->stamp = message->stamp;
+    meter->stamp_at = node->now;
+    if (!entry || !entry->echo)
+        return;
+
+    /* Rounding can make a trip of no time come out at -1. */
+    uint16_t trip_ms = (uint16_t)((uint16_t)node->now - entry->echo + 1);
+
+    if (trip_ms > MAX_TRIP_MS)
+        return;
+    trip_ms = (uint16_t)(trip_ms ? trip_ms - 1 : 0);
+    if (!meter->count || trip_ms <= meter->least_ms ||
+        node->now - meter->least_at > LEAST_HOLD_MS) {
+        meter->least_ms = trip_ms;
+        meter->least_at = node->now;
+        for (unsigned i = 0; i < meter->count; i++)
+            meter->least_ms = MIN(meter->least_ms, meter->trips_ms[i]);
+    }
+    memmove(meter->trips_ms + 1, meter->trips_ms, (DELAY_SAMPLES - 1) * sizeof(*meter->trips_ms));
+    meter->trips_ms[0] = trip_ms;
+    meter->count = MIN(meter->count + 1, DELAY_SAMPLES);
+    meter->trip_at = node->now;
+}
+
+/* Half the median trip: one late wake-up at either end must not count as delay. */
+uint32_t delay_us(const struct link *link)
+{
+    const struct delay_meter *meter = &link->delay;
+    uint32_t median_ms = UINT16_MAX;
+
+    if (meter->count < 3)
+        return 0;
+    for (unsigned i = 0; i < meter->count; i++) {
+        unsigned at_most = 0;
+
+        for (unsigned j = 0; j < meter->count; j++)
+            at_most += meter->trips_ms[j] <= meter->trips_ms[i];
+        if (2 * at_most >= meter->count)
+            median_ms = MIN(median_ms, meter->trips_ms[i]);
+    }
+    return MAX(median_ms * 500, 100);
+}
+
+/* A query that is still unanswered has been waiting somewhere, or was dropped from a full queue. */
+static uint32_t queue_us(const struct olsr *node, const struct link *link)
+{
+    const struct delay_meter *meter = &link->delay;
+    uint32_t trip_ms =
+        meter->count && node->now - meter->trip_at < FRESH_MS ? meter->trips_ms[0] : 0;
+
+    if (link->check.unanswered > 2)
+        trip_ms =
+            MAX(trip_ms, (uint32_t)MIN(node->now - link->check.confirmed_at, MAX_TRIP_MS) / 2);
+    return (trip_ms - MIN(trip_ms, meter->least_ms)) * 1000;
+}
+
+struct olsr_congestion olsr_watch_congestion(struct olsr *node, unsigned id, time_ms now)
+{
+    struct iface *iface = iface_numbered(node, id);
+    struct olsr_congestion congestion = {0};
+
+    node->now = now;
+    congestion.realtime_nearby =
+        iface && (iface->realtime_until > now || iface->sample.realtime_permille);
+    FOR_EACH_LINK (link, node)
+        if (link->iface == iface && link->status == LINK_SYMMETRIC)
+            congestion.realtime_nearby |= airtime_has_realtime(&link->airtime);
+
+    FOR_EACH_LINK (link, node) {
+        if (link->iface != iface || link->status != LINK_SYMMETRIC)
+            continue;
+        congestion.capacity_kbps =
+            MAX(congestion.capacity_kbps, link_goodput_kbps(link, FRAME_LARGE));
+        congestion.queue_us = MAX(congestion.queue_us, queue_us(node, link));
+        if (congestion.realtime_nearby && airtime_has_realtime(&link->airtime))
+            check_urgently(node, link);
+    }
+    if (!congestion.capacity_kbps)
+        congestion.capacity_kbps = node->settings.default_bandwidth_kbps;
+    return congestion;
+}

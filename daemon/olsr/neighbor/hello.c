@@ -1,0 +1,323 @@
+/* Sending and reading HELLO (RFC 3626, 6 to 8). */
+#include "daemon/olsr/engine.h"
+
+#define TRIGGER_JITTER_MS 40
+#define TRIGGER_BURST     8
+
+/* Intervals without a change before HELLOs slow down. */
+#define CALM_INTERVALS 5
+
+/* Besides those that greet a newcomer, one HELLO in so many carries our name. */
+#define NAME_ODDS 64
+
+static uint32_t trigger_gap_ms(const struct olsr *node)
+{
+    return MIN(node->settings.trigger_interval_ms, node->settings.hello_interval_ms) / 2;
+}
+
+void hello_trigger(struct olsr *node, struct iface *only)
+{
+    FOR_EACH_IFACE (iface, node) {
+        if ((only && iface != only) || iface->triggered)
+            continue;
+
+        time_ms allowed_at = rate_next(&iface->triggers, trigger_gap_ms(node), TRIGGER_BURST);
+
+        iface->triggered = true;
+        schedule(&iface->hello_at, soon(node, TRIGGER_JITTER_MS) + MAX(allowed_at - node->now, 0));
+    }
+}
+
+static bool is_lossless(const struct olsr *node, const struct iface *iface)
+{
+    FOR_EACH_LINK (link, node)
+        if (link->iface == iface &&
+            (link->status != LINK_SYMMETRIC || MIN(loss_quality(link), link->nlq) < LQ_PERFECT))
+            return false;
+    return iface->link_count > 0;
+}
+
+/*
+ * After a change the HELLO is repeated soon, in case it was lost. At rest, on clean links, the gap
+ * doubles: a neighbour that misses one asks before it drops the link.
+ */
+static uint32_t next_gap_ms(struct olsr *node, struct iface *iface)
+{
+    uint32_t interval_ms = node->settings.hello_interval_ms;
+
+    if (!is_adaptive(node))
+        return interval_ms;
+    if (iface->triggered)
+        return interval_ms / 4;
+    if (node->now - iface->stirred_at < (time_ms)CALM_INTERVALS * interval_ms ||
+        node->settings.link_hysteresis || !is_lossless(node, iface))
+        return MIN(2 * iface->hello_gap_ms, interval_ms);
+
+    /* It asks from three quarters of the validity on. */
+    return MAX(interval_ms, MIN(interval_ms * 11 / 5, hello_validity_ms(node) / 15 * 11));
+}
+
+static struct wire_entry describe_link(const struct olsr *node, const struct iface *iface,
+                                       const struct link *link, bool with_use)
+{
+    const struct neighbor *neighbor = link->neighbor;
+    bool here = link->iface == iface;
+    struct wire_entry entry = {
+        .addr = here ? link->remote : neighbor->peer->addr,
+        .status = (uint8_t)(here ? link->status : LINK_ELSEWHERE),
+        .symmetric = neighbor->symmetric,
+        .mpr = neighbor->mpr,
+        .qmpr = neighbor->qmpr,
+        .lq = link->lq,
+        .nlq = link->nlq,
+        .bandwidth_kbps = speaks_qolsr(node) ? link->bandwidth_kbps : link_own_end_kbps(node, link),
+        .reverse_kbps = link->reported_kbps ? link->reported_kbps : link->bandwidth_kbps,
+        .service = link->service,
+        .echo = here ? delay_echo(node, link) : 0,
+    };
+
+    if (here && with_use) {
+        entry.use_kbps = link->airtime.use_kbps;
+        entry.realtime_use_kbps = link->airtime.realtime_use_kbps;
+    }
+    return entry;
+}
+
+/* Our dialect lists every parallel link; the RFC lists a neighbour elsewhere once, if at all. */
+static bool is_listed(const struct olsr *node, const struct iface *iface, const struct link *link)
+{
+    const struct link *other;
+
+    if (link->iface == iface)
+        return link->status != LINK_LOST || node->now < link->heard_until + hello_validity_ms(node);
+    if (link->status != LINK_SYMMETRIC || speaks_qolsr(node))
+        return link->status == LINK_SYMMETRIC;
+    LL_FOREACH (link->neighbor->links, other)
+        if (other->iface == iface && other->status != LINK_LOST)
+            return false;
+    return link == neighbor_merge_links(node, link->neighbor).best[CLASS_BEST_EFFORT];
+}
+
+static bool list_links(struct olsr *node, const struct iface *iface, struct wire_message *hello)
+{
+    bool with_use = false;
+
+    FOR_EACH_LINK (link, node)
+        with_use |= link->iface == iface && link->airtime.estimating;
+    FOR_EACH_LINK (link, node)
+        if (is_listed(node, iface, link) &&
+            !ARRAY_PUSH(hello->entries, describe_link(node, iface, link, with_use)))
+            return false;
+    return true;
+}
+
+static struct wire_policy own_policy(const struct olsr *node)
+{
+    struct wire_policy policy = {.present = true,
+                                 .realtime = (uint8_t)node->policies[CLASS_REALTIME].metric};
+
+    if (speaks_qolsr(node)) {
+        policy.best_effort = (uint8_t)node->policies[CLASS_BEST_EFFORT].metric;
+        policy.min_bandwidth_kbps = wire_round_bandwidth(node->settings.min_bandwidth_kbps);
+        policy.max_etx_tenths = (uint16_t)MIN(node->settings.max_etx_milli / 100, UINT16_MAX);
+    }
+    return policy;
+}
+
+/* Decides when the next HELLO is due; returns the longest that it may take. */
+static uint32_t plan_next(struct olsr *node, struct iface *iface)
+{
+    iface->hello_gap_ms = next_gap_ms(node, iface);
+    if (iface->hello_gap_ms > node->settings.hello_interval_ms)
+        iface->hello_at = soon(node, iface->hello_gap_ms / 10) + iface->hello_gap_ms * 9 / 10;
+    else
+        iface->hello_at = after_interval(node, iface->hello_gap_ms);
+    if (iface->triggered) {
+        iface->triggered = false;
+        iface->stirred_at = node->now;
+        rate_charge(&iface->triggers, trigger_gap_ms(node), TRIGGER_BURST, node->now);
+    }
+    return MAX(iface->hello_gap_ms, node->settings.hello_interval_ms);
+}
+
+void hello_send(struct olsr *node, struct iface *iface)
+{
+    struct wire_message *hello = output_begin(node, MESSAGE_HELLO, 1, hello_validity_ms(node));
+
+    hello->interval_ms = plan_next(node, iface);
+    hello->willingness = (uint8_t)node->settings.willingness;
+    hello->airtime = iface->told = iface->airtime;
+    hello->stamp = delay_stamp(node);
+    hello->policy = own_policy(node);
+    if (iface->name_repeats || !random_below(&node->random, NAME_ODDS))
+        names_sign(node, hello);
+    iface->name_repeats -= iface->name_repeats > 0;
+    if (keeps_in_sync(node)) {
+        hello->digest = reach_digest(node);
+        hello->tc_count = reach_tc_count(node);
+    }
+    discovery_add_handovers(node, hello);
+
+    if (list_links(node, iface, hello))
+        output_send(node, iface);
+    else
+        warn_refused(node, "to send a HELLO");
+    output_flush(node, iface);
+}
+
+static void compare_policy(struct olsr *node, const struct link *link,
+                           const struct wire_policy *theirs)
+{
+    struct wire_policy ours = own_policy(node);
+    const struct addr *neighbor = &link->neighbor->peer->addr;
+    char setting[100] = "";
+
+    if (!theirs->present)
+        return;
+    if (theirs->realtime != ours.realtime)
+        snprintf(setting, sizeof(setting), "routing.realtime is \"%s\" there and \"%s\" here",
+                 metric_name(theirs->realtime), metric_name(ours.realtime));
+    else if (theirs->best_effort != ours.best_effort)
+        snprintf(setting, sizeof(setting), "routing.best_effort is \"%s\" there and \"%s\" here",
+                 metric_name(theirs->best_effort), metric_name(ours.best_effort));
+    else if (theirs->min_bandwidth_kbps != ours.min_bandwidth_kbps)
+        snprintf(setting, sizeof(setting), "thresholds.min_bandwidth_kbps is %u there and %u here",
+                 theirs->min_bandwidth_kbps, ours.min_bandwidth_kbps);
+    else if (theirs->max_etx_tenths != ours.max_etx_tenths)
+        snprintf(setting, sizeof(setting), "thresholds.max_etx is %g there and %g here",
+                 theirs->max_etx_tenths / 10.0, ours.max_etx_tenths / 10.0);
+
+    if (setting[0]) {
+        node->dissenter = *neighbor;
+        warn_user(node, WARNING_POLICY,
+                  "metric mismatch with %s: %s; packets can loop until they agree",
+                  addr_text(neighbor).text, setting);
+    } else if (addr_equal(&node->dissenter, neighbor)) {
+        node->warnings[WARNING_POLICY].until = 0;
+    }
+}
+
+/* What the HELLO says of this very link; NULL if nothing. */
+static const struct wire_entry *entry_for_link(const struct link *link,
+                                               const struct wire_message *hello)
+{
+    FOR_EACH (entry, hello->entries)
+        if (entry->status != LINK_ELSEWHERE && addr_equal(&entry->addr, &link->iface->info.addr))
+            return entry;
+    return NULL;
+}
+
+/* RFC 3626, 7.1.1. */
+static void sense_link(struct olsr *node, struct link *link, const struct wire_message *hello)
+{
+    const struct wire_entry *entry = entry_for_link(link, hello);
+    bool listed_us = link->lists_us;
+
+    link->heard_until = node->now + link->validity_ms;
+    link->keep_until = MAX(link->keep_until, link->heard_until);
+    delay_note(node, link, hello, entry);
+    if (entry) {
+        if (link->reported_kbps != entry->bandwidth_kbps || link->reported_lq != entry->lq)
+            relays_invalidate(node);
+        link->reported_lq = entry->lq;
+        link->reported_kbps = entry->bandwidth_kbps;
+        link->lists_us = entry->status != LINK_LOST;
+        if (!link->lists_us)
+            link->symmetric_until = node->now;
+        else if (!link->check.failed || !is_adaptive(node))
+            check_confirm(node, link);
+    } else if (message_covers(hello, &link->iface->info.addr)) {
+        link->lists_us = false;
+    }
+
+    /* It is new, has restarted, or has not yet heard that we hear it. */
+    if (link->status == LINK_LOST || (listed_us && !link->lists_us) ||
+        (entry && entry->status == LINK_HEARD && link->status == LINK_SYMMETRIC))
+        hello_trigger(node, link->iface);
+    if (!link->lists_us || link->status != LINK_SYMMETRIC)
+        link->iface->name_repeats = MAX(link->iface->name_repeats, 1);
+    if (link->status != LINK_SYMMETRIC)
+        link_commit(node, link);
+    link_review(node, link);
+}
+
+static void read_selection(struct olsr *node, struct neighbor *neighbor,
+                           const struct wire_message *hello)
+{
+    bool listed = false, mpr = false, qmpr = false, first_qmpr = false, other_qmpr = false;
+
+    FOR_EACH (entry, hello->entries) {
+        if (!is_own_address(node, &entry->addr)) {
+            other_qmpr |= entry->qmpr;
+            continue;
+        }
+        listed = true;
+        mpr |= entry->mpr;
+        qmpr |= entry->qmpr;
+        first_qmpr |= entry->qmpr && !other_qmpr;
+    }
+    if (!listed)
+        return;
+    if (mpr != neighbor->mpr_selector || qmpr != neighbor->qmpr_selector ||
+        first_qmpr != neighbor->relies_on_us)
+        advert_note_selection(node, neighbor, mpr, qmpr, first_qmpr);
+}
+
+/* Only the RFC's dialects need the links in a HELLO to expire: ours says when one is gone. */
+static void read_neighborhood(struct olsr *node, struct link *link,
+                              const struct wire_message *hello)
+{
+    struct neighbor *neighbor = link->neighbor;
+    time_ms expires_at = hello->complete ? TIME_NEVER : node->now + link->validity_ms;
+    uint8_t willingness = MIN(hello->willingness, WILL_ALWAYS);
+    bool changed = facts_update(node, &link->two_hop, NULL, hello, expires_at);
+
+    if (changed || willingness != neighbor->willingness) {
+        node->surveyed &= willingness == neighbor->willingness;
+        neighbor->willingness = willingness;
+        relays_invalidate(node);
+        if (!speaks_olsrd(node))
+            topology_changed(node, CAUSE_HELLO, &neighbor->peer->addr);
+    }
+    read_selection(node, neighbor, hello);
+}
+
+/*
+ * Nothing collides on a full-duplex line, so a calm HELLO that is nearly due joins a neighbour's.
+ * The nodes fall into step, and wake once for all their HELLOs instead of once for each.
+ */
+static void join_in(struct olsr *node, struct iface *iface)
+{
+    if (iface->sample.duplex && !iface->triggered &&
+        iface->hello_gap_ms > node->settings.hello_interval_ms &&
+        iface->hello_at - node->now <= iface->hello_gap_ms / 3)
+        iface->hello_at = node->now;
+}
+
+void hello_receive(struct olsr *node, struct link *link, const struct wire_message *hello)
+{
+    bool was_symmetric = link->status == LINK_SYMMETRIC && link->lists_us;
+    bool reported = link->airtime.realtime_permille != hello->airtime.realtime_permille;
+
+    link->hello_at = node->now;
+    link->interval_ms = hello->interval_ms;
+    link->validity_ms = hello->header.validity_ms;
+    link->airtime = hello->airtime;
+    sense_link(node, link, hello);
+    compare_policy(node, link, &hello->policy);
+    names_learn(node, link->neighbor->peer, hello);
+
+    if (link->status == LINK_SYMMETRIC) {
+        read_neighborhood(node, link, hello);
+        gateway_receive(node, hello);
+        sync_compare(node, link, hello, !was_symmetric);
+    }
+
+    /* What one neighbour sends bears on our other links only where we add up such reports. */
+    if (reported || link->iface->airtime.estimating)
+        iface_measure(node, link->iface);
+    else
+        link_watch(node, link);
+    link_schedule(node, link);
+    join_in(node, link->iface);
+}

@@ -1,0 +1,293 @@
+/* The link set and the neighbour set (RFC 3626, 7 and 8). */
+#include "daemon/olsr/engine.h"
+
+/* A lost link is announced for one validity time, and remembered for its loss record. */
+#define LOST_LINK_HOLD_MS 30000
+
+/* How long news of a break may have been on its way. */
+#define NEWS_AGE_MS 100
+
+/* Where the link is, or would be. */
+static size_t link_position(const struct olsr *node, const struct iface *iface,
+                            const struct addr *remote)
+{
+    size_t low = 0, high = node->links.count;
+
+    while (low < high) {
+        const struct link *link = node->links.items[(low + high) / 2];
+        int order = addr_compare(&link->remote, remote);
+
+        if (order < 0 || (order == 0 && link->iface->id < iface->id))
+            low = (low + high) / 2 + 1;
+        else
+            high = (low + high) / 2;
+    }
+    return low;
+}
+
+struct link *link_find(const struct olsr *node, const struct iface *iface,
+                       const struct addr *remote)
+{
+    size_t position = link_position(node, iface, remote);
+    struct link *link = position < node->links.count ? node->links.items[position] : NULL;
+
+    return link && link->iface == iface && addr_equal(&link->remote, remote) ? link : NULL;
+}
+
+static struct neighbor *neighbor_get(struct olsr *node, struct peer *peer)
+{
+    if (peer->neighbor)
+        return peer->neighbor;
+    if (!ARRAY_RESERVE(node->neighbors, node->neighbors.count + 1))
+        return NULL;
+
+    struct neighbor **neighbors = node->neighbors.items;
+    struct neighbor *neighbor = calloc(1, sizeof(*neighbor));
+    size_t i = node->neighbors.count;
+
+    if (!neighbor)
+        return NULL;
+    for (; i && addr_compare(&neighbors[i - 1]->peer->addr, &peer->addr) > 0; i--)
+        neighbors[i] = neighbors[i - 1];
+    neighbors[i] = peer->neighbor = neighbor;
+    node->neighbors.count++;
+    neighbor->peer = peer;
+    peer->users++;
+    return neighbor;
+}
+
+static void neighbor_remove(struct olsr *node, struct neighbor *neighbor)
+{
+    size_t kept = 0;
+
+    FOR_EACH_NEIGHBOR (other, node)
+        if (other != neighbor)
+            node->neighbors.items[kept++] = other;
+    node->neighbors.count = kept;
+    neighbor->peer->neighbor = NULL;
+    neighbor->peer->users--;
+    free(neighbor);
+}
+
+static void link_remove(struct olsr *node, struct link *link)
+{
+    size_t position = link_position(node, link->iface, &link->remote);
+
+    link->removed = true;
+    link_break(node, link);
+    memmove(&node->links.items[position], &node->links.items[position + 1],
+            (--node->links.count - position) * sizeof(*node->links.items));
+    link->iface->link_count--;
+    LL_DELETE(link->neighbor->links, link);
+    if (!link->neighbor->links)
+        neighbor_remove(node, link->neighbor);
+    facts_expire(node, &link->two_hop, NULL, TIME_NEVER);
+    free(link);
+}
+
+static int compare_links(const struct link *a, const struct link *b)
+{
+    return a->iface != b->iface ? COMPARE(a->iface->id, b->iface->id)
+                                : addr_compare(&a->remote, &b->remote);
+}
+
+static struct link *link_create(struct olsr *node, struct iface *iface, const struct addr *remote,
+                                struct peer *peer)
+{
+    if (node->links.count >= OLSR_MAX_LINKS || !ARRAY_RESERVE(node->links, node->links.count + 1))
+        return NULL;
+
+    struct link *link = calloc(1, sizeof(*link));
+    struct neighbor *neighbor = link ? neighbor_get(node, peer) : NULL;
+    size_t position = link_position(node, iface, remote);
+
+    if (!neighbor) {
+        free(link);
+        return NULL;
+    }
+    *link =
+        (struct link){.neighbor = neighbor, .iface = iface, .remote = *remote, .status = LINK_LOST};
+    link->loss.pending = node->settings.link_hysteresis;
+    memmove(&node->links.items[position + 1], &node->links.items[position],
+            (node->links.count++ - position) * sizeof(*node->links.items));
+    node->links.items[position] = link;
+    iface->link_count++;
+    LL_INSERT_INORDER(neighbor->links, link, compare_links);
+    link_ask_radio(node, link);
+    return link;
+}
+
+struct link *link_get(struct olsr *node, struct iface *iface, const struct addr *remote,
+                      const struct addr *originator)
+{
+    struct link *link = link_find(node, iface, remote);
+
+    if (link && addr_equal(&link->neighbor->peer->addr, originator))
+        return link;
+    if (link)
+        link_remove(node, link); /* the neighbour has a new main address */
+
+    if (is_own_address(node, remote)) {
+        warn_user(node, WARNING_DUPLICATE, "duplicate address: node %s also uses %s",
+                  addr_text(originator).text, addr_text(remote).text);
+        return NULL;
+    }
+
+    struct peer *peer = addr_is_routable(remote) ? peer_get(node, originator) : NULL;
+
+    link = peer ? link_create(node, iface, remote, peer) : NULL;
+    if (peer && !link)
+        warn_refused(node, "a new neighbour");
+    return link;
+}
+
+static void neighbor_review(struct neighbor *neighbor)
+{
+    const struct link *link;
+
+    neighbor->symmetric = false;
+    LL_FOREACH (neighbor->links, link)
+        neighbor->symmetric |= link->status == LINK_SYMMETRIC;
+    if (!neighbor->symmetric)
+        *neighbor = (struct neighbor){
+            .peer = neighbor->peer, .links = neighbor->links, .willingness = neighbor->willingness};
+}
+
+static enum link_status current_status(const struct link *link, time_ms now)
+{
+    if (link->loss.pending || MAX(link->heard_until, link->symmetric_until) <= now)
+        return LINK_LOST;
+    return link->symmetric_until > now ? LINK_SYMMETRIC : LINK_HEARD;
+}
+
+static const char *why_down(const struct olsr *node, const struct link *link)
+{
+    if (link->removed)
+        return "an interface or address has gone or changed";
+    if (link->loss.pending)
+        return "too many packets were lost";
+    if (link->check.failed)
+        return "it did not answer quick checks";
+    if (link->heard_until > node->now)
+        return "it no longer hears us, or is leaving";
+    return node->now - link->hello_at < link->validity_ms ? "it was given up before it expired"
+                                                          : "it fell silent";
+}
+
+void link_review(struct olsr *node, struct link *link)
+{
+    enum link_status before = link->status, status = current_status(link, node->now);
+    bool symmetric = status == LINK_SYMMETRIC;
+
+    if (status == before)
+        return;
+    link->status = status;
+    if (status == LINK_LOST)
+        link->keep_until = node->now + MAX(LOST_LINK_HOLD_MS, hello_validity_ms(node));
+    hello_trigger(node, link->iface);
+    if (symmetric == (before == LINK_SYMMETRIC))
+        return;
+
+    if (symmetric)
+        link_commit(node, link);
+    else
+        facts_expire(node, &link->two_hop, NULL, TIME_NEVER);
+    event_link(node, link, symmetric ? "both ends hear each other" : why_down(node, link));
+    if (!symmetric && (link->check.failed || link->removed))
+        advert_note_break(node, link);
+    link->check.unanswered = 0;
+    neighbor_review(link->neighbor);
+    hello_trigger(node, NULL);
+    relays_invalidate(node);
+    advert_trigger(node, symmetric ? URGENCY_NEWS : URGENCY_LOSS);
+    node->surveyed = false;
+    topology_changed(node, symmetric ? CAUSE_LINK_UP : CAUSE_LINK_DOWN, &link->remote);
+}
+
+void link_break(struct olsr *node, struct link *link)
+{
+    link->heard_until = link->symmetric_until = node->now;
+    link_review(node, link);
+}
+
+void neighbor_note_break(struct olsr *node, struct neighbor *neighbor, const struct addr *local)
+{
+    struct link *link, *only = NULL;
+    unsigned count = 0;
+
+    LL_FOREACH (neighbor->links, link) {
+        if (link->status == LINK_SYMMETRIC && addr_equal(&link->iface->info.addr, local)) {
+            check_urgently(node, link);
+            only = link;
+            count++;
+        }
+    }
+
+    /* If it is unclear which link is meant, or the news may be old, the checks decide. */
+    if (count == 1 && node->now - only->check.confirmed_at > NEWS_AGE_MS) {
+        only->lists_us = false;
+        only->symmetric_until = node->now;
+        link_review(node, only);
+    }
+}
+
+void links_remove(struct olsr *node, const struct iface *iface)
+{
+    for (size_t i = node->links.count; i--;)
+        if (!iface || node->links.items[i]->iface == iface)
+            link_remove(node, node->links.items[i]);
+}
+
+static time_ms link_deadline(const struct olsr *node, const struct link *link)
+{
+    time_ms deadline = link->status == LINK_SYMMETRIC ? link->symmetric_until
+                       : link->status == LINK_HEARD   ? link->heard_until
+                                                      : link->keep_until;
+
+    if (node->settings.link_hysteresis && !link->loss.pending)
+        schedule(&deadline, link->loss.silent_at);
+    return MIN(deadline, check_deadline(node, link));
+}
+
+void links_schedule(struct olsr *node)
+{
+    node->links_at = TIME_NEVER;
+    FOR_EACH_LINK (link, node) {
+        link->deadline = link_deadline(node, link);
+        schedule(&node->links_at, link->deadline);
+    }
+}
+
+void link_schedule(struct olsr *node, struct link *link)
+{
+    if (link->deadline <= node->links_at)
+        links_schedule(node);
+    link->deadline = link_deadline(node, link);
+    schedule(&node->links_at, link->deadline);
+}
+
+void links_run(struct olsr *node)
+{
+    for (size_t i = node->links.count; i--;) {
+        struct link *link = node->links.items[i];
+
+        loss_note_silence(node, link);
+        link_review(node, link);
+        if (link->status == LINK_LOST && link->keep_until <= node->now)
+            link_remove(node, link);
+    }
+    FOR_EACH_IFACE (iface, node)
+        check_run(node, iface);
+    links_schedule(node);
+}
+
+const fact_list *neighbor_two_hop(const struct neighbor *neighbor)
+{
+    const struct link *link, *latest = neighbor->links;
+
+    LL_FOREACH (neighbor->links, link)
+        if (link->status == LINK_SYMMETRIC &&
+            (latest->status != LINK_SYMMETRIC || link->hello_at > latest->hello_at))
+            latest = link;
+    return &latest->two_hop;
+}

@@ -1,0 +1,205 @@
+/*
+ * Asks a neighbour whether it still hears us. Before a link expires, that saves one which is
+ * merely lossy. While real-time traffic depends on a link, it finds a break within a second.
+ */
+#include "daemon/olsr/engine.h"
+
+#define IN_USE_HOLD_MS  3000
+#define URGENT_PAUSE_MS 200 /* from an answer to the next query */
+#define URGENT_RETRY_MS 50
+
+/* Unanswered queries that condemn a link: the first for a clean one, the last for a lossy one. */
+#define MIN_TRIES 10
+#define MAX_TRIES 40
+
+/* Queries in the last quarter of a link's validity. */
+#define EXPIRY_TRIES 12
+
+#define ANSWER_GAP_MS 5
+#define ANSWER_BURST  50
+
+static bool is_urgent(const struct olsr *node, const struct link *link)
+{
+    return link->check.urgent_until > node->now || link->check.suspect;
+}
+
+time_ms check_deadline(const struct olsr *node, const struct link *link)
+{
+    const struct check *check = &link->check;
+
+    if (!is_adaptive(node))
+        return TIME_NEVER;
+    if (link->status != LINK_SYMMETRIC)
+        return check->failed && link->lists_us && check->retry_at <= link->hello_at ? link->hello_at
+                                                                                    : TIME_NEVER;
+    if (check->unanswered || check->suspect)
+        return check->retry_at;
+    if (check->urgent_until > MAX(node->now, check->confirmed_at + URGENT_PAUSE_MS))
+        return check->confirmed_at + URGENT_PAUSE_MS;
+    return link->symmetric_until - link->validity_ms / 4;
+}
+
+/* Enough that chance alone all but never fails them all. */
+static uint32_t tries_allowed(const struct link *link)
+{
+    uint32_t exchange_permille =
+        (uint32_t)loss_quality(link) * link->reported_lq * PERMILLE / (LQ_PERFECT * LQ_PERFECT);
+    uint32_t miss_permille = MAX(link->check.miss_permille, PERMILLE - exchange_permille);
+
+    return MIN(MIN_TRIES + 2 * (MAX_TRIES - MIN_TRIES) * miss_permille / PERMILLE, MAX_TRIES);
+}
+
+void check_confirm(struct olsr *node, struct link *link)
+{
+    link->symmetric_until = link->heard_until = node->now + link->validity_ms;
+    link->check.confirmed_at = node->now;
+    link->check.unanswered = 0;
+    link->check.suspect = false;
+}
+
+/* Whether to ask now, rather than give up. */
+static bool take_try(struct olsr *node, struct link *link)
+{
+    struct check *check = &link->check;
+    bool urgent = is_urgent(node, link) && link->status == LINK_SYMMETRIC;
+
+    if (urgent && check->unanswered >= tries_allowed(link)) {
+        check->failed = true;
+        check->suspect = false;
+        check->retry_at = node->now + 1;
+        link_break(node, link);
+        return false;
+    }
+    check->unanswered++;
+    check->retry_at =
+        node->now + (urgent ? URGENT_RETRY_MS : MAX(link->validity_ms / 4 / EXPIRY_TRIES, 10));
+    return true;
+}
+
+static bool list_link(const struct olsr *node, struct wire_message *message,
+                      const struct link *link)
+{
+    message->stamp = delay_stamp(node);
+    return ARRAY_PUSH(message->entries,
+                      (struct wire_entry){.addr = link->remote, .echo = delay_echo(node, link)});
+}
+
+/* Whether a link in use is past the middle of its pause. */
+static bool is_nearly_due(const struct olsr *node, const struct link *link)
+{
+    return link->status == LINK_SYMMETRIC && is_urgent(node, link) && !link->check.unanswered &&
+           check_deadline(node, link) <= node->now + URGENT_PAUSE_MS / 2;
+}
+
+static void ask(struct olsr *node, struct iface *iface, bool early)
+{
+    struct wire_message *query = output_begin(node, MESSAGE_CHECK, 1, 0);
+
+    FOR_EACH_LINK (link, node)
+        if (link->iface == iface &&
+            (check_deadline(node, link) <= node->now || (early && is_nearly_due(node, link))) &&
+            take_try(node, link) && !list_link(node, query, link))
+            warn_refused(node, "to check a link");
+    if (!query->entries.count)
+        return;
+    query->query = true;
+    output_send(node, iface);
+    output_flush(node, iface);
+}
+
+void check_run(struct olsr *node, struct iface *iface)
+{
+    ask(node, iface, false);
+}
+
+/* Our own queries ride along, which saves a relay up to half its packets. */
+static void answer(struct olsr *node, const struct link *link)
+{
+    struct wire_message *message = output_begin(node, MESSAGE_CHECK, 1, 0);
+
+    if (rate_take(&link->iface->answers, ANSWER_GAP_MS, ANSWER_BURST, node->now) &&
+        list_link(node, message, link)) {
+        output_send(node, link->iface);
+        ask(node, link->iface, true);
+        output_flush(node, link->iface);
+        links_schedule(node);
+    }
+}
+
+static void take_answer(struct olsr *node, struct link *link)
+{
+    struct check *check = &link->check;
+
+    if (!link->lists_us)
+        return;
+    if (link->status == LINK_SYMMETRIC) {
+        for (uint32_t i = 1; i < MIN(check->unanswered, MAX_TRIES); i++)
+            check->miss_permille += (PERMILLE - check->miss_permille) / 16;
+        check->miss_permille -= (check->miss_permille + 31) / 32;
+    }
+    check->failed = false;
+    check_confirm(node, link);
+    link_review(node, link);
+    links_schedule(node);
+}
+
+void check_receive(struct olsr *node, struct link *link, const struct wire_message *message)
+{
+    FOR_EACH (entry, message->entries) {
+        if (!addr_equal(&entry->addr, &link->iface->info.addr))
+            continue;
+        delay_note(node, link, message, entry);
+        if (message->query)
+            answer(node, link);
+        else
+            take_answer(node, link);
+        return;
+    }
+}
+
+void check_urgently(struct olsr *node, struct link *link)
+{
+    link->check.urgent_until = node->now + IN_USE_HOLD_MS;
+    schedule(&node->links_at, check_deadline(node, link));
+}
+
+void check_suspect(struct olsr *node, struct link *link)
+{
+    if (link->status != LINK_SYMMETRIC || is_urgent(node, link))
+        return;
+    link->check.suspect = true;
+    link->check.unanswered = 0;
+    link->check.retry_at = node->now;
+    schedule(&node->links_at, check_deadline(node, link));
+}
+
+static struct link *symmetric_link(const struct olsr *node, unsigned iface,
+                                   const struct addr *remote)
+{
+    struct link *link =
+        iface_numbered(node, iface) ? link_find(node, node->ifaces[iface], remote) : NULL;
+
+    return link && link->status == LINK_SYMMETRIC ? link : NULL;
+}
+
+void olsr_link_in_use(struct olsr *node, unsigned iface, const struct addr *remote, time_ms now)
+{
+    struct link *link = symmetric_link(node, iface, remote);
+
+    node->now = now;
+    if (!link)
+        return;
+    check_urgently(node, link);
+    link->iface->realtime_until = link->check.urgent_until;
+}
+
+void olsr_link_failed(struct olsr *node, unsigned iface, const struct addr *remote, time_ms now)
+{
+    struct link *link = symmetric_link(node, iface, remote);
+
+    node->now = now;
+    if (link && is_adaptive(node))
+        check_urgently(node, link);
+    else if (link)
+        link_break(node, link);
+}

@@ -1,0 +1,349 @@
+/* From samples and neighbours' reports to each link's available bandwidth and ETX. */
+#include "daemon/olsr/engine.h"
+
+/* olsrd counts a link as broken below this quality, and as Ethernet above the other. */
+#define OLSRD_MIN_LQ      25
+#define OLSRD_ETHERNET_LQ 243
+
+/* A change in our real-time share that neighbours should hear of at once. */
+#define REALTIME_STEP_PERMILLE 30
+
+/* While real-time traffic disturbs a radio, further HELLOs would only add to the collisions. */
+#define DISTURBED_REALTIME_STEP_PERMILLE 100
+#define DISTURBED_IDLE_STEP_PERMILLE     250
+
+/* Chance collisions leave a good radio link with about this much of LQ x NLQ. */
+#define CLEAN_EXCHANGE_PERMILLE 750
+
+/* So sudden a rise in a link's retries may be a neighbour that has gone. */
+#define SUSPECT_RETRY_PERMILLE 200
+
+/* A saturated channel still lets a contender in; this also keeps noise near zero from mattering. */
+#define MIN_ROUTING_IDLE_PERMILLE 10
+
+uint32_t dialect_etx(const struct olsr *node, uint8_t lq, uint8_t nlq)
+{
+    if (node->settings.dialect == DIALECT_RFC3626)
+        return ETX_ONE;
+    if (speaks_olsrd(node) && MIN(lq, nlq) < OLSRD_MIN_LQ)
+        return UINT32_MAX;
+    if (node->settings.dialect != DIALECT_OLSRD_FFETH)
+        return qos_etx(lq, nlq);
+    if (lq == LQ_PERFECT && nlq == LQ_PERFECT)
+        return ETX_ONE / 10;
+    return qos_etx((uint8_t)MIN(lq + 1, LQ_PERFECT), (uint8_t)MIN(nlq + 1, LQ_PERFECT));
+}
+
+struct qos_weight link_weight(const struct olsr *node, const struct link *link)
+{
+    return (struct qos_weight){link->bandwidth_kbps, dialect_etx(node, link->lq, link->nlq)};
+}
+
+/*
+ * A radio knows the retries only of links that it uses, and an untried link beside a hidden sender
+ * would look perfect. Lost broadcasts tell what to expect; a long frame fares like two of them.
+ * Returns what is left of the radio's goodput, after the retries that it has counted already.
+ */
+static uint32_t expected_permille(const struct link *link)
+{
+    uint32_t exchange = (uint32_t)link->lq * link->nlq * PERMILLE / (LQ_PERFECT * LQ_PERFECT);
+
+    if (!iface_listens(link->iface) || !link->lq || !link->nlq ||
+        exchange >= CLEAN_EXCHANGE_PERMILLE)
+        return PERMILLE;
+
+    uint64_t share = exchange * PERMILLE / CLEAN_EXCHANGE_PERMILLE;
+
+    share = share * share * (PERMILLE + link->radio.retry_permille) / PERMILLE / PERMILLE;
+    return (uint32_t)MIN(share + 1, PERMILLE);
+}
+
+uint32_t link_goodput_kbps(const struct link *link, enum frame_size size)
+{
+    const uint32_t *goodput_kbps = link->radio.goodput_kbps;
+    uint32_t ours = link->iface->airtime.capacity_kbps, theirs = link->airtime.capacity_kbps;
+
+    if (goodput_kbps[FRAME_LARGE]) {
+        uint64_t kbps = goodput_kbps[size] ? goodput_kbps[size] : goodput_kbps[FRAME_LARGE];
+
+        return (uint32_t)MAX(kbps * expected_permille(link) / PERMILLE, 1);
+    }
+    return ours && theirs ? MIN(ours, theirs) : MAX(ours, theirs);
+}
+
+static uint32_t idle_permille(const struct wire_airtime *airtime, bool for_routing)
+{
+    if (!airtime->present)
+        return PERMILLE;
+    return for_routing ? MAX(airtime->routing_idle_permille, MIN_ROUTING_IDLE_PERMILLE)
+                       : airtime->idle_permille;
+}
+
+static uint32_t share_of_link(const struct olsr *node, const struct link *link,
+                              enum frame_size size, uint32_t permille)
+{
+    uint64_t goodput_kbps = link_goodput_kbps(link, size);
+
+    if (!goodput_kbps)
+        goodput_kbps = node->settings.default_bandwidth_kbps;
+    return (uint32_t)(link->radio.dedicated ? goodput_kbps : goodput_kbps * permille / PERMILLE);
+}
+
+uint32_t link_own_end_kbps(const struct olsr *node, const struct link *link)
+{
+    return MAX(share_of_link(node, link, FRAME_LARGE, idle_permille(&link->iface->airtime, true)),
+               1);
+}
+
+uint32_t link_available_kbps(const struct olsr *node, const struct link *link, enum frame_size size,
+                             bool for_routing)
+{
+    uint32_t ours = idle_permille(&link->iface->airtime, for_routing);
+    uint32_t theirs = idle_permille(&link->airtime, for_routing);
+    uint32_t kbps = share_of_link(node, link, size, MIN(ours, theirs));
+
+    return speaks_olsrd(node) && link->reported_kbps ? MIN(kbps, link->reported_kbps) : kbps;
+}
+
+void link_ask_radio(struct olsr *node, struct link *link)
+{
+    link->radio = (struct probe_link){0};
+    if (node->host.link &&
+        !node->host.link(node->host.context, link->iface->id, &link->remote, &link->radio))
+        link->radio = (struct probe_link){0};
+}
+
+static uint8_t quality_on_wire(const struct olsr *node, const struct link *link, uint8_t lq)
+{
+    if (node->settings.dialect != DIALECT_OLSRD_FFETH)
+        return lq;
+    if (link->iface->info.ethernet)
+        return lq >= OLSRD_ETHERNET_LQ ? LQ_PERFECT : lq;
+    return lq ? (uint8_t)(lq - 1) : 0;
+}
+
+static enum sharing link_sharing(const struct link *link)
+{
+    const struct probe_sample *sample = &link->iface->sample;
+
+    if (link->radio.dedicated || sample->duplex)
+        return SHARING_DUPLEX;
+    return sample->scope != SCOPE_LINE || link->radio.goodput_kbps[FRAME_LARGE] ? SHARING_RADIO
+                                                                                : SHARING_PORT;
+}
+
+static uint8_t taken_percent(const struct olsr *node, const struct link *link)
+{
+    uint64_t width_kbps = link_available_kbps(node, link, FRAME_LARGE, true);
+    uint64_t free_kbps = link_available_kbps(node, link, FRAME_LARGE, false);
+
+    if (link->iface->overloaded)
+        return 100;
+    return (uint8_t)(width_kbps > free_kbps ? 100 - 100 * free_kbps / width_kbps : 0);
+}
+
+/* The figures for admission, damped against those last advertised. */
+static struct wire_service link_service(const struct olsr *node, const struct link *link)
+{
+    struct wire_service measured = {
+        .delay_tenths_ms = (uint16_t)MIN(delay_us(link) / 100, UINT16_MAX),
+        .sharing = (uint8_t)link_sharing(link),
+        .taken_percent = taken_percent(node, link),
+    };
+
+    return speaks_qolsr(node) ? steady_service(node, link, measured) : (struct wire_service){0};
+}
+
+bool link_commit(struct olsr *node, struct link *link)
+{
+    uint8_t lq = link->lq, nlq = link->nlq;
+    uint32_t kbps = link->bandwidth_kbps;
+    struct wire_service service = link->service;
+
+    /* Nothing rests on the figures of a link that is down, so they start afresh. */
+    if (link->status != LINK_SYMMETRIC) {
+        link->damper = (struct qos_damper){0};
+        link->damped_lq = 0;
+    }
+    link->damped_lq = steady_quality(node, link);
+    link->lq = quality_on_wire(node, link, link->damped_lq);
+    link->nlq = link->reported_lq;
+    qos_damp_bandwidth(&link->damper, steady_bandwidth_kbps(node, link),
+                       node->settings.bandwidth_change_percent);
+    if (node->settings.dialect != DIALECT_RFC3626)
+        link->bandwidth_kbps = wire_round_bandwidth(link->damper.class_kbps);
+    link->service = link_service(node, link);
+    return link->lq != lq || link->nlq != nlq || link->bandwidth_kbps != kbps ||
+           memcmp(&link->service, &service, sizeof(service)) != 0;
+}
+
+void link_watch(struct olsr *node, const struct link *link)
+{
+    if (link->status != LINK_SYMMETRIC)
+        return;
+
+    uint8_t lq = steady_quality(node, link);
+    struct qos_weight fresh = {
+        link->bandwidth_kbps,
+        dialect_etx(node, quality_on_wire(node, link, lq), link->reported_lq)};
+    bool mended = link_weight(node, link).etx == UINT32_MAX && fresh.etx != UINT32_MAX;
+    struct wire_service service = link_service(node, link);
+    bool may_wait = iface_listens(link->iface) && !link->iface->overloaded;
+
+    if (mended || (service.taken_percent != link->service.taken_percent && !may_wait) ||
+        qos_bandwidth_moved(&link->damper, steady_bandwidth_kbps(node, link),
+                            node->settings.bandwidth_change_percent))
+        advert_trigger(node, URGENCY_BANDWIDTH);
+    else if (lq != link->damped_lq || link->reported_lq != link->nlq ||
+             memcmp(&service, &link->service, sizeof(service)) != 0)
+        advert_trigger(node, URGENCY_QUALITY);
+}
+
+/* What the nodes around an interface send, as their HELLOs report it. */
+struct others {
+    uint64_t realtime_permille;           /* neighbours */
+    uint64_t use_kbps, realtime_use_kbps; /* within two hops */
+};
+
+/* Several neighbours may report the same node; `counted` has a flag for each peer. */
+static void add_two_hop_use(const struct olsr *node, const struct link *link, bool *counted,
+                            struct others *others)
+{
+    FOR_EACH (fact, link->two_hop) {
+        const struct link *direct = link_find(node, link->iface, &fact->addr);
+
+        if (!fact->use_kbps || fact->peer->own || counted[fact->peer->index] ||
+            (direct && direct->status != LINK_LOST))
+            continue;
+        counted[fact->peer->index] = true;
+        others->use_kbps += fact->use_kbps;
+        others->realtime_use_kbps += MIN(fact->realtime_use_kbps, fact->use_kbps);
+    }
+}
+
+static struct others others_around(const struct olsr *node, const struct iface *iface)
+{
+    bool *counted = iface->sample.scope == SCOPE_STATION
+                        ? calloc(node->peers.count + 1, sizeof(*counted))
+                        : NULL;
+    struct others others = {0};
+
+    FOR_EACH_LINK (link, node) {
+        if (link->iface != iface || link->status == LINK_LOST)
+            continue;
+        others.realtime_permille += link->airtime.realtime_permille;
+        others.use_kbps += link->airtime.use_kbps;
+        others.realtime_use_kbps += MIN(link->airtime.realtime_use_kbps, link->airtime.use_kbps);
+        if (counted)
+            add_two_hop_use(node, link, counted, &others);
+    }
+    free(counted);
+    return others;
+}
+
+static uint16_t idle_beside(uint64_t busy_permille, uint64_t excused_permille)
+{
+    return (uint16_t)(PERMILLE -
+                      MIN(busy_permille - MIN(excused_permille, busy_permille), PERMILLE));
+}
+
+static struct wire_airtime airtime_of(const struct olsr *node, const struct iface *iface)
+{
+    const struct probe_sample *sample = &iface->sample;
+    uint64_t busy = sample->busy_permille, realtime = sample->realtime_permille;
+    struct wire_airtime airtime = {
+        .present = true,
+        .estimating = sample->scope == SCOPE_STATION,
+        .capacity_kbps = sample->capacity_kbps,
+        .use_kbps = sample->use_kbps,
+        .realtime_use_kbps = sample->realtime_use_kbps,
+    };
+
+    if (sample->scope != SCOPE_LINE) {
+        struct others others = others_around(node, iface);
+
+        airtime.realtime_permille = (uint16_t)MIN(realtime, PERMILLE);
+        realtime += others.realtime_permille;
+        if (airtime.estimating) {
+            uint64_t capacity_kbps = sample->capacity_kbps ? sample->capacity_kbps
+                                                           : node->settings.default_bandwidth_kbps;
+
+            capacity_kbps = MAX(capacity_kbps, 1);
+            busy = (sample->use_kbps + others.use_kbps) * PERMILLE / capacity_kbps;
+            realtime =
+                (sample->realtime_use_kbps + others.realtime_use_kbps) * PERMILLE / capacity_kbps;
+            airtime.capacity_kbps = (uint32_t)((uint64_t)sample->capacity_kbps * 100 /
+                                               MAX(sample->overhead_percent, 100));
+        }
+    }
+    airtime.idle_permille = idle_beside(busy, 0);
+    airtime.routing_idle_permille = idle_beside(busy, realtime);
+    return airtime;
+}
+
+static bool has_moved(const struct olsr *node, uint32_t told, uint32_t value, uint32_t floor)
+{
+    struct qos_damper damper = {.anchor_kbps = MAX(told, floor)};
+
+    return qos_bandwidth_moved(&damper, MAX(value, floor), node->settings.bandwidth_change_percent);
+}
+
+static bool is_news(const struct olsr *node, const struct iface *iface)
+{
+    const struct wire_airtime *told = &iface->told, *now = &iface->airtime;
+    uint32_t slight_kbps = MAX(now->capacity_kbps / 20, 1);
+
+    if (steady_is_disturbed(node, iface))
+        return !told->realtime_permille != !now->realtime_permille ||
+               abs(told->routing_idle_permille - now->routing_idle_permille) >
+                   DISTURBED_IDLE_STEP_PERMILLE ||
+               abs(told->realtime_permille - now->realtime_permille) >
+                   DISTURBED_REALTIME_STEP_PERMILLE;
+    return has_moved(node, told->capacity_kbps, now->capacity_kbps, 1) ||
+           has_moved(node, told->routing_idle_permille, now->routing_idle_permille, 50) ||
+           has_moved(node, told->idle_permille, now->idle_permille, 200) ||
+           abs(told->realtime_permille - now->realtime_permille) > REALTIME_STEP_PERMILLE ||
+           (now->estimating && has_moved(node, told->use_kbps, now->use_kbps, slight_kbps));
+}
+
+void iface_measure(struct olsr *node, struct iface *iface)
+{
+    iface->airtime = airtime_of(node, iface);
+    steady_note_traffic(node, iface);
+    if (node->settings.dialect != DIALECT_RFC3626 && is_news(node, iface))
+        hello_trigger(node, iface);
+    FOR_EACH_LINK (link, node)
+        if (link->iface == iface)
+            link_watch(node, link);
+}
+
+void olsr_set_overloaded(struct olsr *node, unsigned id, bool overloaded, time_ms now)
+{
+    struct iface *iface = iface_numbered(node, id);
+
+    node->now = now;
+    if (iface && iface->overloaded != overloaded) {
+        iface->overloaded = overloaded;
+        iface_measure(node, iface);
+    }
+}
+
+void olsr_sample(struct olsr *node, unsigned id, const struct probe_sample *sample, time_ms now)
+{
+    struct iface *iface = iface_numbered(node, id);
+
+    node->now = now;
+    if (!iface)
+        return;
+    iface->sample = *sample;
+    FOR_EACH_LINK (link, node) {
+        uint32_t retry_permille = link->radio.retry_permille;
+
+        if (link->iface != iface)
+            continue;
+        link_ask_radio(node, link);
+        if (link->radio.retry_permille > retry_permille + SUSPECT_RETRY_PERMILLE)
+            check_suspect(node, link);
+    }
+    iface_measure(node, iface);
+}

@@ -1,0 +1,126 @@
+/* Lays out the two-hop neighbourhood for relay selection, and keeps the result. */
+#include "daemon/olsr/engine.h"
+
+#define SELECT_GAP_MS 100
+#define SELECT_BURST  8
+
+void relays_invalidate(struct olsr *node)
+{
+    schedule(&node->relays_at,
+             MAX(node->now, rate_next(&node->relay_rate, SELECT_GAP_MS, SELECT_BURST)));
+}
+
+/* The link in the direction towards us, as the neighbour advertises it. */
+static struct qos_weight inward_weight(const struct olsr *node, const struct link *link)
+{
+    return (struct qos_weight){link->reported_kbps, dialect_etx(node, link->reported_lq, link->lq)};
+}
+
+static bool add_ways(const struct olsr *node, struct qos_neighborhood *hood, uint32_t relay,
+                     const struct neighbor *neighbor, const struct link *link)
+{
+    struct qos_weight near = inward_weight(node, link);
+
+    if (!ARRAY_PUSH(hood->ways, (struct qos_way){neighbor->peer->index, QOS_NONE, near, {0}}))
+        return false;
+    FOR_EACH (fact, *neighbor_two_hop(neighbor)) {
+        const struct peer *target = peer_main(fact->peer);
+        struct qos_weight far = {fact->reverse_kbps, dialect_etx(node, fact->lq, fact->nlq)};
+
+        if (!fact->peer->own && !target->own && target != neighbor->peer &&
+            !ARRAY_PUSH(hood->ways, (struct qos_way){target->index, relay, near, far}))
+            return false;
+    }
+    return true;
+}
+
+static int compare_ways(const void *left, const void *right)
+{
+    const struct qos_way *a = left, *b = right;
+
+    return COMPARE(a->target, b->target);
+}
+
+/* Relay n is neighbour n. */
+static bool lay_out(const struct olsr *node, struct qos_neighborhood *hood)
+{
+    FOR_EACH_NEIGHBOR (neighbor, node) {
+        struct qos_relay relay = {neighbor->symmetric ? neighbor->willingness : WILL_NEVER,
+                                  neighbor->mpr, false};
+        const struct link *link;
+
+        LL_FOREACH (neighbor->links, link)
+            if (link->status == LINK_SYMMETRIC &&
+                !add_ways(node, hood, (uint32_t)hood->relays.count, neighbor, link))
+                return false;
+        if (!ARRAY_PUSH(hood->relays, relay))
+            return false;
+    }
+    ARRAY_SORT(hood->ways, compare_ways);
+    return true;
+}
+
+static bool select_for_classes(const struct olsr *node, struct qos_neighborhood *hood)
+{
+    return qos_select_qmprs(hood, &node->policies[CLASS_REALTIME]) &&
+           qos_select_qmprs(hood, &node->policies[CLASS_BEST_EFFORT]);
+}
+
+/* A gateway keeps Internet traffic that reaches it, so paths to other gateways go around it. */
+static bool select_qmprs(const struct olsr *node, struct qos_neighborhood *hood)
+{
+    bool any_gateway = false;
+
+    if (!select_for_classes(node, hood))
+        return false;
+    for (size_t i = 0; i < hood->relays.count; i++) {
+        if (gateway_uplink_kbps(node, node->neighbors.items[i]->peer, NULL)) {
+            hood->relays.items[i].willingness = WILL_NEVER;
+            any_gateway = true;
+        }
+    }
+    return !any_gateway || select_for_classes(node, hood);
+}
+
+static bool select_all(struct olsr *node, struct qos_neighborhood *hood, bool *changed)
+{
+    if (!lay_out(node, hood) || !qos_select_mprs(hood, node->settings.mpr_coverage))
+        return false;
+    for (size_t i = 0; i < hood->relays.count; i++) {
+        struct neighbor *neighbor = node->neighbors.items[i];
+        struct qos_relay *relay = &hood->relays.items[i];
+
+        *changed |= neighbor->mpr != relay->selected;
+        neighbor->mpr = relay->selected;
+        relay->preferred = neighbor->qmpr;
+        relay->selected = false;
+    }
+
+    /* In the other dialects every node advertises every link. */
+    if (speaks_qolsr(node) && !select_qmprs(node, hood))
+        return false;
+    for (size_t i = 0; i < hood->relays.count; i++) {
+        *changed |= node->neighbors.items[i]->qmpr != hood->relays.items[i].selected;
+        node->neighbors.items[i]->qmpr = hood->relays.items[i].selected;
+    }
+    return true;
+}
+
+void relays_select(struct olsr *node)
+{
+    struct qos_neighborhood hood = {0};
+    bool changed = false;
+
+    rate_spend(&node->relay_rate, SELECT_GAP_MS, node->now);
+    if (!select_all(node, &hood, &changed)) {
+        warn_refused(node, "to select relays");
+        relays_invalidate(node);
+    }
+    ARRAY_FREE(hood.relays);
+    ARRAY_FREE(hood.ways);
+
+    if (changed)
+        hello_trigger(node, NULL);
+    if (changed && node->settings.tc_redundancy == TC_MPRS)
+        advert_trigger(node, URGENCY_NEWS);
+}

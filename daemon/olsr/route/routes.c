@@ -1,0 +1,226 @@
+/* From paths to routes (RFC 3626, 10 and 12.6), and from one table to the next by differences. */
+#include "spf.h"
+
+/* Searches are spaced by the size of the mesh, to keep them to a small share of the time. */
+#define SEARCH_GAP_MS    20
+#define FACTS_PER_GAP_MS 50
+#define RETRY_MS         1000
+
+/* A node that is, or leads to, a destination. */
+struct owner {
+    struct prefix destination;
+    bool announced; /* by HNA, which yields to a node's own address */
+    const struct peer *peer;
+};
+
+typedef ARRAY(struct owner) owner_list;
+
+void routes_invalidate(struct olsr *node, enum cause cause, const struct addr *subject)
+{
+    struct blame *blame = &node->blame;
+
+    blame->more |= cause != CAUSE_NONE && blame->cause != CAUSE_NONE &&
+                   !(subject && addr_equal(subject, &blame->subject));
+    if (cause > blame->cause)
+        *blame = (struct blame){cause, subject ? *subject : (struct addr){0}, blame->more};
+    node->changed_at = node->now;
+    if (node->host.route || gateway_mode(node) != GATEWAY_PROACTIVE)
+        schedule(&node->routes_at, MAX(node->now, node->routes_from));
+}
+
+static bool is_ours(const struct olsr *node, const struct prefix *prefix)
+{
+    FOR_EACH (own, node->announce)
+        if (prefix_compare(own, prefix) == 0)
+            return true;
+    return prefix->length == 8 * family_size(prefix->addr.family) &&
+           is_own_address(node, &prefix->addr);
+}
+
+static bool add_owner(const struct olsr *node, owner_list *owners, struct owner owner)
+{
+    return is_ours(node, &owner.destination) ||
+           !settings_permit(node, &owner.destination, owner.announced) ||
+           ARRAY_PUSH(*owners, owner);
+}
+
+static bool list_destinations(const struct olsr *node, owner_list *owners, const struct peer *peer)
+{
+    bool ok = add_owner(node, owners, (struct owner){prefix_of_host(&peer->addr), false, peer});
+    const struct link *link;
+
+    FOR_EACH (fact, peer->facts) {
+        if (fact->kind == ENTRY_ALIAS)
+            ok = ok &&
+                 add_owner(node, owners, (struct owner){prefix_of_host(&fact->addr), false, peer});
+        else if (fact->kind == ENTRY_PREFIX && fact->prefix_length)
+            ok = ok && add_owner(node, owners,
+                                 (struct owner){{fact->addr, fact->prefix_length}, true, peer});
+    }
+    LL_FOREACH (peer->neighbor ? peer->neighbor->links : NULL, link)
+        if (link->status == LINK_SYMMETRIC && !addr_equal(&link->remote, &peer->addr))
+            ok = ok && add_owner(node, owners,
+                                 (struct owner){prefix_of_host(&link->remote), false, peer});
+    return ok;
+}
+
+static int compare_owners(const void *left, const void *right)
+{
+    const struct owner *a = left, *b = right;
+    int order = prefix_compare(&a->destination, &b->destination);
+
+    if (!order)
+        order = COMPARE(a->announced, b->announced);
+    return order ? order : addr_compare(&a->peer->addr, &b->peer->addr);
+}
+
+static bool is_better(const struct plan *plan, const struct way *a, const struct way *b)
+{
+    if (a->fallback != b->fallback)
+        return b->fallback;
+    if (plan->node->policies[a->tree - a->layout->trees].metric == METRIC_WIDEST) {
+        uint32_t a_kbps = qos_path_weight(&a->layout->graph, a->tree, a->path).width_kbps;
+        uint32_t b_kbps = qos_path_weight(&b->layout->graph, b->tree, b->path).width_kbps;
+
+        if (a_kbps != b_kbps)
+            return a_kbps > b_kbps;
+    }
+    return a->path->cost < b->path->cost;
+}
+
+static bool visit_route(const struct plan *plan, enum traffic_class traffic,
+                        const struct prefix *destination, const struct way *way,
+                        route_visitor *visit, void *context)
+{
+    if (!way->path)
+        return true;
+
+    const struct link *link = way_link(plan, way);
+    struct olsr_route route = {*destination, link->remote, (uint8_t)link->iface->id,
+                               (uint8_t)traffic};
+
+    return visit(context, &route, way);
+}
+
+static bool visit_class(const struct plan *plan, const owner_list *owners,
+                        enum traffic_class traffic, route_visitor *visit, void *context)
+{
+    struct prefix everywhere = {.addr.family = plan->node->address.family};
+    struct way best = plan_way_out(plan, traffic);
+    bool ok = visit_route(plan, traffic, &everywhere, &best, visit, context);
+
+    for (size_t i = 0; ok && i < owners->count;) {
+        const struct owner *first = &owners->items[i];
+
+        best = plan_way(&plan->mesh, traffic, first->peer->index);
+        for (i++; i < owners->count &&
+                  prefix_compare(&owners->items[i].destination, &first->destination) == 0;
+             i++) {
+            struct way way = plan_way(&plan->mesh, traffic, owners->items[i].peer->index);
+
+            if (owners->items[i].announced == first->announced && is_better(plan, &way, &best))
+                best = way;
+        }
+        ok = visit_route(plan, traffic, &first->destination, &best, visit, context);
+    }
+    return ok;
+}
+
+bool plan_each_route(const struct plan *plan, route_visitor *visit, void *context)
+{
+    owner_list owners = {0};
+    bool ok = true;
+
+    FOR_EACH_PEER (peer, plan->node)
+        if (plan_way(&plan->mesh, CLASS_BEST_EFFORT, peer->index).path)
+            ok = ok && list_destinations(plan->node, &owners, peer);
+    ARRAY_SORT(owners, compare_owners);
+    for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++)
+        ok = ok && visit_class(plan, &owners, traffic, visit, context);
+    ARRAY_FREE(owners);
+    return ok;
+}
+
+static bool collect(void *context, const struct olsr_route *route, const struct way *way)
+{
+    route_list *routes = context;
+
+    (void)way;
+    return ARRAY_PUSH(*routes, *route);
+}
+
+static int compare_routes(const struct olsr_route *a, const struct olsr_route *b)
+{
+    if (!a || !b)
+        return a ? -1 : 1;
+    return a->traffic != b->traffic ? COMPARE(a->traffic, b->traffic)
+                                    : prefix_compare(&a->destination, &b->destination);
+}
+
+static void report_differences(struct olsr *node, const route_list *routes)
+{
+    for (size_t i = 0, j = 0; i < node->routes.count || j < routes->count;) {
+        const struct olsr_route *before = i < node->routes.count ? &node->routes.items[i] : NULL;
+        const struct olsr_route *after = j < routes->count ? &routes->items[j] : NULL;
+        int order = compare_routes(before, after);
+
+        i += order <= 0;
+        j += order >= 0;
+        if (order == 0 && memcmp(before, after, sizeof(*after)) == 0)
+            continue;
+        before = order <= 0 ? before : NULL;
+        after = order >= 0 ? after : NULL;
+        node->counters.route_changes++;
+        node->names_dirty |= order != 0;
+        node->host.route(node->host.context, before, after);
+        event_route(node, before, after);
+    }
+}
+
+static void note_gateways(struct olsr *node, const struct plan *plan)
+{
+    struct gateway_choice choices[CLASS_COUNT] = {0};
+
+    for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
+        struct way way = plan_way_out(plan, traffic);
+        const struct peer *gateway = way_gateway(plan, &way);
+
+        if (gateway)
+            choices[traffic] =
+                (struct gateway_choice){gateway->addr, way_link(plan, &way)->neighbor->peer->addr,
+                                        gateway_uplink_kbps(node, gateway, NULL)};
+    }
+    discovery_note_choices(node, choices);
+}
+
+void routes_run(struct olsr *node)
+{
+    route_list routes = {0};
+    struct plan plan;
+    bool ok = plan_make(&plan, node) &&
+              (!node->host.route || (ARRAY_RESERVE(routes, node->routes.count) &&
+                                     plan_each_route(&plan, collect, &routes)));
+
+    node->counters.route_searches++;
+    node->routes_from = node->now + SEARCH_GAP_MS + (time_ms)(node->fact_count / FACTS_PER_GAP_MS);
+    if (ok)
+        note_gateways(node, &plan);
+    plan_free(&plan);
+    if (!ok) {
+        ARRAY_FREE(routes);
+        warn_refused(node, "to update the routes");
+        schedule(&node->routes_at, node->now + RETRY_MS);
+        return;
+    }
+    if (!node->host.route)
+        return;
+
+    report_differences(node, &routes);
+    node->blame = (struct blame){0};
+    free(node->routes.items);
+    node->routes = routes;
+    node->names_unchecked |= node->names_dirty;
+    if (node->names_dirty && node->host.names_changed)
+        node->host.names_changed(node->host.context);
+    node->names_dirty = false;
+}
