@@ -20,6 +20,8 @@ struct olsr_settings olsr_default_settings(void)
         .gateway_mode = GATEWAY_PROACTIVE,
         .gateway_zone_hops = 3,
         .gateway_interval_ms = 5000,
+        .automatic_flows = true,
+        .choose_queue = true,
     };
 }
 

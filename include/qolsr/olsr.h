@@ -78,6 +78,9 @@ struct olsr_settings {
      */
     const struct prefix *accept, *deny;
     size_t accept_count, deny_count;
+
+    bool automatic_flows; /* give each lasting real-time flow a path of its own */
+    bool choose_queue;    /* of 802.11, for real-time packets */
 };
 
 struct olsr_settings olsr_default_settings(void);
@@ -141,6 +144,13 @@ struct olsr_host {
     void (*event)(void *context, const struct olsr_event *event);
 
     struct logger log;
+
+    /*
+     * Sends a UDP payload to one neighbour, on that interface whatever the routes say. With
+     * `as_realtime` it waits in the queue of real-time packets. If this is NULL, it is broadcast.
+     */
+    void (*send_to)(void *context, unsigned iface, const struct addr *remote, const uint8_t *packet,
+                    size_t size, bool as_realtime);
 };
 
 struct olsr;

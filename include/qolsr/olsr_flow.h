@@ -1,6 +1,7 @@
 /*
- * Admitted flows. A flow's source floods its path and rate, so that every node counts it, and the
- * nodes on the path pin it there. Flows between the same addresses share one path.
+ * Real-time flows, each on a path of its own. The node where a flow enters the mesh notices it, or
+ * admits it in advance, and floods its path and rate. Every node counts it, and the nodes on the
+ * path pin it there. Flows between the same addresses share one path.
  */
 #ifndef QOLSR_OLSR_FLOW_H
 #define QOLSR_OLSR_FLOW_H
@@ -13,6 +14,23 @@
 
 /* After this long the neighbourhood of a new path has heard of it and reacted. */
 #define FLOW_SETTLE_MS 400
+
+/* The 802.11 queue that real-time packets wait in. */
+enum wifi_queue {
+    QUEUE_BY_DSCP,     /* the kernel's choice; also for a link that is no radio */
+    QUEUE_BEST_EFFORT, /* user priority 3: best effort's contention window, in a queue apart */
+    QUEUE_VIDEO,       /* user priority 5 */
+};
+
+static inline const char *wifi_queue_name(enum wifi_queue queue)
+{
+    return queue == QUEUE_BEST_EFFORT ? "best_effort" : queue == QUEUE_VIDEO ? "video" : "by_dscp";
+}
+
+static inline uint8_t wifi_queue_priority(enum wifi_queue queue)
+{
+    return queue == QUEUE_VIDEO ? 5 : 3;
+}
 
 struct olsr_flow_request {
     struct addr destination;
@@ -34,6 +52,12 @@ struct olsr_flow_view {
     struct addr bottleneck_from, bottleneck_to;
     uint32_t moves; /* how often it was admitted again */
     char reason[240];
+
+    bool automatic;          /* it was noticed, and its rate and packet size are as measured */
+    bool reported;           /* the far end has reported `loss_permille` and `delay_us` */
+    uint32_t loss_permille;  /* lately */
+    uint8_t queue;           /* enum wifi_queue, on the hop that leaves this node */
+    char moved_because[160]; /* why it last took a new path; empty if it never did */
 };
 
 /* Admits and pins a flow, or says in `answer` why not. */
@@ -58,6 +82,42 @@ struct olsr_pin {
 /* The host's `pins_changed` callback says when to look again. */
 void olsr_each_pin(const struct olsr *node, void (*visit)(void *context, const struct olsr_pin *),
                    void *context);
+
+/*
+ * The queue for real-time packets that leave by an interface. A record with a next hop of
+ * FAMILY_NONE stands for all next hops that have none of their own. `pins_changed` says when to
+ * look again. Without a record the DSCP decides.
+ */
+struct olsr_queue {
+    struct addr next_hop;
+    unsigned iface;
+    enum wifi_queue queue;
+};
+
+void olsr_each_queue(const struct olsr *node,
+                     void (*visit)(void *context, const struct olsr_queue *), void *context);
+
+/* The most records of each kind that a host need keep. */
+#define OLSR_MAX_FLOW_COUNTS 1024
+
+/* The real-time packets between two addresses, as the kernel has counted them. */
+struct olsr_flow_count {
+    struct addr source, destination; /* as they are in the mesh, after any NAT */
+
+    /* True: they came from the mesh, to end here or to go on. False: they enter the mesh here. */
+    bool received;
+    uint64_t packets, bytes; /* at the IP layer; running totals, which may start again from 0 */
+};
+
+/*
+ * Takes all the counts of the node's family. The host calls this as soon as real-time traffic
+ * begins after a quiet time, with each sample while there is any, and at olsr_count_deadline().
+ */
+void olsr_count_flows(struct olsr *node, const struct olsr_flow_count *counts, size_t count,
+                      time_ms now);
+
+/* When the engine wants fresh counts; TIME_NEVER while it knows of no traffic. */
+time_ms olsr_count_deadline(const struct olsr *node);
 
 /* Real-time traffic alone congests the interface: its links are advertised as full. */
 void olsr_set_overloaded(struct olsr *node, unsigned id, bool overloaded, time_ms now);

@@ -45,6 +45,8 @@ struct probe_sample {
 
     /* SCOPE_STATION: available = (capacity - use within two hops) * 100 / overhead_percent. */
     uint32_t overhead_percent;
+
+    uint32_t frequency_mhz; /* of a radio's primary channel; 0 if unknown, or not a radio */
 };
 
 enum frame_size {
