@@ -170,7 +170,7 @@ TEST(after_a_stall_all_that_waited_is_read_as_of_its_arrival)
     static uint8_t packet[UDP_MAX_PAYLOAD];
     static struct keyring no_keys;
     struct router router = {.keyring = &no_keys, .packet = packet};
-    struct port port = {.iface = &(struct iface){.router = &router}, .node = &router.nodes[0]};
+    struct port port = {.iface = &(struct iface){.router = &router}, .instance = router.instances};
     int ends[2];
 
     REQUIRE(socketpair(AF_UNIX, SOCK_DGRAM | SOCK_NONBLOCK, 0, ends) == 0 &&

@@ -46,15 +46,16 @@ static void add_warnings(const struct router *router, json_t *warnings)
     for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
         if (router->ifaces[i])
             add_iface_warnings(router->ifaces[i], warnings);
-    for (const struct node *node = router->nodes; node < router->nodes + FAMILY_COUNT; node++)
-        if (gateway_problem(node))
-            warn(warnings, "not offering an IPv%d gateway: %s", node->family,
-                 gateway_problem(node));
+    for (const struct instance *instance = router->instances;
+         instance < router->instances + FAMILY_COUNT; instance++)
+        if (gateway_problem(instance))
+            warn(warnings, "not offering an IPv%d gateway: %s", instance->family,
+                 gateway_problem(instance));
     if (marking_problem(router->marking))
         warn(warnings, "cannot mark packets with nftables: %s%s",
              strerror(marking_problem(router->marking)), marking_hint(router->marking));
-    if (router->rules_error)
-        warn(warnings, "cannot set the policy rules: %s", strerror(router->rules_error));
+    if (router->policy.rules_error)
+        warn(warnings, "cannot set the policy rules: %s", strerror(router->policy.rules_error));
     if (router->pins.refused)
         warn(warnings, "%zu pins of flows exceed the limits, and take the ordinary route",
              router->pins.refused);

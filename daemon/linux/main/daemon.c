@@ -3,7 +3,7 @@
 
 #include <errno.h>
 
-#include "instance.h"
+#include "claim.h"
 #include "notify.h"
 #include "privileges.h"
 #include "qolsr/control.h"
@@ -82,9 +82,9 @@ static struct view_source source(void *context)
     struct router *router = &((struct daemon *)context)->router;
 
     return (struct view_source){
-        .nodes = {router->nodes[0].engine, router->nodes[1].engine},
+        .nodes = {router->instances[0].engine, router->instances[1].engine},
         .now = clock_now(),
-        .changeable = {router->nodes[0].engine, router->nodes[1].engine},
+        .changeable = {router->instances[0].engine, router->instances[1].engine},
         .annotate = router_annotate,
         .context = router,
     };
@@ -181,7 +181,7 @@ bool daemon_run(const struct options *options, struct config *config, struct key
     /* From here on a signal waits for the loop, so that no half-done start is left behind. */
     watch_signals(&daemon);
 
-    bool done = may_route(error) && instance_claim(daemon.loop, &claim, log, error) &&
+    bool done = may_route(error) && claim_namespace(daemon.loop, &claim, log, error) &&
                 serve(&daemon, error);
 
     watch_close(daemon.loop, &claim);

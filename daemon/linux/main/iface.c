@@ -55,15 +55,15 @@ static void close_port(struct port *port, const char *problem, time_ms now)
     error_set(&port->problem, "%s", problem);
     if (!ev_is_active(&port->socket))
         return;
-    if (port->node->engine)
-        olsr_iface_down(port->node->engine, iface->number, now);
+    if (port->instance->engine)
+        olsr_iface_down(port->instance->engine, iface->number, now);
     watch_close(router->loop, &port->socket);
     port_forget_senders(port);
 }
 
 static bool open_port(struct port *port, struct error *problem)
 {
-    int fd = udp_open(&port->iface->device, port->node->family);
+    int fd = udp_open(&port->iface->device, port->instance->family);
 
     if (fd >= 0) {
         /* Packets are dated back, so they go before any event that tells the engine the time. */
@@ -72,7 +72,7 @@ static bool open_port(struct port *port, struct error *problem)
     }
     port->open_error = errno;
     return error_set(problem, "cannot open UDP port %d for IPv%d: %s%s", OLSR_PORT,
-                     port->node->family, strerror(port->open_error),
+                     port->instance->family, strerror(port->open_error),
                      port->open_error == EADDRINUSE ? " (is another OLSR daemon running?)" : "");
 }
 
@@ -80,7 +80,7 @@ static const struct netdev_address *best_address(const struct port *port,
                                                  const struct addr *shunned)
 {
     return netdevs_best_address(&port->iface->router->netdevs, port->iface->device.index,
-                                port->node->family, &port->address.addr, shunned);
+                                port->instance->family, &port->address.addr, shunned);
 }
 
 /* NULL, with the reason, if the port cannot run. */
@@ -94,7 +94,7 @@ static const struct netdev_address *usable_address(const struct port *port, stru
     else if (!device->running)
         error_set(problem, device->up ? "the interface has no carrier" : "the interface is down");
     else if (!address)
-        error_set(problem, "waiting for a routable IPv%d address", port->node->family);
+        error_set(problem, "waiting for a routable IPv%d address", port->instance->family);
     else if (address->rank == ADDRESS_DUPLICATE)
         error_set(problem, "duplicate address: a neighbour has %s too",
                   addr_text(&address->addr).text);
@@ -115,7 +115,7 @@ static bool run_port(struct port *port, struct error *problem, time_ms now)
 {
     const struct iface *iface = port->iface;
     const struct netdev_address *address = usable_address(port, problem);
-    struct olsr *engine = port->node->engine;
+    struct olsr *engine = port->instance->engine;
     bool was_open = ev_is_active(&port->socket);
 
     if (!address || (!engine && !error_set(problem, "out of memory")) ||
@@ -154,7 +154,7 @@ static void update_port(struct port *port, time_ms now)
     struct error problem = {""};
 
     port->open_error = 0;
-    if (!node_is_enabled(port->node) || !run_port(port, &problem, now))
+    if (!instance_is_enabled(port->instance) || !run_port(port, &problem, now))
         close_port(port, problem.text, now);
 }
 
@@ -183,7 +183,7 @@ static bool update_derived(struct iface *iface)
         &router->netdevs, iface->device.index, FAMILY_IPV6, &address, &(struct addr){0});
     bool present = own && addr_equal(&own->addr, &address);
     const struct netdev_address *other = best_address(port, &address);
-    bool wanted = node_is_enabled(port->node) && iface->device.up &&
+    bool wanted = instance_is_enabled(port->instance) && iface->device.up &&
                   (!other || (present && other->rank >= ADDRESS_TENTATIVE));
 
     iface->derived = present ? address : (struct addr){0};
@@ -205,6 +205,17 @@ static bool update_derived(struct iface *iface)
 }
 
 /* Interfaces */
+
+int netdevs_refresh(struct router *router)
+{
+    struct netdevs fresh = {0};
+    int result = netdevs_read(&fresh, router->rtnl);
+
+    netdevs_free(result == 0 ? &router->netdevs : &fresh);
+    if (result == 0)
+        router->netdevs = fresh;
+    return result;
+}
 
 static void detach(struct iface *iface, time_ms now)
 {
@@ -248,7 +259,7 @@ static struct iface *obtain_iface(struct router *router, const struct config_ifa
         return NULL;
     *iface = (struct iface){.router = router, .number = number, .settings = *settings};
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        iface->ports[i] = (struct port){.iface = iface, .node = &router->nodes[i]};
+        iface->ports[i] = (struct port){.iface = iface, .instance = &router->instances[i]};
     return router->ifaces[number] = iface;
 }
 
@@ -278,7 +289,7 @@ static void update_device(struct iface *iface, const struct config_iface *settin
     iface->device = device;
     iface->wireless = found && netdev_is_wireless(device.name);
     for (unsigned i = 0; i < FAMILY_COUNT && found; i++)
-        if (node_is_enabled(&router->nodes[i]))
+        if (instance_is_enabled(&router->instances[i]))
             sysctl_prepare_iface(&router->state, family_at(i), device.name,
                                  router->config->iface_count > 1, &router->log);
 
@@ -309,8 +320,8 @@ void ifaces_update(struct router *router, time_ms now)
         listed[count++] = iface;
     }
     if (addresses_changed) {
-        router_read_netdevs(router);
-        router_scan_soon(router, now);
+        netdevs_refresh(router);
+        rescan_soon(&router->rescan, now);
     }
 
     for (unsigned family = 0; family < FAMILY_COUNT; family++) {
@@ -319,8 +330,8 @@ void ifaces_update(struct router *router, time_ms now)
 
         for (size_t i = 0; i < count && !first; i++)
             first = usable_address(&listed[i]->ports[family], &unused);
-        if (node_is_enabled(&router->nodes[family]))
-            node_choose_address(&router->nodes[family], first ? &first->addr : NULL, now);
+        if (instance_is_enabled(&router->instances[family]))
+            instance_choose_address(&router->instances[family], first ? &first->addr : NULL, now);
         for (size_t i = 0; i < count; i++)
             update_port(&listed[i]->ports[family], now);
     }

@@ -1,47 +1,198 @@
-/* The claim is an abstract socket name, which belongs to the network namespace. */
-#include "instance.h"
-
-#include <errno.h>
-#include <sys/socket.h>
-#include <sys/un.h>
+/* One engine: its life, its main address, and the calls that it makes. */
+#include <sys/random.h>
+#include <time.h>
 #include <unistd.h>
 
-static void hang_up(struct ev_loop *loop, ev_io *claim, int events)
-{
-    int fd = accept4(claim->fd, NULL, NULL, SOCK_CLOEXEC);
+#include "qolsr/olsr_view.h"
+#include "router.h"
 
-    (void)loop, (void)events;
-    if (fd >= 0)
-        close(fd);
+static void send_packet(void *context, unsigned number, const uint8_t *packet, size_t size)
+{
+    const struct instance *instance = context;
+    struct iface *iface = instance->router->ifaces[number];
+    struct port *port = iface ? &iface->ports[family_index(instance->family)] : NULL;
+
+    if (port && ev_is_active(&port->socket))
+        port_send(port, packet, size);
 }
 
-bool instance_claim(struct ev_loop *loop, ev_io *claim, const struct logger *log,
-                    struct error *error)
+static void change_route(void *context, const struct olsr_route *before,
+                         const struct olsr_route *after)
 {
-    static const struct sockaddr_un name = {AF_UNIX, "\0qolsrd"};
-    const socklen_t name_size = offsetof(struct sockaddr_un, sun_path) + sizeof("qolsrd");
-    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    struct router *router = ((const struct instance *)context)->router;
 
-    if (fd < 0)
-        return error_set(error, "cannot open a socket: %s", strerror(errno));
-    if (bind(fd, (const struct sockaddr *)&name, name_size) == 0 && listen(fd, SOMAXCONN) == 0) {
-        watch_start(loop, claim, fd, hang_up, NULL);
-        return true;
+    fib_set_route(router->fib, after ? after : before, after != NULL);
+    router->pins.stale |= router->pins.offered > 0;
+}
+
+static bool describe_link(void *context, unsigned number, const struct addr *remote,
+                          struct probe_link *link)
+{
+    const struct instance *instance = context;
+    struct router *router = instance->router;
+    const struct iface *iface = router->ifaces[number];
+
+    if (!iface || !iface->device.has_mac)
+        return false;
+
+    const uint8_t *mac = neighbors_mac(
+        &router->neighbors, &(struct neighbor_key){iface->device.index, *remote}, clock_now());
+
+    return mac && iface->prober && prober_link(iface->prober, mac, link);
+}
+
+static void note_names(void *context)
+{
+    const struct instance *instance = context;
+
+    instance->router->names.stale = true;
+}
+
+static void note_pins(void *context)
+{
+    const struct instance *instance = context;
+
+    instance->router->pins.stale = true;
+}
+
+static void publish(void *context, const struct olsr_event *event)
+{
+    const struct instance *instance = context;
+
+    control_publish(instance->router->control, event);
+}
+
+static struct olsr_settings settings_of(const struct router *router)
+{
+    struct olsr_settings settings = config_olsr(router->config);
+
+    memcpy(settings.hostname, router->hostname, sizeof(settings.hostname));
+    return settings;
+}
+
+/* Early in a boot there may be no randomness, and routers that boot together must still differ. */
+static uint64_t seed_for(const struct addr *address)
+{
+    uint64_t seed;
+    struct timespec now;
+
+    if (getrandom(&seed, sizeof(seed), GRND_NONBLOCK) == sizeof(seed))
+        return seed;
+    clock_gettime(CLOCK_REALTIME, &now);
+    seed = (uint64_t)now.tv_sec << 32 ^ (uint64_t)now.tv_nsec;
+    for (size_t i = 0; i < sizeof(address->bytes); i++)
+        seed = random_next(&seed) ^ address->bytes[i];
+    return seed;
+}
+
+static void start_engine(struct instance *instance, time_ms now)
+{
+    struct router *router = instance->router;
+    struct olsr_settings settings = settings_of(router);
+    struct olsr_host host = {
+        .context = instance,
+        .send = send_packet,
+        .route = change_route,
+        .link = describe_link,
+        .names_changed = note_names,
+        .pins_changed = note_pins,
+        .event = publish,
+        .log = router->log,
+    };
+
+    instance->engine =
+        olsr_create(&settings, &instance->address, &host, seed_for(&instance->address), now);
+    gateway_engine_started(&instance->gateway);
+    if (!instance->engine)
+        log_printf(&router->log, LEVEL_WARNING, "out of memory: IPv%d is not routed",
+                   instance->family);
+}
+
+bool instance_is_enabled(const struct instance *instance)
+{
+    return instance->router->config->ip_version !=
+           (instance->family == FAMILY_IPV4 ? IP_VERSION_6 : IP_VERSION_4);
+}
+
+void instance_choose_address(struct instance *instance, const struct addr *offer, time_ms now)
+{
+    struct router *router = instance->router;
+    bool held = netdevs_hold(&router->netdevs, &instance->address);
+
+    if (!held && offer) {
+        instance->address = *offer;
+        held = router->names.stale = true;
+        log_printf(&router->log, LEVEL_INFO, "main address %s", addr_text(offer).text);
+        if (instance->engine)
+            olsr_set_address(instance->engine, offer, now);
     }
+    if (held && !instance->engine)
+        start_engine(instance, now);
 
-    /* Any user can take such a name, and must not be able to keep the router from starting. */
-    struct ucred holder;
-    socklen_t holder_size = sizeof(holder);
-    bool genuine = connect(fd, (const struct sockaddr *)&name, name_size) == 0 &&
-                   getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &holder, &holder_size) == 0 &&
-                   (holder.uid == 0 || holder.uid == geteuid());
+    /* Connections then outlive a change of path, and the loss of the interface they began on. */
+    fib_set_source(router->fib, instance->family, held ? &instance->address : &(struct addr){0});
+}
 
-    close(fd);
-    if (genuine)
-        return error_set(error,
-                         "qolsrd is already running in this network namespace, as process %d",
-                         (int)holder.pid);
-    log_printf(log, LEVEL_WARNING,
-               "another user holds the socket @qolsrd, so a second qolsrd would go unnoticed");
-    return true;
+void instance_configure(struct instance *instance, time_ms now)
+{
+    struct olsr_settings settings = settings_of(instance->router);
+
+    if (!instance_is_enabled(instance))
+        instance_stop(instance, now);
+    else if (instance->engine)
+        olsr_configure(instance->engine, &settings, now);
+}
+
+void instance_stop(struct instance *instance, time_ms now)
+{
+    if (!instance->engine)
+        return;
+    olsr_leave(instance->engine, now);
+    olsr_destroy(instance->engine);
+    instance->engine = NULL;
+    instance->address = (struct addr){0};
+    fib_drop_family(instance->router->fib, instance->family);
+}
+
+static void repeat_route(void *context, const struct olsr_route_view *view)
+{
+    fib_set_route(context, &view->route, true);
+}
+
+bool instance_repeat_routes(struct instance *instance)
+{
+    return !instance->engine ||
+           olsr_each_route(instance->engine, repeat_route, instance->router->fib);
+}
+
+struct inquiry {
+    const struct router *router;
+    const struct neighbor_failure *failure;
+    const struct iface *broken;
+};
+
+static void weigh_link(void *context, const struct olsr_link_view *link)
+{
+    struct inquiry *inquiry = context;
+    const struct neighbor_failure *failure = inquiry->failure;
+    const struct iface *iface = inquiry->router->ifaces[link->iface];
+
+    if (iface && iface->device.index == failure->key.ifindex && link->symmetric &&
+        addr_equal(&link->remote, &failure->key.addr) &&
+        neighbor_failure_is_conclusive(failure, link->lq, link->nlq))
+        inquiry->broken = iface;
+}
+
+void instance_neighbor_failed(struct instance *instance, const struct neighbor_failure *failure,
+                              time_ms now)
+{
+    struct inquiry inquiry = {instance->router, failure, NULL};
+
+    if (instance->engine)
+        olsr_each_link(instance->engine, weigh_link, &inquiry);
+    if (!inquiry.broken)
+        return;
+    log_printf(&instance->router->log, LEVEL_INFO, "%s: %s no longer answers address resolution",
+               inquiry.broken->settings.name, addr_text(&failure->key.addr).text);
+    olsr_link_failed(instance->engine, inquiry.broken->number, &failure->key.addr, now);
 }

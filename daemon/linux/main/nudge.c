@@ -55,6 +55,6 @@ void nudge_neighbors(struct router *router, time_ms now)
         return;
     router->nudge_at = now + NUDGE_GAP_MS;
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        if (router->nodes[i].engine)
-            olsr_each_link(router->nodes[i].engine, nudge, &(struct round){router, now});
+        if (router->instances[i].engine)
+            olsr_each_link(router->instances[i].engine, nudge, &(struct round){router, now});
 }

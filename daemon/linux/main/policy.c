@@ -43,7 +43,7 @@ void policy_plan_marking(struct router *router)
             plan_shaping(&plan, router->ifaces[i]);
     plan.mesh_count = plan.count;
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        plan_iface(&plan, router->nodes[i].uplink.device.name);
+        plan_iface(&plan, router->instances[i].gateway.uplink.device.name);
     marking_configure(router->marking, &plan);
 }
 
@@ -51,18 +51,20 @@ void policy_install_rules(struct router *router)
 {
     struct rules rules = {0};
 
-    for (const struct node *node = router->nodes; node < router->nodes + FAMILY_COUNT; node++) {
-        if (node_is_enabled(node))
-            rules_add_realtime(&rules, router->config, node->family);
-        if (node->detour)
-            rules_add_detour(&rules, router->config, node->family);
+    for (const struct instance *instance = router->instances;
+         instance < router->instances + FAMILY_COUNT; instance++) {
+        if (instance_is_enabled(instance))
+            rules_add_realtime(&rules, router->config, instance->family);
+        if (instance->gateway.detour)
+            rules_add_detour(&rules, router->config, instance->family);
     }
     FOR_EACH (rule, router->pins.rules.list)
         rules_add(&rules, rule);
-    router->rules_error = rules_install(&rules, router->rtnl, router->config->kernel.protocol);
-    if (router->rules_error != 0)
+    router->policy.rules_error =
+        rules_install(&rules, router->rtnl, router->config->kernel.protocol);
+    if (router->policy.rules_error != 0)
         log_printf(&router->log, LEVEL_WARNING, "cannot set the policy rules: %s",
-                   strerror(router->rules_error));
+                   strerror(router->policy.rules_error));
 }
 
 void policy_remove_rules(struct router *router, uint32_t protocol)

@@ -19,7 +19,7 @@ static void transmit(void *context, const uint8_t *packet, size_t size)
 
     /* The next reading of the kernel will report an interface or address that has gone. */
     if (result == ENETDOWN || result == ENETUNREACH || result == ENODEV)
-        router_scan_soon(router, clock_now());
+        rescan_soon(&router->rescan, clock_now());
     else if (result != 0)
         log_printf(&router->log, LEVEL_WARNING, "%s: cannot send: %s", port->iface->settings.name,
                    strerror(result));
@@ -46,7 +46,7 @@ void port_forget_senders(struct port *port)
 
 uint32_t port_mtu(const struct port *port)
 {
-    uint32_t overhead = (uint32_t)auth_overhead(keys_of(port), port->node->family);
+    uint32_t overhead = (uint32_t)auth_overhead(keys_of(port), port->instance->family);
     uint32_t mtu = port->iface->device.mtu;
 
     return overhead ? MAX(MIN(mtu, MAX_SIGNED_MTU), overhead + MIN_MTU) - overhead : mtu;
@@ -94,8 +94,8 @@ static void deliver(struct port *port, const struct addr *source, size_t size, t
     if (!is_believed(port, source, router->packet, &size, now))
         return;
     neighbors_heard(&router->neighbors, &(struct neighbor_key){iface->device.index, *source}, now);
-    if (port->node->engine)
-        olsr_receive(port->node->engine, iface->number, source, router->packet, size, now);
+    if (port->instance->engine)
+        olsr_receive(port->instance->engine, iface->number, source, router->packet, size, now);
 }
 
 void port_receive(struct ev_loop *loop, ev_io *watcher, int events)

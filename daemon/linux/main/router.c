@@ -7,24 +7,11 @@
 #include "daemon/linux/netlink/sysctl.h"
 #include "daemon/linux/udp.h"
 
-/* Changes come in bursts. */
-#define SCAN_DELAY_MS 5
-#define SCAN_GAP_MS   100
-
-/* The kernel announces a lost link or address first, and silently drops its routes afterwards. */
-#define RECHECK_MS 500
-
 #define CHORES_GAP_MS 750
 
-#define SCAN_RETRY_MS       1000
 #define LONGEST_ADOPTION_MS 120000
 
 /* Following the kernel */
-
-void router_scan_soon(struct router *router, time_ms now)
-{
-    router->scan_at = MIN(router->scan_at, MAX(now + SCAN_DELAY_MS, router->scan_allowed_at));
-}
 
 static void take_event(void *context, struct nlmsghdr *message)
 {
@@ -35,8 +22,8 @@ static void take_event(void *context, struct nlmsghdr *message)
     switch (message->nlmsg_type) {
     case RTM_NEWNEIGH:
         if (neighbors_notice(&router->neighbors, message, now, &failure))
-            node_neighbor_failed(&router->nodes[family_index(failure.key.addr.family)], &failure,
-                                 now);
+            instance_neighbor_failed(&router->instances[family_index(failure.key.addr.family)],
+                                     &failure, now);
         break;
     case RTM_DELNEIGH:
     case RTM_GETNEIGH:
@@ -48,17 +35,16 @@ static void take_event(void *context, struct nlmsghdr *message)
     case RTM_NEWTCLASS:
     case RTM_DELTCLASS:
         if (router->config->shaping.enabled)
-            router_scan_soon(router, now);
+            rescan_soon(&router->rescan, now);
         break;
     case RTM_NEWROUTE:
     case RTM_DELROUTE:
     case RTM_NEWRULE:
     case RTM_DELRULE:
-        router_scan_soon(router, now);
+        rescan_soon(&router->rescan, now);
         break;
     default:
-        router_scan_soon(router, now);
-        router->recheck_at = now + RECHECK_MS;
+        rescan_twice(&router->rescan, now);
     }
 }
 
@@ -71,28 +57,17 @@ static void on_events(struct ev_loop *loop, ev_io *watcher, int events)
         return;
     log_printf(&router->log, LEVEL_DEBUG, "netlink overrun; reading the kernel's tables afresh");
     router->neighbors.unresolved = true;
-    router_scan_soon(router, clock_now());
-}
-
-int router_read_netdevs(struct router *router)
-{
-    struct netdevs fresh = {0};
-    int result = netdevs_read(&fresh, router->rtnl);
-
-    netdevs_free(result == 0 ? &router->netdevs : &fresh);
-    if (result == 0)
-        router->netdevs = fresh;
-    return result;
+    rescan_soon(&router->rescan, clock_now());
 }
 
 static void scan(struct router *router, time_ms now)
 {
-    int result = router_read_netdevs(router);
+    int result = netdevs_refresh(router);
 
-    router->scan_at = TIME_NEVER;
+    rescan_begin(&router->rescan);
     if (result == 0) {
         for (unsigned i = 0; i < FAMILY_COUNT; i++)
-            if (node_is_enabled(&router->nodes[i]))
+            if (instance_is_enabled(&router->instances[i]))
                 sysctl_prepare_family(&router->state, family_at(i), &router->log);
         ifaces_update(router, now);
         result = fib_scan(router->fib);
@@ -102,22 +77,14 @@ static void scan(struct router *router, time_ms now)
         result = shaping_update(router, now);
     }
     router->pins.stale = true;
-    if (router->resting)
+    if (router->sampling.resting)
         sampling_wake(router, now);
     policy_plan_marking(router);
     policy_install_rules(router);
-
-    /* However large and restless the tables are, reading them takes a fifth of our time. */
-    time_ms end = clock_now();
-
-    router->scan_allowed_at = end + MAX(SCAN_GAP_MS, 4 * (end - now));
-    if (result == EINTR) {
-        router_scan_soon(router, end);
-    } else if (result != 0) {
+    rescan_end(&router->rescan, result, now, clock_now());
+    if (result != 0 && result != EINTR)
         log_printf(&router->log, LEVEL_WARNING, "cannot read the kernel's tables: %s",
                    strerror(result));
-        router->scan_at = end + SCAN_RETRY_MS;
-    }
 }
 
 /* Chores */
@@ -136,10 +103,10 @@ static bool update_hostname(struct router *router)
     return true;
 }
 
-static void configure_nodes(struct router *router, time_ms now)
+static void configure_instances(struct router *router, time_ms now)
 {
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        node_configure(&router->nodes[i], now);
+        instance_configure(&router->instances[i], now);
     router->names.stale = true;
 }
 
@@ -159,14 +126,14 @@ static void complete_fib(struct router *router, time_ms now)
         return;
     router->fib_incomplete = false;
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        router->fib_incomplete |= !node_repeat_routes(&router->nodes[i]);
-    router_scan_soon(router, now);
+        router->fib_incomplete |= !instance_repeat_routes(&router->instances[i]);
+    rescan_soon(&router->rescan, now);
 }
 
 /* What nothing announces. It is done when the loop is awake anyway. */
 static void do_chores(struct router *router, bool sampled, time_ms now)
 {
-    if (!sampled && (!router->resting || now < router->chores_at))
+    if (!sampled && (!router->sampling.resting || now < router->chores_at))
         return;
     router->chores_at = now + CHORES_GAP_MS;
     complete_fib(router, now);
@@ -177,9 +144,9 @@ static void do_chores(struct router *router, bool sampled, time_ms now)
     if (sampled || router->config->names.hosts_file[0])
         names_check(&router->names);
     if (sampled && update_hostname(router))
-        configure_nodes(router, now);
+        configure_instances(router, now);
     if (blocked_port(router))
-        router_scan_soon(router, now);
+        rescan_soon(&router->rescan, now);
 }
 
 /* Before each sleep */
@@ -188,8 +155,7 @@ static time_ms next_deadline(const struct router *router)
 {
     time_ms deadlines[] = {
         sampling_deadline(router),
-        router->scan_at,
-        router->recheck_at,
+        rescan_deadline(&router->rescan),
         fib_deadline(router->fib),
         marking_deadline(router->marking),
         names_deadline(&router->names),
@@ -199,10 +165,11 @@ static time_ms next_deadline(const struct router *router)
 
     for (size_t i = 0; i < ARRAY_SIZE(deadlines); i++)
         first = MIN(first, deadlines[i]);
-    for (const struct node *node = router->nodes; node < router->nodes + FAMILY_COUNT; node++) {
-        first = MIN(first, gateway_deadline(node));
-        if (node->engine)
-            first = MIN(first, olsr_deadline(node->engine));
+    for (const struct instance *instance = router->instances;
+         instance < router->instances + FAMILY_COUNT; instance++) {
+        first = MIN(first, gateway_deadline(instance));
+        if (instance->engine)
+            first = MIN(first, olsr_deadline(instance->engine));
     }
     return first;
 }
@@ -212,11 +179,7 @@ void router_settle(struct router *router)
     const struct olsr *engines[FAMILY_COUNT];
     time_ms now = clock_now();
 
-    if (now >= router->recheck_at) {
-        router->recheck_at = TIME_NEVER;
-        router_scan_soon(router, now);
-    }
-    if (now >= router->scan_at)
+    if (rescan_is_due(&router->rescan, now))
         scan(router, now);
 
     bool sampled = sampling_run(router, now);
@@ -228,13 +191,13 @@ void router_settle(struct router *router)
 
     now = router->engine_time = clock_now();
     for (unsigned i = 0; i < FAMILY_COUNT; i++) {
-        struct node *node = &router->nodes[i];
+        struct instance *instance = &router->instances[i];
 
-        gateway_inform_engine(node, now);
-        if (node->engine && now >= olsr_deadline(node->engine))
-            olsr_run(node->engine, now);
-        gateway_plan_routes(node, now);
-        engines[i] = node->engine;
+        gateway_inform_engine(instance, now);
+        if (instance->engine && now >= olsr_deadline(instance->engine))
+            olsr_run(instance->engine, now);
+        gateway_plan_routes(instance, now);
+        engines[i] = instance->engine;
     }
 
     bool pins_moved = pins_update(&router->pins, engines, router->fib, &router->config->kernel);
@@ -243,7 +206,7 @@ void router_settle(struct router *router)
     if (pins_moved)
         policy_install_rules(router);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        gateway_release_packets(&router->nodes[i], now);
+        gateway_release_packets(&router->instances[i], now);
     names_flush(&router->names, engines, now);
     neighbors_resolve(&router->neighbors, router->rtnl, now);
     alarm_set(router->loop, &router->alarm, next_deadline(router));
@@ -278,7 +241,7 @@ void router_reconfigure(struct router *router)
     record_settings(router);
     fib_configure(router->fib, &router->config->kernel);
     update_hostname(router);
-    configure_nodes(router, now);
+    configure_instances(router, now);
     scan(router, now);
     sampling_wake(router, now);
 }
@@ -331,16 +294,15 @@ bool router_start(struct router *router, struct ev_loop *loop, const struct conf
         .trap.loop = loop,
         .packet = malloc(UDP_MAX_PAYLOAD),
         .nudge_fd = -1,
-        .sampled_at = now,
-        .sample_at = now + config->tuning.interval_ms,
-        .recheck_at = TIME_NEVER,
+        .rescan.again_at = TIME_NEVER,
     };
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        router->nodes[i] = (struct node){
+        router->instances[i] = (struct instance){
             .router = router,
             .family = family_at(i),
-            .uplink = {.loop = loop, .family = family_at(i), .config = config, .log = *log},
+            .gateway.uplink = {.loop = loop, .family = family_at(i), .config = config, .log = *log},
         };
+    sampling_start(router, now);
     alarm_init(&router->alarm);
     if (!open_netlink(router, error))
         return false;
@@ -370,7 +332,7 @@ void router_stop(struct router *router)
         struct route_ops ops = route_kernel_ops(router->rtnl);
 
         for (unsigned i = 0; i < FAMILY_COUNT; i++)
-            node_stop(&router->nodes[i], now);
+            instance_stop(&router->instances[i], now);
         names_close(&router->names);
         gateway_close(router, now);
         policy_remove_rules(router, router->state.protocol);

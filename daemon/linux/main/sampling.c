@@ -24,12 +24,12 @@ void sampling_take(struct iface *iface, time_ms now)
     iface->sample = prober_sample(
         iface->prober, marking_totals(iface->router->marking, iface->settings.name), now);
     for (const struct port *port = iface->ports; port < iface->ports + FAMILY_COUNT; port++)
-        if (ev_is_active(&port->socket) && port->node->engine)
-            olsr_sample(port->node->engine, iface->number, &iface->sample, now);
+        if (ev_is_active(&port->socket) && port->instance->engine)
+            olsr_sample(port->instance->engine, iface->number, &iface->sample, now);
 }
 
 struct next_hop_report {
-    struct node *node;
+    struct instance *instance;
     const bool *sending; /* by interface number */
     time_ms now;
 };
@@ -40,7 +40,7 @@ static void report_next_hop(void *context, const struct addr *next_hop)
 
     for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
         if (report->sending[i])
-            olsr_link_in_use(report->node->engine, i, next_hop, report->now);
+            olsr_link_in_use(report->instance->engine, i, next_hop, report->now);
 }
 
 static bool has_sent_realtime(struct iface *iface)
@@ -65,10 +65,11 @@ static void ifaces_sample(struct router *router, time_ms now)
         sending[i] = has_sent_realtime(router->ifaces[i]);
         any_sending |= sending[i];
     }
-    for (struct node *node = router->nodes; node < router->nodes + FAMILY_COUNT; node++)
-        if (any_sending && node->engine)
-            marking_each_recent(router->marking, RECENT_NEXT_HOPS, node->family, report_next_hop,
-                                &(struct next_hop_report){node, sending, now});
+    for (struct instance *instance = router->instances; instance < router->instances + FAMILY_COUNT;
+         instance++)
+        if (any_sending && instance->engine)
+            marking_each_recent(router->marking, RECENT_NEXT_HOPS, instance->family,
+                                report_next_hop, &(struct next_hop_report){instance, sending, now});
 }
 
 /* Resting */
@@ -114,18 +115,28 @@ void sampling_wake(struct router *router, time_ms now)
 {
     time_ms interval_ms = router->config->tuning.interval_ms;
 
-    router->resting = false;
-    router->rest_from = now + WAKEFUL_SAMPLES * interval_ms;
-    router->sample_at = MIN(router->sample_at, MAX(now, router->sampled_at + interval_ms / 2));
+    router->sampling.resting = false;
+    router->sampling.rest_from = now + WAKEFUL_SAMPLES * interval_ms;
+    router->sampling.sample_at =
+        MIN(router->sampling.sample_at, MAX(now, router->sampling.sampled_at + interval_ms / 2));
 }
 
 static bool may_rest(const struct router *router, time_ms now)
 {
-    return now >= router->rest_from && ifaces_are_idle(router) && !router->nodes[0].uplink.prober &&
-           !router->nodes[1].uplink.prober && marking_arm(router->marking, TRIP_LOAD);
+    return now >= router->sampling.rest_from && ifaces_are_idle(router) &&
+           !router->instances[0].gateway.uplink.prober &&
+           !router->instances[1].gateway.uplink.prober && marking_arm(router->marking, TRIP_LOAD);
 }
 
 /* The schedule */
+
+void sampling_start(struct router *router, time_ms now)
+{
+    router->sampling = (struct sampling){
+        .sampled_at = now,
+        .sample_at = now + router->config->tuning.interval_ms,
+    };
+}
 
 bool sampling_run(struct router *router, time_ms now)
 {
@@ -135,26 +146,27 @@ bool sampling_run(struct router *router, time_ms now)
         sampling_wake(router, now);
 
     /* A little early, if that saves a wake-up. */
-    if (now < router->sample_at - interval_ms / 4)
+    if (now < router->sampling.sample_at - interval_ms / 4)
         return false;
 
     bool realtime = marking_read(router->marking, &router->netdevs);
 
     ifaces_sample(router, now);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        gateway_sample(&router->nodes[i], now);
+        gateway_sample(&router->instances[i], now);
     neighbors_expire(&router->neighbors, now - NEIGHBOR_MEMORY_MS - interval_ms);
 
-    router->resting =
+    router->sampling.resting =
         !realtime && marking_arm(router->marking, TRIP_REALTIME) && may_rest(router, now);
-    router->sampled_at = now;
-    router->sample_at = router->resting
-                            ? now + MAX(interval_ms, REST_SAMPLE_MS)
-                            : MAX(router->sample_at + interval_ms, now + interval_ms * 3 / 4);
+    router->sampling.sampled_at = now;
+    router->sampling.sample_at =
+        router->sampling.resting
+            ? now + MAX(interval_ms, REST_SAMPLE_MS)
+            : MAX(router->sampling.sample_at + interval_ms, now + interval_ms * 3 / 4);
     return true;
 }
 
 time_ms sampling_deadline(const struct router *router)
 {
-    return router->sample_at + (router->resting ? REST_SLACK_MS : 0);
+    return router->sampling.sample_at + (router->sampling.resting ? REST_SLACK_MS : 0);
 }

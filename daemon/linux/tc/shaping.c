@@ -7,7 +7,7 @@
 
 static struct olsr *engine_on(const struct port *port)
 {
-    return ev_is_active(&port->socket) ? port->node->engine : NULL;
+    return ev_is_active(&port->socket) ? port->instance->engine : NULL;
 }
 
 /* The families share the queues. */
@@ -166,7 +166,7 @@ static bool step(struct iface *iface, time_ms now)
     else if (shaper->rate_kbps != before.rate_kbps)
         result = qdisc_limit(router->rtnl, ifindex, input.capacity_kbps, shaper->rate_kbps);
     if (result != 0)
-        router_scan_soon(router, now);
+        rescan_soon(&router->rescan, now);
 
     shaping->capacity_kbps = input.capacity_kbps;
     shaping->queue_us = input.queue_us;
