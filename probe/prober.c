@@ -49,6 +49,7 @@ struct prober {
 struct reading {
     enum probe_scope scope;
     uint32_t capacity_kbps;
+    enum capacity_origin origin;
     bool duplex;
     struct load load;
 };
@@ -84,15 +85,21 @@ static uint32_t capacity_kbps(const struct prober *prober, bool raw)
     return prober->dev.kind == NIC_TUNNEL ? ASSUMED_TUNNEL_KBPS : ASSUMED_WIRED_KBPS;
 }
 
-static const char *capacity_origin(const struct prober *prober)
+static enum capacity_origin capacity_origin(const struct prober *prober)
 {
     if (prober->settings.capacity_kbps)
-        return "the configured capacity";
+        return CAPACITY_STATED;
     if (prober->dev.speed_kbps)
-        return "the link's speed";
-    return links_kbps(prober, true) ? "the stations' rates"
-                                    : "an assumed capacity (set capacity_kbps)";
+        return CAPACITY_PORT;
+    return links_kbps(prober, true) ? CAPACITY_MEASURED : CAPACITY_ASSUMED;
 }
+
+static const char *const origin_words[] = {
+    [CAPACITY_MEASURED] = "the stations' rates",
+    [CAPACITY_STATED] = "the configured capacity",
+    [CAPACITY_PORT] = "the link's speed",
+    [CAPACITY_ASSUMED] = "an assumed capacity (set capacity_kbps)",
+};
 
 /* What each source starts from. A stated capacity is one for both directions together. */
 static struct reading idle_reading(const struct prober *prober)
@@ -100,6 +107,7 @@ static struct reading idle_reading(const struct prober *prober)
     return (struct reading){
         .scope = is_shared(prober) ? SCOPE_CHANNEL : SCOPE_LINE,
         .capacity_kbps = capacity_kbps(prober, false),
+        .origin = capacity_origin(prober),
         .duplex = !is_shared(prober) && prober->dev.duplex && !prober->settings.capacity_kbps,
     };
 }
@@ -117,8 +125,10 @@ static bool read_file(struct prober *prober, struct reading *reading, struct err
     else if (prober->now >= prober->figure_expires_at)
         return false;
 
-    if (figure->capacity_kbps)
+    if (figure->capacity_kbps) {
         reading->capacity_kbps = figure->capacity_kbps;
+        reading->origin = CAPACITY_MEASURED;
+    }
     if (figure->is_share && is_shared(prober)) {
         reading->load = load_of_station(&prober->interval, reading->capacity_kbps);
     } else if (figure->is_share) {
@@ -157,14 +167,14 @@ static bool read_procfs(struct prober *prober, struct reading *reading, struct e
         reading->load = load_of_line(&prober->interval, reading->capacity_kbps, reading->duplex);
     }
     error_set(words, "byte counters%s against %s",
-              is_shared(prober) ? " and neighbours' reports" : "", capacity_origin(prober));
+              is_shared(prober) ? " and neighbours' reports" : "", origin_words[reading->origin]);
     return true;
 }
 
 static bool read_static(struct prober *prober, struct reading *reading, struct error *words)
 {
-    (void)reading;
-    error_set(words, "%s, taken as always idle", capacity_origin(prober));
+    (void)prober;
+    error_set(words, "%s, taken as always idle", origin_words[reading->origin]);
     return true;
 }
 
@@ -215,7 +225,7 @@ static enum probe_source choose(struct prober *prober, struct reading *reading)
         }
     }
     if (chosen == PROBE_NONE)
-        *reading = (struct reading){0};
+        *reading = (struct reading){.origin = CAPACITY_ASSUMED};
     error_set(&prober->reason, "%s%s", chosen == PROBE_NONE ? "nothing is measured" : words.text,
               refusals.text);
     return chosen;
@@ -317,6 +327,8 @@ struct probe_sample prober_sample(struct prober *prober, const struct probe_real
         .capacity_kbps = reading.capacity_kbps,
         .duplex = reading.duplex && reading.scope == SCOPE_LINE,
         .overhead_percent = prober->tuning.overhead_percent,
+        .frequency_mhz = prober->radio ? radio_frequency_mhz(prober->radio) : 0,
+        .capacity_origin = reading.origin,
     };
 
     meter_read(&prober->meter, &sample);

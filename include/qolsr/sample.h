@@ -11,7 +11,16 @@ enum probe_source {
     PROBE_PROCFS,
     PROBE_FILE,
     PROBE_STATIC,
-    PROBE_NONE, /* a sample only: nothing is measured */
+    PROBE_NONE,   /* a sample only: nothing is measured */
+    PROBE_ACTIVE, /* a link only: the engine has measured it with packets of its own */
+};
+
+/* Where a sample's capacity comes from. */
+enum capacity_origin {
+    CAPACITY_MEASURED, /* the stations' rates, or a file */
+    CAPACITY_STATED,   /* the operator's capacity_kbps, which overrides any source */
+    CAPACITY_PORT,     /* the port's speed: an upper bound, since the link may narrow further on */
+    CAPACITY_ASSUMED,  /* a default */
 };
 
 /* Whose traffic a sample's busy share covers, which tells the engine what to add and subtract. */
@@ -47,6 +56,8 @@ struct probe_sample {
     uint32_t overhead_percent;
 
     uint32_t frequency_mhz; /* of a radio's primary channel; 0 if unknown, or not a radio */
+    enum capacity_origin capacity_origin;
+    uint32_t distrusted; /* a set of quirks (qolsr/quirks.h) */
 };
 
 enum frame_size {
@@ -65,13 +76,17 @@ struct probe_link {
     uint32_t mean_frame_bytes;
     uint32_t goodput_kbps[FRAME_SIZES]; /* at the IP layer on an idle medium, retries included */
     bool dedicated; /* the link does not share the interface's medium, so is always idle */
+
+    uint32_t distrusted;                   /* a set of quirks (qolsr/quirks.h) */
+    uint32_t failure_permille;             /* frames given up after all retries, per thousand */
+    uint32_t sent_packets, failed_packets; /* running totals of unicast frames; they wrap */
 };
 
 /* "nl80211", "none" and so on, as the configuration and the views spell them. */
 static inline const char *probe_source_name(enum probe_source source)
 {
     static const char *const names[] = {"auto", "nl80211", "radiotap", "procfs",
-                                        "file", "static",  "none"};
+                                        "file", "static",  "none",     "active"};
 
     return names[source];
 }

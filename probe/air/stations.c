@@ -145,6 +145,9 @@ bool stations_link(const struct stations *stations, const uint8_t mac[MAC_SIZE],
         .signal_dbm = peer->latest.signal_dbm,
         .retry_permille = (uint32_t)(per_packet(peer, peer->retries, MAX_RETRIES) * PERMILLE + 0.5),
         .mean_frame_bytes = mean_bytes(&peer->tx, 0),
+        .failure_permille = (uint32_t)(per_packet(peer, peer->failures, 1) * PERMILLE + 0.5),
+        .sent_packets = peer->latest.tx_packets,
+        .failed_packets = peer->latest.tx_failures,
     };
     for (size_t i = 0; i < FRAME_SIZES; i++)
         if (peer->goodput_kbps[i] > 0)

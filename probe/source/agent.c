@@ -58,6 +58,7 @@ static void read_driver(struct wifi *wifi, const struct agent_request *request,
         wifi_get_interface(wifi, request->index, &iface);
     if (report->survey_error)
         return;
+    report->frequency_mhz = iface.frequency_mhz;
     if (request->survey)
         report->survey_error = wifi_get_survey(wifi, request->index, &iface, &report->survey);
     clock_gettime(CLOCK_MONOTONIC, &now);

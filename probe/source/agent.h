@@ -17,6 +17,7 @@ struct agent_request {
 struct agent_report {
     int survey_error, stations_error, monitor_error; /* 0, or errno values */
     time_ms surveyed_at;                             /* on the agent's clock */
+    uint32_t frequency_mhz;
     struct survey_reading survey;
     size_t station_count;
     struct station stations[];

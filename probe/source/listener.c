@@ -42,6 +42,8 @@ void listener_drain(struct listener *listener)
             return;
         if (result == CAPTURE_FRAME) {
             channel_add(listener->channel, &frame, time_us);
+            if (frame.frequency_mhz)
+                listener->frequency_mhz = frame.frequency_mhz;
         } else {
             error_set(&listener->failure, "the capture ended: %s", cause.text);
             listener_close(listener);

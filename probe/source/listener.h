@@ -13,7 +13,8 @@ struct listener {
     uint64_t frames_before; /* at the previous sample */
     uint64_t dropped;
     unsigned deaf_run;
-    uint32_t period_ms; /* between reads that keep up with the channel; 0: samples suffice */
+    uint32_t frequency_mhz; /* of the latest frame that named one */
+    uint32_t period_ms;     /* between reads that keep up with the channel; 0: samples suffice */
 };
 
 bool listener_open(struct listener *listener, const char *monitor, const uint8_t own[MAC_SIZE]);

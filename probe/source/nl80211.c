@@ -4,6 +4,8 @@
 #include <netlink/attr.h>
 #include <netlink/genl/genl.h>
 
+#include "qolsr/quirks.h"
+
 /* A run of attributes; empty when `first` is NULL. */
 struct attributes {
     const struct nlattr *first;
@@ -188,5 +190,5 @@ bool nl80211_parse_station(const void *message, size_t size, const struct wifi_i
 
 bool nl80211_may_survey(const char *driver)
 {
-    return strncmp(driver, "brcmf", 5) != 0;
+    return !(quirks_of_driver(driver) & QUIRK_BIT(QUIRK_SURVEY_RETUNES));
 }

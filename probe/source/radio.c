@@ -20,6 +20,7 @@ struct radio {
     bool has_asked, asked_survey;
     int survey_error;
     struct survey survey;
+    uint32_t frequency_mhz; /* as the driver gives it */
 
     struct stations stations;
     bool driver_lists_stations;
@@ -49,6 +50,8 @@ void radio_free(struct radio *radio)
 static void take_report(struct radio *radio, const struct radio_orders *orders,
                         const struct agent_report *report, time_ms now)
 {
+    radio->frequency_mhz =
+        report->frequency_mhz ? report->frequency_mhz : report->survey.frequency_mhz;
     radio->survey_error = report->survey_error == EOPNOTSUPP ? 0 : report->survey_error;
     if (report->survey_error == EOPNOTSUPP)
         survey_reject(&radio->survey, "the driver has no survey");
@@ -203,6 +206,11 @@ bool radio_read_capture(const struct radio *radio, struct load *load, struct err
 const struct stations *radio_stations(const struct radio *radio)
 {
     return &radio->stations;
+}
+
+uint32_t radio_frequency_mhz(const struct radio *radio)
+{
+    return radio->frequency_mhz ? radio->frequency_mhz : radio->listener.frequency_mhz;
 }
 
 uint32_t radio_period_ms(const struct radio *radio)

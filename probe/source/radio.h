@@ -31,6 +31,9 @@ bool radio_read_capture(const struct radio *radio, struct load *load, struct err
 
 const struct stations *radio_stations(const struct radio *radio);
 
+/* 0 if unknown. */
+uint32_t radio_frequency_mhz(const struct radio *radio);
+
 /* How often radio_drain() is due between samples; 0 if not at all. */
 uint32_t radio_period_ms(const struct radio *radio);
 void radio_drain(struct radio *radio);

@@ -42,29 +42,6 @@ struct arguments {
     const char *live_option, *file_option; /* one of each kind that was given */
 };
 
-struct cli_text probe_mac_text(const uint8_t mac[MAC_SIZE])
-{
-    struct cli_text out;
-
-    snprintf(out.text, sizeof(out.text), "%02x:%02x:%02x:%02x:%02x:%02x", mac[0], mac[1], mac[2],
-             mac[3], mac[4], mac[5]);
-    return out;
-}
-
-struct cli_text probe_signal(int dbm)
-{
-    struct cli_text out = {"-"};
-
-    if (dbm)
-        snprintf(out.text, sizeof(out.text), "%d dBm", dbm);
-    return out;
-}
-
-json_t *probe_number_or_null(json_int_t value)
-{
-    return value ? json_integer(value) : json_null();
-}
-
 /* Reads optarg, and stores it times `scale`. With a scale of 1 it must be whole. */
 static bool take_number(double least, double most, double scale, uint32_t *value,
                         struct error *error)
