@@ -1,4 +1,5 @@
 /* A configuration's defaults, changes by key, and checks across settings. */
+#include <fnmatch.h>
 #include <linux/rtnetlink.h>
 
 #include "qolsr/text.h"
@@ -8,7 +9,7 @@
 
 void config_defaults(struct config *config)
 {
-    memset(config, 0, sizeof(*config));
+    memset(config, 0, offsetof(struct config, ifaces));
     config->olsr = olsr_default_settings();
     config->tuning = (struct probe_tuning)PROBE_TUNING_DEFAULTS;
     config->kernel = (struct config_kernel){
@@ -19,11 +20,28 @@ void config_defaults(struct config *config)
         .rule_priority = 6980,
         .metric = 50,
         .protocol = 98,
+        .best_effort_table = RT_TABLE_MAIN,
     };
     config->names = (struct config_names){.domain = "mesh"};
     config->uplink.check = true;
     config->uplink.probe_interval_ms = 1000;
     config->shaping = (struct config_shaping){.target_delay_ms = 5, .ecn = true};
+}
+
+void config_copy(struct config *to, const struct config *from)
+{
+    memmove(to, from, offsetof(struct config, ifaces) + from->iface_count * sizeof(*from->ifaces));
+}
+
+struct config *config_clone(const struct config *from)
+{
+    struct config *config = malloc(sizeof(*config));
+
+    if (config && from)
+        config_copy(config, from);
+    else if (config)
+        config_defaults(config);
+    return config;
 }
 
 struct olsr_settings config_olsr(const struct config *config)
@@ -55,14 +73,42 @@ struct config_iface *config_find_iface(struct config *config, const char *name)
     return NULL;
 }
 
+bool config_iface_is_pattern(const struct config_iface *iface)
+{
+    return strpbrk(iface->name, "*?[") != NULL;
+}
+
+const struct config_iface *config_match_iface(const struct config *config, const char *device)
+{
+    const struct config_iface *match = NULL;
+
+    for (size_t i = 0; i < config->iface_count; i++) {
+        const struct config_iface *iface = &config->ifaces[i];
+
+        if (strcmp(iface->name, device) == 0)
+            return iface;
+        if (!match && config_iface_is_pattern(iface) && fnmatch(iface->name, device, 0) == 0)
+            match = iface;
+    }
+    return match;
+}
+
+bool config_iface_allows(const struct config_iface *iface, const struct addr *addr)
+{
+    for (size_t i = 0; i < iface->address_count; i++)
+        if (iface->addresses[i].addr.family == addr->family)
+            return prefix_contains(&iface->addresses[i], addr);
+    return true;
+}
+
 bool config_add_iface(struct config *config, const char *name, struct error *error)
 {
     if (!iface_name_check(name, error))
         return error_escape(error);
     if (config_find_iface(config, name))
         return true;
-    if (config->iface_count == OLSR_MAX_IFACES)
-        return error_set(error, "more than %d interfaces", OLSR_MAX_IFACES);
+    if (config->iface_count == CONFIG_MAX_IFACES)
+        return error_set(error, "more than %d interfaces", CONFIG_MAX_IFACES);
 
     struct config_iface *iface = &config->ifaces[config->iface_count++];
 
@@ -111,25 +157,33 @@ static void carry_over_ifaces(struct config *to, struct config *from)
     }
 }
 
-bool config_set(struct config *config, const char *key, const char *value, struct error *error)
+/* May leave `config` half changed. */
+static bool set_in_place(struct config *config, const char *key, const char *value,
+                         struct error *error)
 {
-    struct config changed = *config;
     struct error why;
     void *base;
-    const struct setting *setting = resolve(&changed, key, &base, error);
+    const struct setting *setting = resolve(config, key, &base, error);
 
     if (!setting)
-        return error_escape(error);
+        return false;
     if (setting->type->clear)
         setting->type->clear(setting, base);
-    if (!setting_parse(setting, value, base, &why)) {
-        error_set(error, "%s: %s", key, why.text);
-        return error_escape(error);
-    }
-    if (setting->type == &value_ifaces)
-        carry_over_ifaces(&changed, config);
-    *config = changed;
-    return true;
+    return setting_parse(setting, value, base, &why) || error_set(error, "%s: %s", key, why.text);
+}
+
+bool config_set(struct config *config, const char *key, const char *value, struct error *error)
+{
+    struct config *changed = config_clone(config);
+    bool ok =
+        changed ? set_in_place(changed, key, value, error) : error_set(error, "out of memory");
+
+    if (ok && strcmp(key, IFACES_KEY) == 0)
+        carry_over_ifaces(changed, config);
+    if (ok)
+        config_copy(config, changed);
+    free(changed);
+    return ok || error_escape(error);
 }
 
 bool config_assign(struct config *config, const char *assignment, struct error *error)

@@ -10,10 +10,13 @@ static json_t *value_of(const struct setting *setting, const void *base)
 static json_t *default_of(const struct setting *setting)
 {
     static const struct config_iface iface;
-    struct config config;
+    struct config *config = config_clone(NULL);
+    json_t *value =
+        config ? value_of(setting, setting_is_per_iface(setting) ? (const void *)&iface : config)
+               : NULL;
 
-    config_defaults(&config);
-    return value_of(setting, setting_is_per_iface(setting) ? (const void *)&iface : &config);
+    free(config);
+    return value;
 }
 
 static bool add_if_wanted(json_t *values, const char *wanted, const char *key,
@@ -60,9 +63,11 @@ json_t *config_get(const struct config *config, const char *key, struct error *e
     error_set(error, "out of memory");
     if (whole && key) {
         /* `set` knows best what is wrong with a key. */
-        struct config scratch = *config;
+        struct config *scratch = config_clone(config);
 
-        config_set(&scratch, key, "", error);
+        if (scratch)
+            config_set(scratch, key, "", error);
+        free(scratch);
     }
     return NULL;
 }

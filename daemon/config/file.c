@@ -8,7 +8,7 @@
 
 struct loader {
     struct source source;
-    struct config config;
+    struct config *config;
     struct error *error;
 };
 
@@ -93,8 +93,8 @@ static bool apply_iface_settings(struct loader *loader, const config_setting_t *
     return true;
 }
 
-/* `listed` has a bit for each interface that the file has named so far. */
-static bool apply_iface(struct loader *loader, const config_setting_t *entry, uint64_t *listed)
+/* `listed` says of each interface whether the file has named it so far. */
+static bool apply_iface(struct loader *loader, const config_setting_t *entry, bool *listed)
 {
     const config_setting_t *node = name_node(entry);
     const char *name = node ? config_setting_get_string(node) : NULL;
@@ -103,15 +103,15 @@ static bool apply_iface(struct loader *loader, const config_setting_t *entry, ui
     if (!name || *name == *SOURCE_BARE_MARK)
         return fail(loader, node ? node : entry,
                     IFACES_KEY ": each needs a name in double quotes, as in { name = \"wlan0\"; }");
-    if (!config_add_iface(&loader->config, name, &why))
+    if (!config_add_iface(loader->config, name, &why))
         return fail(loader, node, IFACES_KEY ".name: %s", why.text);
 
-    struct config_iface *iface = config_find_iface(&loader->config, name);
-    uint64_t bit = UINT64_C(1) << (iface - loader->config.ifaces);
+    struct config_iface *iface = config_find_iface(loader->config, name);
+    size_t index = (size_t)(iface - loader->config->ifaces);
 
-    if (*listed & bit)
+    if (listed[index])
         return fail(loader, node, IFACES_KEY ": \"%s\" is listed twice", name);
-    *listed |= bit;
+    listed[index] = true;
     return apply_iface_settings(loader, entry, iface);
 }
 
@@ -128,10 +128,10 @@ static const config_setting_t *entry_at(const config_setting_t *node, unsigned i
 
 static bool apply_ifaces(struct loader *loader, const config_setting_t *node)
 {
-    uint64_t listed = 0;
+    bool listed[CONFIG_MAX_IFACES] = {0};
 
     for (unsigned i = 0; i < entry_count(node); i++)
-        if (!apply_iface(loader, entry_at(node, i), &listed))
+        if (!apply_iface(loader, entry_at(node, i), listed))
             return false;
     return true;
 }
@@ -152,7 +152,7 @@ static bool apply_member(struct loader *loader, const config_setting_t *node, co
 
     const struct setting *setting = setting_find(key, key, &why);
 
-    return setting ? apply_value(loader, node, setting, key, &loader->config)
+    return setting ? apply_value(loader, node, setting, key, loader->config)
                    : fail(loader, node, "%s", why.text);
 }
 
@@ -201,23 +201,25 @@ static bool apply_tree(struct loader *loader, config_t *tree)
     }
     if (!apply_group(loader, config_root_setting(tree), ""))
         return false;
-    return !config_find_conflict(&loader->config, key, &why) ||
+    return !config_find_conflict(loader->config, key, &why) ||
            fail(loader, locate(tree, key), "%s", why.text);
 }
 
 bool config_load(struct config *config, const char *path, struct error *error)
 {
-    struct loader loader = {.config = *config, .error = error};
+    struct loader loader = {.config = config_clone(config), .error = error};
     config_t tree;
 
+    if (!loader.config)
+        return error_set(error, "out of memory");
     config_init(&tree);
 
     bool ok = source_read(&loader.source, path, error) && apply_tree(&loader, &tree);
 
     config_destroy(&tree);
     source_free(&loader.source);
-    if (!ok)
-        return error_escape(error);
-    *config = loader.config;
-    return true;
+    if (ok)
+        config_copy(config, loader.config);
+    free(loader.config);
+    return ok || error_escape(error);
 }

@@ -12,7 +12,18 @@
 
 struct setting;
 
-/* `place` is the setting's field; for a list it is the whole configuration. */
+struct item_type {
+    bool (*parse)(const char *text, void *item, struct error *why); /* `item` starts as zeroes */
+    json_t *(*show)(const void *item);
+    size_t size;
+    const char *plural;
+
+    /* Two items may not share this many leading bytes, unless they are equal. 0: no such rule. */
+    size_t key_size;
+    const char *key_name;
+};
+
+/* `place` is the setting's field; for a list it is the whole configuration or interface. */
 struct value_type {
     /* Stores a value, or adds one to a list. May say in `why` what is wrong with it. */
     bool (*parse)(const struct setting *setting, const char *text, void *place, struct error *why);
@@ -21,7 +32,8 @@ struct value_type {
 
     /* What a value may be; NULL where the row's range or choices say it. */
     const char *allowed;
-    bool bare; /* a file may give it without quotes */
+    bool bare;                    /* a file may give it without quotes */
+    const struct item_type *item; /* of a list that is an array and a count */
 };
 
 struct setting {
@@ -38,13 +50,14 @@ struct setting {
 
     const char *const *choices; /* in the order of the field's enum; ends with NULL */
 
-    /* Lists of prefixes, in struct config. `max` is the most that they hold. */
+    /* Lists of an item_type. `max` is the most that they hold. */
     size_t items_offset, count_offset;
 };
 
 extern const struct value_type value_flag, value_number, value_choice, value_hostname, value_domain,
     value_path, value_iface_name, value_ifaces, value_account, value_prefixes, value_filters,
-    value_targets, value_dscp;
+    value_targets, value_dscp, value_ports, value_iface_addresses, value_broadcast,
+    value_lq_multipliers;
 
 /* Ends with a row whose key is NULL. */
 extern const struct setting setting_table[];
@@ -73,6 +86,9 @@ struct allowed_text setting_allowed(const struct setting *setting);
  */
 bool setting_parse(const struct setting *setting, const char *text, void *base,
                    struct error *error);
+
+/* Decimal or hexadecimal, with libconfig's suffix for 64 bits if it likes. */
+bool setting_read_number(const char *text, double *number);
 
 /* Checks an interface's name, and says what is wrong with it. */
 bool iface_name_check(const char *name, struct error *why);

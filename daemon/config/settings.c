@@ -17,10 +17,13 @@
 #define SECONDS(low, high) NUMBER(low, high, 1000), .unit = "seconds"
 #define KBPS(low)          WHOLE(low, MAX_KBPS), .unit = "kbit/s"
 #define CHOICE(words)      .type = &value_choice, .choices = (words)
-#define PREFIXES(field, kind, most)                                                                \
-    .type = &(kind), .max = (most), .items_offset = offsetof(struct config, field),                \
-    .count_offset = offsetof(struct config, field##_count)
+#define LIST_IN(owner, field, count, kind)                                                         \
+    .type = &(kind), .max = (double)(size_t)ARRAY_SIZE(((owner *)0)->field),                       \
+    .items_offset = offsetof(owner, field), .count_offset = offsetof(owner, count)
+#define LIST(field, count, kind)       LIST_IN(struct config, field, count, kind)
+#define IFACE_LIST(field, count, kind) LIST_IN(struct config_iface, field, count, kind)
 
+static const char *const iface_modes[] = {"mesh", "ether", "silent", NULL};
 static const char *const dialects[] = {"qolsr", "olsrd", "olsrd-ffeth", "rfc3626", NULL};
 static const char *const ip_versions[] = {"4", "6", "both", NULL};
 static const char *const redundancies[] = {"auto", "selectors", "mprs", "all", NULL};
@@ -54,11 +57,11 @@ const struct setting setting_table[] = {
     {"link_hysteresis", "Accept and drop links by the hysteresis of RFC 3626",
      AT(olsr.link_hysteresis), .type = &value_flag},
     {"announce", "Networks behind this node; a default route makes it a gateway",
-     PREFIXES(announce, value_prefixes, OLSR_MAX_ANNOUNCED)},
+     LIST(announce, announce_count, value_prefixes)},
     {"accept", "Of announced networks, route only to those within these; empty: to all",
-     PREFIXES(accept, value_filters, OLSR_MAX_FILTERS)},
+     LIST(accept, accept_count, value_filters)},
     {"deny", "Route to nothing within these; in both lists, /0 is the default route alone",
-     PREFIXES(deny, value_filters, OLSR_MAX_FILTERS)},
+     LIST(deny, deny_count, value_filters)},
     {"user", "The user to run as, from the next start; empty: stay", AT(user),
      .type = &value_account},
     {"control_group", "A group whose members may change things with qolsr; empty: none",
@@ -75,18 +78,40 @@ const struct setting setting_table[] = {
      .type = &value_path},
     {IFACE_PREFIX "monitor", "A monitor interface for \"radiotap\"; empty: create one",
      AT_IFACE(probe.monitor), .type = &value_iface_name},
+    {IFACE_PREFIX "metered", "Send no packet trains to measure the capacity",
+     AT_IFACE(olsr.metered), .type = &value_flag},
+    {IFACE_PREFIX "address", "Which of the interface's addresses the mesh uses; empty: the first",
+     IFACE_LIST(addresses, address_count, value_iface_addresses)},
+    {IFACE_PREFIX "broadcast", "Where IPv4 messages are sent; empty: the address's own broadcast",
+     AT_IFACE(broadcast), .type = &value_broadcast},
+    {IFACE_PREFIX "hello_interval", "Time between HELLO messages on this interface",
+     AT_IFACE(olsr.hello_interval_ms), SECONDS(0.1, 1200), .zero = "the node's setting"},
+    {IFACE_PREFIX "hello_validity", "How long neighbours on this interface believe a HELLO",
+     AT_IFACE(olsr.hello_validity_ms), SECONDS(0.2, MAX_VALIDITY_S), .zero = "the node's setting"},
+    {IFACE_PREFIX "mode", "What is relayed here: all, all but what came from here, or nothing",
+     AT_IFACE(olsr.mode), CHOICE(iface_modes)},
+    {IFACE_PREFIX "lq_multipliers", "Factors that make the links to neighbours seem worse",
+     IFACE_LIST(olsr.lq_multipliers, olsr.lq_multiplier_count, value_lq_multipliers)},
 
     {"routing.realtime", "The metric for real-time traffic", AT(olsr.metrics[CLASS_REALTIME]),
      CHOICE(metrics)},
     {"routing.best_effort", "The metric for all other traffic", AT(olsr.metrics[CLASS_BEST_EFFORT]),
      CHOICE(metrics)},
     {"routing.realtime_dscp", "The code points that make a packet real-time", .type = &value_dscp},
+    {"routing.realtime_ports", "UDP packets from or to these ports are real-time too",
+     LIST(kernel.realtime_ports, kernel.realtime_port_count, value_ports)},
+    {"routing.realtime_addresses", "Packets from or to these addresses are real-time too",
+     LIST(kernel.realtime_addresses, kernel.realtime_address_count, value_filters)},
     {"routing.automatic_flows", "Give each lasting real-time flow a path of its own",
      AT(olsr.automatic_flows), .type = &value_flag},
     {"routing.choose_queue", "Choose the 802.11 queue of real-time packets, whatever their DSCP",
      AT(olsr.choose_queue), .type = &value_flag},
     {"routing.table", "The kernel table for real-time routes; a gateway also uses the next two",
      AT(kernel.table), WHOLE(1, UINT32_MAX - 2)},
+    {"routing.best_effort_table", "The kernel table for best-effort routes; 254 is the main table",
+     AT(kernel.best_effort_table), WHOLE(1, UINT32_MAX)},
+    {"routing.default_table", "The kernel table for default routes through the mesh",
+     AT(kernel.default_table), WHOLE(1, UINT32_MAX), .zero = "the best-effort table"},
     {"routing.mark", "The packet-mark bits that select that table", AT(kernel.mark),
      WHOLE(1, UINT32_MAX)},
     {"routing.rule_priority",
@@ -133,7 +158,9 @@ const struct setting setting_table[] = {
     {"gateway.uplink_kbps", "The uplink's capacity", AT(uplink.capacity_kbps), KBPS(1),
      .zero = "its interface's speed"},
     {"gateway.probe_targets", "Addresses to ping; the uplink works while any one answers",
-     .type = &value_targets},
+     LIST(uplink.targets, uplink.target_count, value_targets)},
+    {"gateway.probed_networks", "Networks of `announce` to withdraw while no target answers",
+     LIST(uplink.networks, uplink.network_count, value_filters)},
     {"gateway.probe_interval", "Time between those pings", AT(uplink.probe_interval_ms),
      SECONDS(0.1, 600)},
 

@@ -13,7 +13,7 @@
 
 #define SOURCE_MAX_BYTES  (1 << 20) /* of each file */
 #define SOURCE_MAX_FILES  32
-#define SOURCE_MAX_VALUES 2048
+#define SOURCE_MAX_VALUES 8192
 #define SOURCE_MAX_DEPTH  8 /* of groups, lists and includes together */
 
 /* Starts a string that had no quotes in the file. */

@@ -29,10 +29,10 @@ static json_t *show_flag(const struct setting *setting, const void *place)
     return json_boolean(*(const bool *)place);
 }
 
-const struct value_type value_flag = {parse_flag, show_flag, NULL, "true or false", true};
+const struct value_type value_flag = {
+    .parse = parse_flag, .show = show_flag, .allowed = "true or false", .bare = true};
 
-/* Decimal or hexadecimal, with libconfig's suffix for 64 bits if it likes. */
-static bool read_number(const char *text, double *number)
+bool setting_read_number(const char *text, double *number)
 {
     char *end;
 
@@ -46,7 +46,7 @@ static bool parse_number(const struct setting *setting, const char *text, void *
     double number;
 
     (void)why;
-    if (!read_number(text, &number) || (setting->scale == 1 && number != floor(number)))
+    if (!setting_read_number(text, &number) || (setting->scale == 1 && number != floor(number)))
         return false;
     if ((number < setting->min || number > setting->max) && !(number == 0 && setting->zero))
         return false;
@@ -62,7 +62,7 @@ static json_t *show_number(const struct setting *setting, const void *place)
                                    : json_integer(stored / setting->scale);
 }
 
-const struct value_type value_number = {parse_number, show_number, NULL, NULL, true};
+const struct value_type value_number = {.parse = parse_number, .show = show_number, .bare = true};
 
 _Static_assert(sizeof(enum metric) == sizeof(unsigned), "choices are stored as unsigned");
 
@@ -87,7 +87,7 @@ static json_t *show_choice(const struct setting *setting, const void *place)
     return json_string(setting->choices[index]);
 }
 
-const struct value_type value_choice = {parse_choice, show_choice, NULL, NULL, false};
+const struct value_type value_choice = {.parse = parse_choice, .show = show_choice};
 
 static json_t *show_text(const struct setting *setting, const void *place)
 {
@@ -122,8 +122,9 @@ static bool parse_hostname(const struct setting *setting, const char *text, void
     return (name[0] || !text[0]) && store_text(setting, name, place);
 }
 
-const struct value_type value_hostname = {parse_hostname, show_text, NULL,
-                                          "a name with a letter from a to z or a digit", false};
+const struct value_type value_hostname = {.parse = parse_hostname,
+                                          .show = show_text,
+                                          .allowed = "a name with a letter from a to z or a digit"};
 
 static bool is_domain(const char *text)
 {
@@ -157,8 +158,8 @@ static bool parse_domain(const struct setting *setting, const char *text, void *
     return store_text(setting, domain, place);
 }
 
-const struct value_type value_domain = {parse_domain, show_text, NULL,
-                                        "a private domain of up to 63 characters", false};
+const struct value_type value_domain = {
+    .parse = parse_domain, .show = show_text, .allowed = "a private domain of up to 63 characters"};
 
 static bool parse_path(const struct setting *setting, const char *text, void *place,
                        struct error *why)
@@ -167,8 +168,9 @@ static bool parse_path(const struct setting *setting, const char *text, void *pl
     return store_text(setting, text, place);
 }
 
-const struct value_type value_path = {parse_path, show_text, NULL,
-                                      "a path of up to 255 bytes of printable UTF-8", false};
+const struct value_type value_path = {.parse = parse_path,
+                                      .show = show_text,
+                                      .allowed = "a path of up to 255 bytes of printable UTF-8"};
 
 static bool parse_account(const struct setting *setting, const char *text, void *place,
                           struct error *why)
@@ -177,8 +179,10 @@ static bool parse_account(const struct setting *setting, const char *text, void 
     return !strpbrk(text, ":,/ ") && store_text(setting, text, place);
 }
 
-const struct value_type value_account = {parse_account, show_text, NULL,
-                                         "a name of up to 32 characters, or a number", true};
+const struct value_type value_account = {.parse = parse_account,
+                                         .show = show_text,
+                                         .allowed = "a name of up to 32 characters, or a number",
+                                         .bare = true};
 
 bool iface_name_check(const char *name, struct error *why)
 {
@@ -196,8 +200,9 @@ static bool parse_iface_name(const struct setting *setting, const char *text, vo
     return (!text[0] || iface_name_check(text, why)) && store_text(setting, text, place);
 }
 
-const struct value_type value_iface_name = {parse_iface_name, show_text, NULL,
-                                            "an interface name of 1 to 15 characters", false};
+const struct value_type value_iface_name = {.parse = parse_iface_name,
+                                            .show = show_text,
+                                            .allowed = "an interface name of 1 to 15 characters"};
 
 static bool parse_iface(const struct setting *setting, const char *text, void *place,
                         struct error *why)
@@ -223,84 +228,33 @@ static void clear_ifaces(const struct setting *setting, void *place)
     ((struct config *)place)->iface_count = 0;
 }
 
-const struct value_type value_ifaces = {parse_iface, show_ifaces, clear_ifaces,
-                                        "a list of up to 32 interfaces", false};
+const struct value_type value_ifaces = {.parse = parse_iface,
+                                        .show = show_ifaces,
+                                        .clear = clear_ifaces,
+                                        .allowed = "a list of up to 256 names or shell patterns"};
 
-static bool parse_prefix(const struct setting *setting, const char *text, void *place,
-                         struct error *why)
+static bool parse_broadcast(const struct setting *setting, const char *text, void *place,
+                            struct error *why)
 {
-    struct prefix prefix, *items = (void *)((char *)place + setting->items_offset);
-    size_t *count = (void *)((char *)place + setting->count_offset);
+    struct addr addr = {0};
 
-    if (!prefix_parse(text, &prefix, why))
+    (void)setting, (void)why;
+    if (text[0] && !(addr_parse(text, &addr) && addr.family == FAMILY_IPV4 &&
+                     (addr_is_routable(&addr) || strcmp(text, "255.255.255.255") == 0)))
         return false;
-    if (setting->type == &value_prefixes && !prefix_is_routable(&prefix))
-        return error_set(why, "%s is a range that cannot be routed", prefix_text(&prefix).text);
-    for (size_t i = 0; i < *count; i++)
-        if (prefix_compare(&items[i], &prefix) == 0)
-            return true;
-    if (*count == (size_t)setting->max)
-        return error_set(why, "more than %.0f prefixes", setting->max);
-    items[(*count)++] = prefix;
+    *(struct addr *)place = addr;
     return true;
 }
 
-static json_t *show_prefixes(const struct setting *setting, const void *place)
-{
-    const struct prefix *items = (const void *)((const char *)place + setting->items_offset);
-    const size_t *count = (const void *)((const char *)place + setting->count_offset);
-    json_t *list = json_array();
-
-    for (size_t i = 0; i < *count; i++)
-        json_array_append_new(list, json_string(prefix_text(&items[i]).text));
-    return list;
-}
-
-static void clear_prefixes(const struct setting *setting, void *place)
-{
-    memset((char *)place + setting->count_offset, 0, sizeof(size_t));
-}
-
-const struct value_type value_prefixes = {parse_prefix, show_prefixes, clear_prefixes,
-                                          "a list of up to 256 prefixes", false};
-
-const struct value_type value_filters = {parse_prefix, show_prefixes, clear_prefixes,
-                                         "a list of up to 64 prefixes", false};
-
-static bool parse_target(const struct setting *setting, const char *text, void *place,
-                         struct error *why)
-{
-    struct config_uplink *uplink = &((struct config *)place)->uplink;
-    struct addr target;
-
-    (void)setting;
-    if (!addr_parse(text, &target) || !addr_is_routable(&target))
-        return error_set(why, "\"%.60s\" is not a routable IPv4 or IPv6 address", text);
-    if (uplink->target_count == CONFIG_MAX_TARGETS)
-        return error_set(why, "more than %d addresses", CONFIG_MAX_TARGETS);
-    uplink->targets[uplink->target_count++] = target;
-    return true;
-}
-
-static json_t *show_targets(const struct setting *setting, const void *place)
-{
-    const struct config_uplink *uplink = &((const struct config *)place)->uplink;
-    json_t *list = json_array();
-
-    (void)setting;
-    for (size_t i = 0; i < uplink->target_count; i++)
-        json_array_append_new(list, json_string(addr_text(&uplink->targets[i]).text));
-    return list;
-}
-
-static void clear_targets(const struct setting *setting, void *place)
+static json_t *show_broadcast(const struct setting *setting, const void *place)
 {
     (void)setting;
-    ((struct config *)place)->uplink.target_count = 0;
+    return json_string(((const struct addr *)place)->family ? addr_text(place).text : "");
 }
 
-const struct value_type value_targets = {parse_target, show_targets, clear_targets,
-                                         "a list of up to 8 addresses", false};
+const struct value_type value_broadcast = {.parse = parse_broadcast,
+                                           .show = show_broadcast,
+                                           .allowed = "an IPv4 address, such as 255.255.255.255"};
 
 static const char *const dscp_names[64] = {
     [0] = "CS0",   [1] = "LE",    [8] = "CS1",   [10] = "AF11", [12] = "AF12", [14] = "AF13",
@@ -313,7 +267,7 @@ static bool parse_dscp(const struct setting *setting, const char *text, void *pl
                        struct error *why)
 {
     double number;
-    bool is_number = read_number(text, &number);
+    bool is_number = setting_read_number(text, &number);
 
     (void)setting;
     for (unsigned code = 0; code < ARRAY_SIZE(dscp_names); code++) {
@@ -346,8 +300,10 @@ static void clear_dscp(const struct setting *setting, void *place)
     ((struct config *)place)->kernel.realtime_dscp = 0;
 }
 
-const struct value_type value_dscp = {parse_dscp, show_dscp, clear_dscp,
-                                      "a list of DSCP names or numbers from 0 to 63", false};
+const struct value_type value_dscp = {.parse = parse_dscp,
+                                      .show = show_dscp,
+                                      .clear = clear_dscp,
+                                      .allowed = "a list of DSCP names or numbers from 0 to 63"};
 
 struct allowed_text setting_allowed(const struct setting *setting)
 {
@@ -395,8 +351,12 @@ bool setting_parse(const struct setting *setting, const char *text, void *base, 
         return parse_one(setting, text, strlen(text), (char *)base + setting->offset, error);
 
     /* Brackets are skipped, so that a list can be given to `set` as it stands in a file. */
-    while (*(text += strspn(text, SEPARATORS "[]()"))) {
-        size_t length = strcspn(text, SEPARATORS "[]()");
+    bool has_patterns = setting->type == &value_ifaces && !strchr("[(", text[strspn(text, " ")]);
+    const char *separators = has_patterns ? SEPARATORS : SEPARATORS "[]()";
+
+    while (*(text += strspn(text, separators))) {
+        const char *closing = text[0] == '"' ? strchr(text + 1, '"') : NULL;
+        size_t length = closing ? (size_t)(closing + 1 - text) : strcspn(text, separators);
 
         if (!parse_one(setting, text, length, base, error))
             return false;

@@ -5,6 +5,7 @@
 #include <jansson.h>
 
 #include "qolsr/olsr.h"
+#include "qolsr/olsr_iface.h"
 #include "qolsr/prober.h"
 
 /* The build sets these for each file that uses the two defaults below. */
@@ -17,6 +18,8 @@
 #define CONFIG_DEFAULT_RUN_DIR RUNSTATEDIR "/qolsr"
 #define CONFIG_MAX_TARGETS     8
 #define CONFIG_ACCOUNT_SIZE    33
+#define CONFIG_MAX_IFACES      256 /* names and patterns */
+#define CONFIG_MAX_PORT_RANGES 64
 
 enum ip_version {
     IP_VERSION_4,
@@ -25,8 +28,16 @@ enum ip_version {
 };
 
 struct config_iface {
-    char name[IFACE_NAME_SIZE];
+    char name[IFACE_NAME_SIZE]; /* or a shell pattern: see config_match_iface() */
     struct probe_settings probe;
+    struct olsr_iface_settings olsr;
+    struct prefix addresses[2]; /* the mesh's address lies within these; at most one a family */
+    size_t address_count;
+    struct addr broadcast; /* where IPv4 packets go; FAMILY_NONE: as the address says */
+};
+
+struct port_range {
+    uint16_t first, last;
 };
 
 /* routing.*, as far as the kernel is concerned. */
@@ -37,6 +48,15 @@ struct config_kernel {
     uint32_t rule_priority;
     uint32_t metric;   /* of our routes */
     uint32_t protocol; /* tells our routes and rules from others' */
+
+    uint32_t best_effort_table; /* of best-effort routes; RT_TABLE_MAIN by default */
+    uint32_t default_table;     /* of default routes through the mesh; 0: best_effort_table */
+
+    /* A packet is also real-time if it is UDP with either port here, or has either address here. */
+    struct port_range realtime_ports[CONFIG_MAX_PORT_RANGES];
+    size_t realtime_port_count;
+    struct prefix realtime_addresses[OLSR_MAX_FILTERS];
+    size_t realtime_address_count;
 };
 
 struct config_names {
@@ -51,6 +71,8 @@ struct config_uplink {
     struct addr targets[CONFIG_MAX_TARGETS];
     size_t target_count;
     uint32_t probe_interval_ms;
+    struct prefix networks[OLSR_MAX_FILTERS]; /* of `announce`: only while a target answers */
+    size_t network_count;
 };
 
 struct config_shaping {
@@ -65,7 +87,10 @@ struct config_auth {
     bool accept_unsigned;
 };
 
-/* Holds no memory of its own: assignment copies it. */
+/*
+ * Holds no memory of its own: assignment copies it. Most of it is room for interfaces, which takes
+ * no real memory until it is written to, so a daemon keeps it off the stack and uses config_copy().
+ */
 struct config {
     struct olsr_settings olsr; /* pass the engine config_olsr(), not this */
     enum ip_version ip_version;
@@ -73,8 +98,6 @@ struct config {
     size_t announce_count;
     struct prefix accept[OLSR_MAX_FILTERS], deny[OLSR_MAX_FILTERS];
     size_t accept_count, deny_count;
-    struct config_iface ifaces[OLSR_MAX_IFACES];
-    size_t iface_count;
     struct probe_tuning tuning;
     struct config_kernel kernel;
     struct config_names names;
@@ -83,10 +106,19 @@ struct config {
     struct config_auth auth;
     char user[CONFIG_ACCOUNT_SIZE];          /* a name or number; empty: stay who we are */
     char control_group[CONFIG_ACCOUNT_SIZE]; /* likewise; empty: none */
+    size_t iface_count;
+    struct config_iface ifaces[CONFIG_MAX_IFACES]; /* last; those past the count are undefined */
 };
 
 /* The defaults. The hostname is empty, which the daemon takes to mean the system's. */
 void config_defaults(struct config *config);
+
+/* Assignment that leaves the unused room untouched. */
+void config_copy(struct config *to, const struct config *from);
+
+/* A copy, or the defaults if `from` is NULL, for the caller to free(). NULL when memory is short.
+ */
+struct config *config_clone(const struct config *from);
 
 /* Applies a file. On failure the error names file, line and key, and `config` is unchanged. */
 bool config_load(struct config *config, const char *path, struct error *error);
@@ -105,6 +137,15 @@ bool config_is_sensitive(const char *key);
 
 /* Adds an interface with default settings, unless it is there. */
 bool config_add_iface(struct config *config, const char *name, struct error *error);
+
+/* Whether an interface's name is a shell pattern, such as "wg*". */
+bool config_iface_is_pattern(const struct config_iface *iface);
+
+/* A device's settings: those under its own name, or else under the first pattern that fits. */
+const struct config_iface *config_match_iface(const struct config *config, const char *device);
+
+/* Whether the interface's `address` lets the mesh use this one. */
+bool config_iface_allows(const struct config_iface *iface, const struct addr *addr);
 
 /* Checks the settings against each other. Having no interface is for the caller to judge. */
 bool config_check(const struct config *config, struct error *error);

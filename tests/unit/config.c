@@ -249,9 +249,9 @@ TEST(sizes_have_limits)
     refuses(text, "larger than the limit of 1048576 bytes");
 
     text[0] = '\0';
-    for (int i = 0; i < 3000; i++)
+    for (int i = 0; i < 9000; i++)
         text_append(text, sizeof(text), "k%d = 1;\n", i);
-    refuses(text, "more than 2048 values");
+    refuses(text, "more than 8192 values");
 
     snprintf(text, sizeof(text), "names = { hosts_file = \"/%0300d\"; };", 0);
     refuses(text, "up to 255 bytes");
@@ -264,9 +264,9 @@ TEST(sizes_have_limits)
     CHECK(!config_set(&config, "announce", text, &error));
     CHECK_TEXT(error.text, "announce: more than 256 prefixes");
 
-    for (int i = 0; i <= OLSR_MAX_IFACES; i++) {
+    for (int i = 0; i <= CONFIG_MAX_IFACES; i++) {
         snprintf(text, sizeof(text), "eth%d", i);
-        CHECK_EQ(config_add_iface(&config, text, &error), i < OLSR_MAX_IFACES);
+        CHECK_EQ(config_add_iface(&config, text, &error), i < CONFIG_MAX_IFACES);
     }
 }
 
