@@ -10,6 +10,8 @@
 #define IFACES_KEY   "interfaces"
 #define IFACE_PREFIX IFACES_KEY ".NAME."
 
+#define IFACE_NAME_ALLOWED "an interface name of 1 to 15 characters"
+
 struct setting;
 
 struct item_type {
@@ -101,8 +103,5 @@ bool domain_is_public(const char *domain);
 
 /* config_check(), which also gives the key of the setting at fault. */
 bool config_find_conflict(const struct config *config, char key[KEY_SIZE], struct error *error);
-
-/* Makes an error that quotes its input safe to print. Returns false. */
-bool error_escape(struct error *error);
 
 #endif

@@ -244,6 +244,23 @@ char *text_escape(const char *text, char *buffer, size_t size)
     return buffer;
 }
 
+bool text_is_printable(const char *text)
+{
+    size_t length;
+
+    while ((length = printable_length((const uint8_t *)text)))
+        text += length;
+    return !*text;
+}
+
+bool error_escape(struct error *error)
+{
+    struct error raw = *error;
+
+    text_escape(raw.text, error->text, sizeof(error->text));
+    return false;
+}
+
 void text_append(char *buffer, size_t size, const char *format, ...)
 {
     size_t used = strlen(buffer);

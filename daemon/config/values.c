@@ -95,17 +95,10 @@ static json_t *show_text(const struct setting *setting, const void *place)
     return json_string(place);
 }
 
-static bool is_printable(const char *text)
-{
-    char escaped[PATH_SIZE];
-
-    return strcmp(text_escape(text, escaped, sizeof(escaped)), text) == 0;
-}
-
 /* Zeroes the rest of the field, so that equal settings are equal as memory. */
 static bool store_text(const struct setting *setting, const char *text, void *place)
 {
-    if (strlen(text) >= setting->size || !is_printable(text))
+    if (strlen(text) >= setting->size || !text_is_printable(text))
         return false;
     memset(place, 0, setting->size);
     memcpy(place, text, strlen(text) + 1);
@@ -184,25 +177,14 @@ const struct value_type value_account = {.parse = parse_account,
                                          .allowed = "a name of up to 32 characters, or a number",
                                          .bare = true};
 
-bool iface_name_check(const char *name, struct error *why)
-{
-    if (strchr(name, ':'))
-        return error_set(why, "\"%.40s\" is an alias; name the interface itself", name);
-    if (!name[strspn(name, ".")] || strlen(name) >= IFACE_NAME_SIZE || strpbrk(name, "/\", ") ||
-        !is_printable(name))
-        return error_set(why, "\"%.40s\" is not %s", name, value_iface_name.allowed);
-    return true;
-}
-
 static bool parse_iface_name(const struct setting *setting, const char *text, void *place,
                              struct error *why)
 {
     return (!text[0] || iface_name_check(text, why)) && store_text(setting, text, place);
 }
 
-const struct value_type value_iface_name = {.parse = parse_iface_name,
-                                            .show = show_text,
-                                            .allowed = "an interface name of 1 to 15 characters"};
+const struct value_type value_iface_name = {
+    .parse = parse_iface_name, .show = show_text, .allowed = IFACE_NAME_ALLOWED};
 
 static bool parse_iface(const struct setting *setting, const char *text, void *place,
                         struct error *why)

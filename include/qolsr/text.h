@@ -20,6 +20,12 @@ const char *text_nearest(const char *word, const char *const *candidates, size_t
  */
 char *text_escape(const char *text, char *buffer, size_t size);
 
+/* Whether text_escape() would leave it as it is. */
+bool text_is_printable(const char *text);
+
+/* Makes an error that quotes its input safe to print. Returns false. */
+bool error_escape(struct error *error);
+
 /* Adds to the string in a buffer of that size, as far as there is room. */
 PRINTF_LIKE(3) void text_append(char *buffer, size_t size, const char *format, ...);
 
