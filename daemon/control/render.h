@@ -17,8 +17,15 @@ struct render {
 };
 
 /* These take over the value, which may be NULL, and note a failure in `render`. */
-void render_append(struct render *render, json_t *array, json_t *value);
-void render_set(struct render *render, json_t *object, const char *key, json_t *value);
+static inline void render_append(struct render *render, json_t *array, json_t *value)
+{
+    render->incomplete |= json_array_append_new(array, value) != 0;
+}
+
+static inline void render_set(struct render *render, json_t *object, const char *key, json_t *value)
+{
+    render->incomplete |= json_object_set_new(object, key, value) != 0;
+}
 
 /* Each adds what one engine knows to the content. */
 void render_status(struct render *render);

@@ -1,16 +1,6 @@
 /* The table of views. */
 #include "render.h"
 
-void render_append(struct render *render, json_t *array, json_t *value)
-{
-    render->incomplete |= json_array_append_new(array, value) != 0;
-}
-
-void render_set(struct render *render, json_t *object, const char *key, json_t *value)
-{
-    render->incomplete |= json_object_set_new(object, key, value) != 0;
-}
-
 static json_t *empty_status(void)
 {
     return json_pack("{ss sn sn s[] s[] s[] s{}}", "version", QOLSR_VERSION, "name", "address",

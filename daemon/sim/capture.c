@@ -37,36 +37,39 @@ static uint16_t checksum(const uint8_t *from, const uint8_t *to, size_t sum)
     return sum == 0xffff ? 0xffff : (uint16_t)~sum;
 }
 
-static uint8_t *put_ethernet(uint8_t *at, uint32_t sender, bool ipv6)
+static uint8_t *put_mac(uint8_t *at, uint32_t node)
 {
-    at = put_bytes(at, ipv6 ? "\x33\x33\0\0\0\x6d" : "\xff\xff\xff\xff\xff\xff", 6);
-    at = put_bytes(at, "\x02\0\0\0", 4);
-    at = put_16(at, sender + 1);
-    return put_16(at, ipv6 ? 0x86dd : 0x0800);
+    return put_16(put_bytes(at, "\x02\0\0\0", 4), node + 1);
 }
 
-static uint8_t *put_ipv4(uint8_t *start, const struct addr *source, size_t udp_size)
+static uint8_t *put_ethernet(uint8_t *at, const struct sim_packet *packet, bool ipv6)
+{
+    if (packet->destination.family)
+        at = put_mac(at, packet->receiver);
+    else
+        at = put_bytes(at, ipv6 ? "\x33\x33\0\0\0\x6d" : "\xff\xff\xff\xff\xff\xff", 6);
+    return put_16(put_mac(at, packet->sender), ipv6 ? 0x86dd : 0x0800);
+}
+
+static uint8_t *put_ipv4(uint8_t *start, const struct addr ends[2], size_t udp_size)
 {
     uint8_t *at = put_16(start, 0x4500 | TOS_CS6);
 
     at = put_16(at, 20 + udp_size);
     at = put_bytes(at, (uint8_t[]){0, 0, 0x40, 0, 1, PROTOCOL_UDP, 0, 0}, 8);
-    at = put_bytes(at, source->bytes, 4);
-    at = put_bytes(at, "\xff\xff\xff\xff", 4);
+    at = put_bytes(at, ends[0].bytes, 4);
+    at = put_bytes(at, ends[1].bytes, 4);
     put_16(start + 10, checksum(start, at, 0));
     return at;
 }
 
-static uint8_t *put_ipv6(uint8_t *at, const struct addr *source, size_t udp_size)
+static uint8_t *put_ipv6(uint8_t *at, const struct addr ends[2], size_t udp_size)
 {
-    struct addr group;
-
-    addr_parse(OLSR_IPV6_GROUP, &group);
     at = put_16(put_16(at, 0x6000 | TOS_CS6 << 4), 0);
     at = put_16(at, udp_size);
     at = put_bytes(at, (uint8_t[]){PROTOCOL_UDP, 1}, 2);
-    at = put_bytes(at, source->bytes, 16);
-    return put_bytes(at, group.bytes, 16);
+    at = put_bytes(at, ends[0].bytes, 16);
+    return put_bytes(at, ends[1].bytes, 16);
 }
 
 void sim_capture_packet(void *context, const struct sim_packet *packet)
@@ -74,8 +77,13 @@ void sim_capture_packet(void *context, const struct sim_packet *packet)
     struct sim_capture *capture = context;
     bool ipv6 = packet->source.family == FAMILY_IPV6;
     size_t udp_size = UDP_BYTES + packet->size;
-    uint8_t *ip = put_ethernet(capture->frame, packet->sender, ipv6);
-    uint8_t *udp = (ipv6 ? put_ipv6 : put_ipv4)(ip, &packet->source, udp_size);
+    struct addr ends[2] = {packet->source, packet->destination};
+
+    if (!ends[1].family)
+        addr_parse(ipv6 ? OLSR_IPV6_GROUP : "255.255.255.255", &ends[1]);
+
+    uint8_t *ip = put_ethernet(capture->frame, packet, ipv6);
+    uint8_t *udp = (ipv6 ? put_ipv6 : put_ipv4)(ip, ends, udp_size);
     uint8_t *end = put_16(put_16(put_16(put_16(udp, OLSR_PORT), OLSR_PORT), udp_size), 0);
 
     end = put_bytes(end, packet->data, packet->size);

@@ -9,7 +9,7 @@ struct sim_routes {
     const struct sim *sim;
     uint16_t *next_hops; /* one more than the node, or 0; see slot_of() */
     uint32_t *parts;
-    double *airtime;  /* per node; all zeroes between calls */
+    double *airtime;  /* per node and interface; all zeroes between calls */
     uint32_t reading; /* the node whose table is coming in */
 };
 
@@ -46,7 +46,7 @@ struct sim_routes *sim_routes(const struct sim *sim)
         .sim = sim,
         .next_hops = calloc(slot_of(sim, CLASS_COUNT, 0, SIM_INTERNET), sizeof(uint16_t)),
         .parts = calloc(sim->node_count, sizeof(*routes->parts)),
-        .airtime = calloc(sim->node_count, sizeof(*routes->airtime)),
+        .airtime = calloc(sim->node_count, TOPOLOGY_MAX_CHANNELS * sizeof(*routes->airtime)),
     };
 
     bool ok = routes->next_hops && routes->parts && routes->airtime;
@@ -137,20 +137,33 @@ void sim_walk(const struct sim_routes *routes, enum traffic_class traffic, uint3
     path->outcome = follow(routes, traffic, to, path);
 }
 
-static double idle_share(const struct sim *sim, uint32_t node)
+static double idle_share(const struct sim *sim, uint32_t node, unsigned iface)
 {
-    return 1 - (double)sim->nodes[node].busy_permille / PERMILLE;
+    return 1 - (double)sim->nodes[node].radios[iface].foreign_permille / PERMILLE;
+}
+
+static double *airtime_at(const struct sim_routes *routes, uint32_t node, unsigned iface)
+{
+    return &routes->airtime[iface * routes->sim->node_count + node];
 }
 
 /* Charges the sender and all who hear it with the airtime of 1 kbit/s; with 0, clears them. */
-static void charge_airtime(struct sim_routes *routes, uint32_t sender, double share)
+static void charge_airtime(struct sim_routes *routes, uint32_t sender, unsigned iface, double share)
 {
-    double *airtime = routes->airtime;
+    double *airtime = airtime_at(routes, sender, iface);
 
-    airtime[sender] = share > 0 ? airtime[sender] + share : 0;
-    FOR_EACH (link, routes->sim->nodes[sender].links)
-        if (link->wifi && link->in_range && link->delivery > 0)
-            airtime[link->peer] = share > 0 ? airtime[link->peer] + share : 0;
+    *airtime = share > 0 ? *airtime + share : 0;
+    FOR_EACH (link, routes->sim->nodes[sender].links) {
+        if (link->wifi && link->iface == iface && link->in_range && link->delivery > 0) {
+            airtime = airtime_at(routes, link->peer, link->peer_iface);
+            *airtime = share > 0 ? *airtime + share : 0;
+        }
+    }
+}
+
+static double room_kbps(const struct sim_routes *routes, uint32_t node, unsigned iface)
+{
+    return idle_share(routes->sim, node, iface) / *airtime_at(routes, node, iface);
 }
 
 /* The report's script has a copy of this model, for the pairs that a reader picks. */
@@ -159,27 +172,29 @@ struct sim_quality sim_measure(struct sim_routes *routes, const struct sim_path 
     const struct sim *sim = routes->sim;
     const uint32_t *nodes = path->nodes;
     struct sim_quality quality = {.bottleneck_kbps = INFINITY};
-    bool wifi[SIM_MAX_HOPS];
+    const struct sim_link *links[SIM_MAX_HOPS];
 
     for (uint32_t hop = 0; hop < path->hops; hop++) {
-        const struct sim_link *link = sim_link(sim, nodes[hop], nodes[hop + 1]);
+        const struct sim_link *link = links[hop] = sim_link(sim, nodes[hop], nodes[hop + 1]);
         double available_kbps = link->bandwidth_kbps;
 
-        wifi[hop] = link->wifi;
         if (link->wifi) {
-            available_kbps *= fmin(idle_share(sim, nodes[hop]), idle_share(sim, nodes[hop + 1]));
-            charge_airtime(routes, nodes[hop], 1.0 / link->bandwidth_kbps);
+            available_kbps *= fmin(idle_share(sim, nodes[hop], link->iface),
+                                   idle_share(sim, link->peer, link->peer_iface));
+            charge_airtime(routes, nodes[hop], link->iface, 1.0 / link->bandwidth_kbps);
         }
         quality.bottleneck_kbps = fmin(quality.bottleneck_kbps, available_kbps);
-        quality.etx += 1 / (link->delivery * sim_link(sim, nodes[hop + 1], nodes[hop])->delivery);
+        quality.etx += 1 / (link->delivery * sim_link(sim, link->peer, nodes[hop])->delivery);
     }
     quality.capacity_kbps = quality.bottleneck_kbps;
     for (uint32_t hop = 0; hop < path->hops; hop++)
-        for (uint32_t end = hop; wifi[hop] && end <= hop + 1; end++)
-            quality.capacity_kbps = fmin(quality.capacity_kbps,
-                                         idle_share(sim, nodes[end]) / routes->airtime[nodes[end]]);
+        if (links[hop]->wifi)
+            quality.capacity_kbps =
+                fmin(quality.capacity_kbps,
+                     fmin(room_kbps(routes, nodes[hop], links[hop]->iface),
+                          room_kbps(routes, nodes[hop + 1], links[hop]->peer_iface)));
     for (uint32_t hop = 0; hop < path->hops; hop++)
-        if (wifi[hop])
-            charge_airtime(routes, nodes[hop], 0);
+        if (links[hop]->wifi)
+            charge_airtime(routes, nodes[hop], links[hop]->iface, 0);
     return quality;
 }

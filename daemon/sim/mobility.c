@@ -1,7 +1,7 @@
 /* Moves the nodes, and lets their links follow. */
 #include <math.h>
 
-#include "sources.h"
+#include "topology/sources.h"
 #include "world.h"
 
 static struct point place_at(const struct leg *leg, time_ms at)

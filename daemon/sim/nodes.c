@@ -5,23 +5,6 @@
 
 #define MTU 1500
 
-static int compare_entries(const void *left, const void *right)
-{
-    const struct directory_entry *a = left, *b = right;
-
-    return addr_compare(&a->address, &b->address);
-}
-
-uint32_t node_at(const struct sim *sim, const struct addr *address)
-{
-    const struct directory_entry key = {.address = *address};
-    const struct directory_entry *entry =
-        bsearch(&key, sim->directory, (size_t)sim->node_count * sim->family_count, sizeof(key),
-                compare_entries);
-
-    return entry ? entry->node : NO_NODE;
-}
-
 /* Only the usual spelling counts, so that different ids are different addresses. */
 static bool id_as_address(const char *id, enum family family, struct addr *address)
 {
@@ -65,11 +48,12 @@ static void create_node(struct sim *sim, uint32_t index)
     snprintf(name, sizeof(name), "%s%s%s", settings.hostname, *settings.hostname ? "-" : "",
              topology_label(sim->topology, index));
     name_normalise(name, settings.hostname);
-    node->busy_permille = (uint32_t)lround(given->busy * PERMILLE);
     node->gateway = given->gateway;
     node->uplink_kbps = given->uplink_kbps;
     node->place = given->place;
     node->leg = (struct leg){.from = given->place, .to = given->place};
+    node->radio_count = MAX(node->radio_count, 1);
+    sim_set_busy(sim, index, given->busy);
     sim_configure(sim, index, &settings);
 }
 
@@ -101,16 +85,6 @@ void nodes_destroy(struct sim *sim)
     free(sim->directory);
 }
 
-struct olsr *sim_engine(const struct sim *sim, uint32_t node, unsigned slot)
-{
-    return sim->nodes[node].stations[slot].engine;
-}
-
-struct addr sim_address(const struct sim *sim, uint32_t node, unsigned slot)
-{
-    return sim->nodes[node].stations[slot].address;
-}
-
 static bool probe_link(void *context, unsigned iface, const struct addr *remote,
                        struct probe_link *result)
 {
@@ -118,24 +92,12 @@ static bool probe_link(void *context, unsigned iface, const struct addr *remote,
     const struct sim_link *link =
         sim_link(station->sim, station->node, node_at(station->sim, remote));
 
-    (void)iface;
-    if (!link)
+    if (!link || link->iface != iface)
         return false;
     *result = (struct probe_link){.dedicated = !link->wifi};
     for (int size = 0; size < FRAME_SIZES; size++)
         result->goodput_kbps[size] = link->bandwidth_kbps;
     return true;
-}
-
-void node_sample(struct sim *sim, uint32_t node)
-{
-    const struct probe_sample sample = {.source = PROBE_STATIC,
-                                        .scope = SCOPE_CHANNEL,
-                                        .busy_permille = sim->nodes[node].busy_permille};
-
-    for (unsigned slot = 0; slot < sim->family_count && node_runs(sim, node); slot++)
-        olsr_sample(sim_engine(sim, node, slot), 0, &sample, sim->now);
-    sim_wake(sim, node);
 }
 
 /* The node's settings, with default routes among its prefixes if it is a gateway. */
@@ -189,8 +151,14 @@ static bool start_station(struct sim *sim, struct station *station)
 {
     struct sim_node *node = &sim->nodes[station->node];
     const struct olsr_settings settings = settings_in_force(node);
-    const struct olsr_host host = {.context = station, .send = medium_send, .link = probe_link};
-    const struct olsr_iface_info iface = {.name = "sim0", .addr = station->address, .mtu = MTU};
+    const struct olsr_host host = {
+        .context = station,
+        .send = medium_send,
+        .send_to = medium_send_to,
+        .link = probe_link,
+        .route = sim->options.carry_flows ? traffic_keep_route : NULL,
+    };
+    struct olsr_iface_info info = {.addr = station->address, .mtu = MTU};
 
     station->wake_at = TIME_NEVER;
     station->engine =
@@ -198,7 +166,12 @@ static bool start_station(struct sim *sim, struct station *station)
     if (!station->engine)
         return false;
     olsr_set_uplink(station->engine, true, node->uplink_kbps, sim->now);
-    return olsr_iface_up(station->engine, 0, &iface, sim->now);
+    for (uint8_t iface = 0; iface < node->radio_count; iface++) {
+        snprintf(info.name, sizeof(info.name), "sim%u", iface);
+        if (!olsr_iface_up(station->engine, iface, &info, sim->now))
+            return false;
+    }
+    return true;
 }
 
 void sim_start(struct sim *sim, uint32_t node)
@@ -223,12 +196,23 @@ void sim_stop(struct sim *sim, uint32_t node, bool graceful)
             olsr_leave(station->engine, sim->now);
         olsr_destroy(station->engine);
         station->engine = NULL;
+        ARRAY_FREE(station->routes);
+        ARRAY_FREE(station->counts);
     }
 }
 
 void sim_set_busy(struct sim *sim, uint32_t node, double share)
 {
-    sim->nodes[node].busy_permille = (uint32_t)lround(share * PERMILLE);
+    for (unsigned iface = 0; iface < sim->nodes[node].radio_count; iface++)
+        sim->nodes[node].radios[iface].foreign_permille = (uint32_t)lround(share * PERMILLE);
+    node_sample(sim, node);
+}
+
+void sim_set_channel_busy(struct sim *sim, uint32_t node, uint32_t frequency_mhz, double share)
+{
+    for (unsigned iface = 0; iface < sim->nodes[node].radio_count; iface++)
+        if (sim->nodes[node].radios[iface].frequency_mhz == frequency_mhz)
+            sim->nodes[node].radios[iface].foreign_permille = (uint32_t)lround(share * PERMILLE);
     node_sample(sim, node);
 }
 

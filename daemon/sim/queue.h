@@ -4,11 +4,24 @@
 
 #include "qolsr/base.h"
 
+enum event_kind {
+    EVENT_DEADLINE, /* of an engine */
+    EVENT_CONTROL,  /* a control packet arrives */
+    EVENT_EMIT,     /* a flow sends its next packet */
+    EVENT_DATA,     /* a flow's packet arrives */
+};
+
 struct event {
     time_ms at;
     uint64_t order;          /* set by the queue */
     struct station *station; /* the engine that it is for */
-    struct payload *payload; /* what arrives, or NULL for the engine's deadline */
+    union {
+        struct payload *payload; /* EVENT_CONTROL */
+        struct stream *stream;   /* EVENT_EMIT */
+        struct datagram *datagram;
+    };
+    enum event_kind kind;
+    uint8_t iface;
 };
 
 /* All zeroes is the empty one. */

@@ -28,9 +28,15 @@ void sim_destroy(struct sim *sim)
 {
     if (!sim)
         return;
-    FOR_EACH (event, sim->queue.heap)
-        if (event->payload)
+    FOR_EACH (event, sim->queue.heap) {
+        if (event->kind == EVENT_CONTROL)
             medium_discard(event);
+        else if (event->kind == EVENT_DATA)
+            free(event->datagram);
+    }
+    FOR_EACH (stream, sim->streams)
+        free(*stream);
+    ARRAY_FREE(sim->streams);
     ARRAY_FREE(sim->queue.heap);
     ARRAY_FREE(sim->bytes_by_second);
     convergence_free(&sim->convergence);
@@ -48,46 +54,26 @@ time_ms sim_now(const struct sim *sim)
     return sim->now;
 }
 
-/* An event that a later deadline has made early does no harm, so only earlier ones are queued. */
-void station_schedule(struct station *station, time_ms earliest)
-{
-    time_ms deadline = olsr_deadline(station->engine);
-
-    deadline = MAX(deadline, earliest);
-    if (deadline >= station->wake_at)
-        return;
-    station->wake_at = deadline;
-    if (!queue_push(&station->sim->queue, (struct event){.at = deadline, .station = station}))
-        station->sim->out_of_memory = true;
-}
-
-void sim_wake(struct sim *sim, uint32_t node)
-{
-    for (unsigned slot = 0; slot < sim->family_count; slot++)
-        if (sim_engine(sim, node, slot))
-            station_schedule(&sim->nodes[node].stations[slot], sim->now);
-}
-
-static void wake_station(struct station *station, time_ms now)
-{
-    if (!station->engine || station->wake_at != now)
-        return;
-    station->wake_at = TIME_NEVER;
-    if (olsr_deadline(station->engine) <= now)
-        olsr_run(station->engine, now);
-    station_schedule(station, now + 1);
-}
-
 static void run_events(struct sim *sim, time_ms until)
 {
     struct event event;
 
     while (queue_pop(&sim->queue, until, &event)) {
         sim->now = event.at;
-        if (event.payload)
+        switch (event.kind) {
+        case EVENT_DEADLINE:
+            station_wake(event.station);
+            break;
+        case EVENT_CONTROL:
             medium_deliver(&event);
-        else
-            wake_station(event.station, sim->now);
+            break;
+        case EVENT_EMIT:
+            traffic_emit(&event);
+            break;
+        case EVENT_DATA:
+            traffic_arrive(&event);
+            break;
+        }
     }
     sim->now = until;
 }
@@ -99,6 +85,8 @@ static void each_second(struct sim *sim)
     for (uint32_t node = 0; node < sim->node_count; node++)
         if (sim->nodes[node].wants_internet)
             sim_want_internet(sim, node, true);
+    if (sim->streams.count)
+        traffic_each_second(sim);
 }
 
 bool sim_run_until(struct sim *sim, time_ms until)

@@ -2,6 +2,7 @@
 #ifndef QOLSR_SIM_WORLD_H
 #define QOLSR_SIM_WORLD_H
 
+#include "qolsr/olsr_flow.h"
 #include "qolsr/sim.h"
 #include "queue.h"
 
@@ -16,6 +17,19 @@ struct station {
     struct addr address;
     struct olsr *engine; /* NULL while stopped */
     time_ms wake_at;     /* of the one deadline event that counts */
+
+    /* What a kernel would hold; only with options.carry_flows. */
+    ARRAY(struct olsr_route) routes; /* of the real-time class */
+    ARRAY(struct olsr_flow_count) counts;
+    time_ms busy_until; /* counts are handed over with each sample until then */
+};
+
+/* A node's interface on one channel. Links that are not wifi hang on the one of frequency 0. */
+struct radio {
+    uint32_t frequency_mhz;
+    uint32_t foreign_permille;
+    uint32_t heard_permille, sent_permille; /* of flows, over the last second */
+    uint64_t heard_us, sent_us;             /* likewise, in this second; heard includes sent */
 };
 
 /* A straight stretch of movement. */
@@ -30,7 +44,8 @@ struct sim_node {
     ARRAY(struct sim_link) links; /* by peer */
     struct olsr_settings settings;
     ARRAY(struct prefix) announce; /* what `settings` had, with room for the default routes */
-    uint32_t busy_permille;
+    struct radio radios[TOPOLOGY_MAX_CHANNELS];
+    uint8_t radio_count;
     bool gateway, wants_internet;
     uint32_t uplink_kbps;
     struct leg leg;
@@ -65,6 +80,7 @@ struct sim {
     uint64_t packets, bytes;
     ARRAY(uint64_t) bytes_by_second; /* the total at the end of each */
     struct convergence convergence;
+    ARRAY(struct stream *) streams;
     bool out_of_memory;
 };
 
@@ -73,13 +89,19 @@ static inline bool node_runs(const struct sim *sim, uint32_t node)
     return sim->nodes[node].stations[0].engine;
 }
 
-/* sim.c */
-void station_schedule(struct station *station, time_ms earliest);
+/* Each file calls only those above it. */
 
-/* nodes.c */
-bool nodes_create(struct sim *sim);
-void nodes_destroy(struct sim *sim);
+/* lookup.c */
 uint32_t node_at(const struct sim *sim, const struct addr *address);
+struct sim_link *find_link(const struct sim *sim, uint32_t from, uint32_t to);
+int compare_links(const void *left, const void *right);
+int compare_entries(const void *left, const void *right);
+
+/* station.c */
+void schedule(struct sim *sim, struct event event);
+void station_schedule(struct station *station, time_ms earliest);
+void station_wake(struct station *station);
+void station_hand_over_counts(struct station *station);
 
 /* Has the node's engines measure their links again. */
 void node_sample(struct sim *sim, uint32_t node);
@@ -87,14 +109,30 @@ void node_sample(struct sim *sim, uint32_t node);
 /* medium.c */
 bool medium_create(struct sim *sim);
 void medium_send(void *context, unsigned iface, const uint8_t *packet, size_t size);
+void medium_send_to(void *context, unsigned iface, const struct addr *remote, const uint8_t *packet,
+                    size_t size, bool as_realtime);
 void medium_deliver(const struct event *event);
 void medium_discard(const struct event *event);
+
+/* Sends a flow's packet over a link. Returns when it arrives, or TIME_NEVER. */
+time_ms medium_forward(struct sim *sim, uint32_t from, struct sim_link *link, uint32_t bytes);
 
 /*
  * Gives nodes the same number if links join them that deliver at least that share, and more than
  * nothing, both ways. Stopped nodes get NO_NODE.
  */
 void medium_find_parts(const struct sim *sim, double min_delivery, uint32_t *parts);
+
+/* traffic.c */
+void traffic_keep_route(void *context, const struct olsr_route *before,
+                        const struct olsr_route *after);
+void traffic_emit(const struct event *event);
+void traffic_arrive(const struct event *event);
+void traffic_each_second(struct sim *sim);
+
+/* nodes.c */
+bool nodes_create(struct sim *sim);
+void nodes_destroy(struct sim *sim);
 
 /* mobility.c */
 void mobility_tick(struct sim *sim);

@@ -1,7 +1,7 @@
 /*
  * Many engines on a virtual clock, exchanging encoded packets. The same topology, options and
- * calls give the same run. Nodes are known by their index in the topology, and each has one
- * interface. A change takes effect at sim_now().
+ * calls give the same run. Nodes are known by their index in the topology, and each has an
+ * interface for each channel of its links. A change takes effect at sim_now().
  */
 #ifndef QOLSR_SIM_H
 #define QOLSR_SIM_H
@@ -20,13 +20,15 @@ struct sim_medium {
     uint32_t hold_ms;   /* the most that a second or held copy is late */
 };
 
-/* A broadcast, as it leaves its sender. */
+/* A control packet, as it leaves its sender. */
 struct sim_packet {
     time_ms at;
     uint32_t sender;
     struct addr source;
     const uint8_t *data; /* the UDP payload */
     size_t size;
+    struct addr destination; /* FAMILY_NONE for a broadcast */
+    uint32_t receiver;       /* NO_NODE for a broadcast */
 };
 
 struct sim_options {
@@ -42,6 +44,10 @@ struct sim_options {
     /* Optional. */
     void (*tap)(void *context, const struct sim_packet *packet);
     void *context;
+
+    /* Nodes keep a route table, as sim_flow_start() needs. Each change then costs a search. */
+    bool carry_flows;
+    bool link_feedback; /* a flow's packet that runs out of retries leads to olsr_link_failed() */
 };
 
 struct sim;
@@ -76,7 +82,10 @@ void sim_start(struct sim *sim, uint32_t node);
 /* Replaces a node's settings, also across restarts. An empty hostname keeps its name. */
 void sim_configure(struct sim *sim, uint32_t node, const struct olsr_settings *settings);
 
+/* The airtime that foreign traffic takes at the node: on all its channels, or on one. */
 void sim_set_busy(struct sim *sim, uint32_t node, double share);
+void sim_set_channel_busy(struct sim *sim, uint32_t node, uint32_t frequency_mhz, double share);
+
 void sim_set_gateway(struct sim *sim, uint32_t node, bool gateway, uint32_t uplink_kbps);
 
 /* Whether the node has traffic for the Internet, which the reactive modes wait for. */
@@ -93,12 +102,13 @@ struct sim_link {
     bool in_range;   /* a moving mesh has a link for every pair, most of them out of range */
     bool pinned;     /* its bandwidth was set, and no longer follows the distance */
     time_ms free_at; /* when its latest packet arrives */
+    uint8_t iface, peer_iface;
 };
 
 /* NULL if there is none. Good until the next sim_add_link(). */
 const struct sim_link *sim_link(const struct sim *sim, uint32_t from, uint32_t to);
 
-/* Adds a lossless wifi link in both directions. False if there is one, or memory is short. */
+/* Adds a lossless wifi link between first interfaces. False if there is one, or memory is short. */
 bool sim_add_link(struct sim *sim, uint32_t a, uint32_t b, uint32_t kbps);
 
 /* These change one direction, and return false if there is no such link. */
@@ -106,6 +116,38 @@ bool sim_set_loss(struct sim *sim, uint32_t from, uint32_t to, double share);
 bool sim_set_bandwidth(struct sim *sim, uint32_t from, uint32_t to, uint32_t kbps);
 
 void sim_set_medium(struct sim *sim, const struct sim_medium *medium);
+
+/*
+ * Real-time flows. Each packet follows the pins and routes of the moment, and is counted as a
+ * kernel would. On wifi it is retried, takes airtime at all who hear its sender, and may be dropped
+ * at a node whose channel was more than full in the last second.
+ */
+
+#define SIM_MAX_HOPS 255
+
+struct sim_flow {
+    uint32_t from, to;                /* the nodes at its ends */
+    uint32_t rate_kbps, packet_bytes; /* at the IP layer; a rate of 0 stops it */
+
+    /* Optional: a host behind `from`, and one that `to` delivers to. Default: their own. */
+    struct addr source, destination;
+};
+
+struct sim_flow_stats {
+    uint64_t sent, delivered, looped;
+    uint32_t path_changes;  /* between packets that were delivered */
+    time_ms longest_gap_ms; /* likewise */
+    uint32_t hops;
+    uint32_t path[SIM_MAX_HOPS + 1]; /* of the last packet that was delivered */
+};
+
+/* Returns the flow's number, from 0; -1 without options.carry_flows or if memory is short. */
+int sim_flow_start(struct sim *sim, const struct sim_flow *flow);
+void sim_flow_set_rate(struct sim *sim, int flow, uint32_t rate_kbps);
+
+/* NULL past the last flow. The caller may clear the figures. */
+const struct sim_flow *sim_flow(const struct sim *sim, int flow);
+struct sim_flow_stats *sim_flow_stats(const struct sim *sim, int flow);
 
 /* Figures of the run so far; docs/simulation.md defines them. */
 
@@ -123,7 +165,6 @@ struct sim_stats sim_stats(const struct sim *sim);
 /* Forwarding */
 
 #define SIM_INTERNET (NO_NODE - 1) /* as a destination: any gateway, by the default route */
-#define SIM_MAX_HOPS 255
 
 /* Every node's routes at one moment. It is of use until the simulation next runs or changes. */
 struct sim_routes;

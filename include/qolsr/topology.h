@@ -9,6 +9,7 @@
 #define TOPOLOGY_MAX_NODES        5000
 #define TOPOLOGY_MAX_MOBILE_NODES 1000
 #define TOPOLOGY_MAX_LINKS        200000
+#define TOPOLOGY_MAX_CHANNELS     8 /* at one node */
 #define TOPOLOGY_MAX_ID_BYTES     255
 #define TOPOLOGY_MAX_FILE_BYTES   ((size_t)64 << 20)
 #define TOPOLOGY_MAX_KBPS         1000000000
@@ -42,6 +43,7 @@ struct topology_link {
     uint32_t bandwidth_kbps[2]; /* goodput on an idle medium */
     double delivery[2];
     enum link_type type;
+    uint32_t frequency_mhz; /* of a wifi link; 0: the channel of all links that name none */
 };
 
 /* From `at` on, the node heads for `target`. */
