@@ -2,6 +2,7 @@
 #include <getopt.h>
 
 #include "cli.h"
+#include "qolsr/number.h"
 
 #define MAX_OPTIONS 16
 
@@ -22,10 +23,7 @@ int cli_option(struct cli *cli, int argc, char **argv, const struct option *own)
 
 bool cli_number(const char *option, double min, double max, double *number)
 {
-    char *end;
-
-    *number = strtod(optarg, &end);
-    if (end != optarg && !*end && *number >= min && *number <= max)
+    if (number_parse(optarg, min, max, number))
         return true;
     cli_fail(EXIT_USAGE, "%s: \"%.40s\" is not a number from %.10g to %.10g", option, optarg, min,
              max);

@@ -1,6 +1,7 @@
 /* The requests that add and delete flows. */
 #include <math.h>
 
+#include "qolsr/number.h"
 #include "render.h"
 #include "request.h"
 
@@ -27,10 +28,9 @@ bool control_flow_option(struct olsr_flow_request *request, const char *option, 
         if (strncmp(option, q->key, strlen(q->key)) != 0)
             continue;
 
-        char *end;
-        double number = strtod(text, &end);
+        double number;
 
-        if (*end || !(number >= q->min && number <= q->max))
+        if (!number_parse(text, q->min, q->max, &number))
             return error_set(error, "%.*s: \"%.40s\" is not a number of %s from %.10g to %.10g",
                              key_length, option, text, q->unit, q->min, q->max);
 
@@ -111,10 +111,9 @@ enum control_result run_flow_add(struct exchange *exchange)
 enum control_result run_flow_del(struct exchange *exchange)
 {
     const char *text = exchange->words[1];
-    char *end;
-    unsigned long long id = strtoull(text, &end, 10);
+    uint32_t id;
 
-    if (*end || !id || id > UINT32_MAX) {
+    if (!number_parse_whole(text, 1, UINT32_MAX, &id)) {
         error_set(&exchange->error, "\"%.40s\" is not a flow's id", text);
         return CONTROL_INVALID;
     }
@@ -123,8 +122,8 @@ enum control_result run_flow_del(struct exchange *exchange)
     struct olsr *node = engine_of(exchange, ipv6 ? FAMILY_IPV6 : FAMILY_IPV4);
     time_ms now = exchange->handlers->source(exchange->handlers->context).now;
 
-    if (!node || !olsr_flow_delete(node, (uint32_t)id - (ipv6 ? FLOW_IPV6_BASE : 0), now)) {
-        error_set(&exchange->error, "there is no flow %llu; `qolsr flow list` shows them", id);
+    if (!node || !olsr_flow_delete(node, id - (ipv6 ? FLOW_IPV6_BASE : 0), now)) {
+        error_set(&exchange->error, "there is no flow %u; `qolsr flow list` shows them", id);
         return CONTROL_FAILED;
     }
     exchange->reply = json_pack("{sb}", "ok", true);

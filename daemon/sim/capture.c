@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <pcap/pcap.h>
 
+#include "qolsr/checksum.h"
 #include "qolsr/sim.h"
 
 #define SNAP_BYTES   65535
@@ -27,16 +28,6 @@ static uint8_t *put_16(uint8_t *at, size_t value)
     return put_bytes(at, (uint8_t[]){(uint8_t)(value >> 8), (uint8_t)value}, 2);
 }
 
-/* RFC 1071. The bytes must start at an even offset of what the checksum covers. */
-static uint16_t checksum(const uint8_t *from, const uint8_t *to, size_t sum)
-{
-    for (size_t i = 0; from + i < to; i++)
-        sum += i % 2 ? from[i] : (size_t)from[i] << 8;
-    while (sum >> 16)
-        sum = (sum & 0xffff) + (sum >> 16);
-    return sum == 0xffff ? 0xffff : (uint16_t)~sum;
-}
-
 static uint8_t *put_mac(uint8_t *at, uint32_t node)
 {
     return put_16(put_bytes(at, "\x02\0\0\0", 4), node + 1);
@@ -59,7 +50,7 @@ static uint8_t *put_ipv4(uint8_t *start, const struct addr ends[2], size_t udp_s
     at = put_bytes(at, (uint8_t[]){0, 0, 0x40, 0, 1, PROTOCOL_UDP, 0, 0}, 8);
     at = put_bytes(at, ends[0].bytes, 4);
     at = put_bytes(at, ends[1].bytes, 4);
-    put_16(start + 10, checksum(start, at, 0));
+    put_checksum(start + 10, 0, start, 20);
     return at;
 }
 
@@ -87,9 +78,11 @@ void sim_capture_packet(void *context, const struct sim_packet *packet)
     uint8_t *end = put_16(put_16(put_16(put_16(udp, OLSR_PORT), OLSR_PORT), udp_size), 0);
 
     end = put_bytes(end, packet->data, packet->size);
+
     /* In both families the two addresses end the IP header. */
-    put_16(udp + 6,
-           checksum(udp - 2 * family_size(packet->source.family), end, PROTOCOL_UDP + udp_size));
+    const uint8_t *covered = udp - 2 * family_size(packet->source.family);
+
+    put_checksum(udp + 6, (uint32_t)(PROTOCOL_UDP + udp_size), covered, (size_t)(end - covered));
 
     struct pcap_pkthdr header = {
         .ts = {(time_t)(packet->at / 1000), (suseconds_t)(packet->at % 1000 * 1000)},

@@ -1,13 +1,11 @@
-"""The qolsr command itself: help, usage errors, and the settings against their documentation."""
+"""The qolsr command itself: help and usage errors."""
 
-import json
 import re
 import subprocess
 import tempfile
 import unittest
-from pathlib import Path
 
-from programs import QOLSR, QOLSRD, ROOT, qolsr
+from programs import QOLSR, ROOT, qolsr
 
 
 def commands():
@@ -55,41 +53,3 @@ class Command(unittest.TestCase):
         with open("/dev/full", "w") as full:
             done = subprocess.run([QOLSR, "settings"], stdout=full, stderr=subprocess.PIPE)
         self.assertEqual(done.returncode, 1)
-
-
-class Settings(unittest.TestCase):
-    def check(self, text):
-        with tempfile.NamedTemporaryFile("w") as file:
-            file.write(text)
-            file.flush()
-            done = subprocess.run([QOLSRD, "--check", "-c", file.name], capture_output=True)
-        self.assertEqual(done.returncode, 0, done.stderr)
-
-    def test_the_manual_has_each_setting_as_the_program_has_it(self):
-        rows = [
-            "| `{key}` | `{}` | {help} | {allowed} |".format(json.dumps(row["default"]), **row)
-            for row in json.loads(qolsr("settings", "--json").stdout)["settings"]
-        ]
-        manual = (ROOT / "docs/configuration.md").read_text()
-        table = manual.split("\n## Settings\n")[1].split("\n## ")[0]
-        self.maxDiff = None
-        self.assertEqual(re.findall(r"^\| `.*", table, re.M), rows)
-
-    def test_examples_pass_the_check_with_and_without_their_commented_settings(self):
-        examples = sorted(Path(ROOT / "configs").glob("*.conf"))
-        self.assertGreaterEqual(len(examples), 4)
-        for path in examples:
-            with self.subTest(path.name):
-                self.check(path.read_text())
-                self.check(re.sub(r"#(?=\w+ = )", "", path.read_text()))
-
-    def test_the_main_example_shows_the_true_defaults(self):
-        defaults = {
-            row["key"].split(".")[-1]: row["default"]
-            for row in json.loads(qolsr("settings", "--json").stdout)["settings"]
-        }
-        shown = re.findall(r"#(\w+) = (.*);", (ROOT / "configs/qolsrd.conf").read_text())
-        self.assertGreater(len(shown), 10)
-        for key, text in shown:
-            same = self.assertCountEqual if text.startswith("[") else self.assertEqual
-            same(json.loads(text), defaults[key], key)

@@ -4,6 +4,7 @@
 #include <math.h>
 
 #include "common.h"
+#include "qolsr/number.h"
 #include "qolsr/text.h"
 
 #define MAX_OWN_OPTIONS 8
@@ -36,14 +37,11 @@ static const struct option shared_options[] = {
 
 bool sim_parse_time(const char *text, time_ms *time, struct error *error)
 {
-    size_t length = strcspn(text, "ms");
-    const char *unit = text + length;
-    double unit_ms = strcmp(unit, "ms") == 0 ? 1 : 1000, value;
-    char number[32];
+    double value;
+    const char *unit = number_scan(text, &value);
+    double unit_ms = unit && strcmp(unit, "ms") == 0 ? 1 : 1000;
 
-    snprintf(number, sizeof(number), "%.*s", (int)length, text);
-    if (length >= sizeof(number) || (*unit && unit_ms > 1 && strcmp(unit, "s") != 0) ||
-        !topology_parse_number(number, &value) || value < 0 ||
+    if (!unit || (*unit && unit_ms > 1 && strcmp(unit, "s") != 0) || value < 0 ||
         value * unit_ms > TOPOLOGY_MAX_SECONDS * 1000.0)
         return error_set(error, "\"%s\" is not a time from 0 to %d seconds", text,
                          TOPOLOGY_MAX_SECONDS);
@@ -117,8 +115,7 @@ static bool take_shared(int option, const char *value, struct sim_arguments *arg
     case 'b':
         return parse_bandwidths(value, topology, error);
     case 'R':
-        return (topology_parse_number(value, &topology->range_m) && topology->range_m >= 1 &&
-                topology->range_m <= 1e6) ||
+        return number_parse(value, 1, 1e6, &topology->range_m) ||
                error_set(error, "--range: \"%s\" is not a number of metres from 1 to 1000000",
                          value);
     case 'e':

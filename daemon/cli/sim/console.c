@@ -4,6 +4,7 @@
 #include <fnmatch.h>
 #include <strings.h>
 
+#include "qolsr/number.h"
 #include "qolsr/text.h"
 #include "qolsr/view.h"
 
@@ -51,13 +52,10 @@ static bool select_nodes(const struct console *console, const char *word,
 
 static bool parse_share(const char *text, double *share, struct error *error)
 {
-    size_t length = strlen(text);
-    bool percent = length && text[length - 1] == '%';
-    char number[32];
+    const char *unit = number_scan(text, share);
 
-    snprintf(number, sizeof(number), "%.*s", (int)length - percent, text);
-    if (topology_parse_number(number, share)) {
-        *share /= percent ? 100 : 1;
+    if (unit && (!*unit || strcmp(unit, "%") == 0)) {
+        *share /= *unit ? 100 : 1;
         if (*share >= 0 && *share <= 1)
             return true;
     }

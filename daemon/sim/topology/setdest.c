@@ -6,6 +6,7 @@
  */
 #include <math.h>
 
+#include "qolsr/number.h"
 #include "sources.h"
 
 #define MAX_WORDS 9
@@ -25,7 +26,7 @@ static bool take_number(struct statement *statement, const char *what, double lo
 {
     const char *word = take_word(statement);
 
-    return (topology_parse_number(word, value) && *value >= low && *value <= high) ||
+    return number_parse(word, low, high, value) ||
            error_set(error, "%s must be a number from %.0f to %.0f, not \"%.40s\"", what, low, high,
                      word);
 }

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <strings.h>
 
+#include "qolsr/number.h"
 #include "qolsr/topology.h"
 
 static uint32_t index_of(const struct topology *topology, const char *id)
@@ -91,29 +92,16 @@ void topology_free(struct topology *topology)
     *topology = (struct topology){0};
 }
 
-/* Returns what follows the number, or NULL. strtod() alone would take "nan" and "0x10" too. */
-static const char *scan_number(const char *text, double *value)
-{
-    char *end;
-
-    *value = strtod(text, &end);
-    if (end == text || text + strspn(text, " \t+-.0123456789eE") < end || !isfinite(*value))
-        return NULL;
-    return end + strspn(end, " \t");
-}
-
 bool topology_parse_number(const char *text, double *value)
 {
-    const char *rest = scan_number(text, value);
-
-    return rest && !*rest;
+    return number_parse(text, -INFINITY, INFINITY, value);
 }
 
 bool topology_parse_kbps(const char *text, uint32_t *kbps)
 {
     static const char prefixes[] = "kmg";
     double value;
-    const char *unit = scan_number(text, &value);
+    const char *unit = number_scan(text, &value);
 
     if (!unit)
         return false;
