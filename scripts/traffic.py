@@ -1,6 +1,9 @@
-"""UDP streams, TCP transfers and path tracing between the namespaces of a meshlab.Mesh."""
+"""UDP streams, TCP transfers, tunnels and path tracing between the namespaces of a meshlab.Mesh."""
 
 import contextlib
+import fcntl
+import ipaddress
+import os
 import select
 import socket
 import struct
@@ -16,6 +19,8 @@ _IPV6_RECVERR = 25
 _SO_RCVBUFFORCE = 33
 _SO_TIMESTAMPNS = 35
 _TCP_CONGESTION = 13
+_TUNSETIFF = 0x400454CA
+_IFF_TUN_NO_PI = 0x1001
 _EXTENDED_ERROR_BYTES = 16
 _STAMP = struct.Struct("!Id")  # sequence number, time of sending
 _UNUSED_PORT = 33434
@@ -182,3 +187,41 @@ class Transfer:
             for sender in writable:
                 with contextlib.suppress(BlockingIOError):
                     sender.send(bytes(65536))
+
+
+class Tunnel:
+    """A context manager that joins two namespaces by TUN devices of one name, as a VPN would.
+
+    With `allowed`, only IPv4 packets for that network pass, as with WireGuard's AllowedIPs.
+    """
+
+    def __init__(self, a: Namespace, b: Namespace, name: str, allowed: str = "0.0.0.0/0"):
+        self._allowed = ipaddress.IPv4Network(allowed)
+        self._ends = []
+        for namespace in (a, b):
+            with namespace.entered():
+                self._ends.append(os.open("/dev/net/tun", os.O_RDWR))
+            request = struct.pack("16sH22x", name.encode(), _IFF_TUN_NO_PI)
+            fcntl.ioctl(self._ends[-1], _TUNSETIFF, request)
+            namespace.ip(f"link set {name} up")
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+
+    def __enter__(self) -> "Tunnel":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """The devices go with it."""
+        self._stopping.set()
+        self._thread.join()
+        for end in self._ends:
+            os.close(end)
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            for end in select.select(self._ends, [], [], 0.1)[0]:
+                packet = os.read(end, 65536)
+                if packet[0] >> 4 == 6 or ipaddress.IPv4Address(packet[16:20]) in self._allowed:
+                    with contextlib.suppress(OSError):
+                        os.write(self._ends[end == self._ends[0]], packet)

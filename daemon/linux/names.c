@@ -40,6 +40,11 @@ static uint64_t fingerprint(const struct names *names)
     return hash;
 }
 
+void names_invalidate(struct names *names)
+{
+    names->stale = true;
+}
+
 void names_check(struct names *names)
 {
     names->stale |= fingerprint(names) != names->fingerprint;
@@ -129,7 +134,7 @@ static bool update(struct names *names, const char *path, const struct hosts *ho
     return false;
 }
 
-static bool write_files(struct names *names, const struct olsr *const nodes[FAMILY_COUNT])
+static bool write_files(struct names *names, const struct olsr *const engines[FAMILY_COUNT])
 {
     const char *shared_file = names->settings->hosts_file;
     struct gathering gathering = {.hosts.domain = names->settings->domain};
@@ -137,7 +142,7 @@ static bool write_files(struct names *names, const struct olsr *const nodes[FAMI
     bool done = true;
 
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        done &= !nodes[i] || olsr_each_name(nodes[i], take_name, &gathering);
+        done &= !engines[i] || olsr_each_name(engines[i], take_name, &gathering);
     done &= !gathering.short_of_memory;
     if (done) {
         hosts_sort(hosts);
@@ -173,10 +178,10 @@ static void signal_dnsmasq(struct names *names)
                    errno == EPERM ? " (restart qolsrd if names.dnsmasq_pid_file is new)" : "");
 }
 
-void names_flush(struct names *names, const struct olsr *const nodes[FAMILY_COUNT], time_ms now)
+void names_flush(struct names *names, const struct olsr *const engines[FAMILY_COUNT], time_ms now)
 {
     if (names->stale && now >= names->write_at) {
-        names->stale = !write_files(names, nodes);
+        names->stale = !write_files(names, engines);
         names->fingerprint = fingerprint(names);
         if (names->stale || names->unsignalled)
             names->write_at = now + (names->stale ? RETRY_MS : WRITE_GAP_MS);

@@ -21,15 +21,18 @@ struct names {
     struct error problem;        /* empty if the last attempt worked */
 };
 
-/* `settings` must last, and may change: set `stale` then, and whenever the names may have. */
+/* `settings` must last. */
 void names_init(struct names *names, const char *run_dir, const struct config_names *settings,
                 const struct logger *log);
+
+/* The settings or the names may have changed. */
+void names_invalidate(struct names *names);
 
 /* Notices whether someone else has edited one of the files. */
 void names_check(struct names *names);
 
-/* `nodes` are the engines, or NULL. */
-void names_flush(struct names *names, const struct olsr *const nodes[FAMILY_COUNT], time_ms now);
+/* An engine may be NULL. */
+void names_flush(struct names *names, const struct olsr *const engines[FAMILY_COUNT], time_ms now);
 time_ms names_deadline(const struct names *names);
 
 /* Takes our block out of a file; an empty path stands for none. */

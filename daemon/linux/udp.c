@@ -4,15 +4,16 @@
 #include <linux/filter.h>
 #include <linux/if_packet.h>
 #include <linux/pkt_sched.h>
+#include <net/ethernet.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "qolsr/wire.h"
 
-#define TOS_CS6              0xc0
-#define RECEIVE_BUFFER_BYTES (1 << 20) /* a bound, not an allocation */
+#define BUFFER_BYTES     (1 << 20) /* a bound, not an allocation */
+#define UDP_HEADER_BYTES 8
 
-static struct addr destination_for(enum family family)
+struct addr udp_everyone(enum family family)
 {
     struct addr addr;
 
@@ -33,17 +34,18 @@ static bool prepare_ipv4(int fd)
 
     setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof(filter));
     return set_socket_option(fd, SOL_SOCKET, SO_BROADCAST, 1) &&
-           set_socket_option(fd, IPPROTO_IP, IP_TOS, TOS_CS6) &&
+           set_socket_option(fd, IPPROTO_IP, IP_TOS, DSCP_CS6 << 2) &&
+           set_socket_option(fd, IPPROTO_IP, IP_PKTINFO, 1) &&
            set_socket_option(fd, IPPROTO_IP, IP_TTL, 1);
 }
 
 static bool prepare_ipv6(int fd, int ifindex)
 {
-    struct addr group = destination_for(FAMILY_IPV6);
+    struct addr group = udp_everyone(FAMILY_IPV6);
     struct ipv6_mreq membership = {endpoint_of(&group, 0).ipv6.sin6_addr, (unsigned)ifindex};
 
     return set_socket_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1) &&
-           set_socket_option(fd, IPPROTO_IPV6, IPV6_TCLASS, TOS_CS6) &&
+           set_socket_option(fd, IPPROTO_IPV6, IPV6_TCLASS, DSCP_CS6 << 2) &&
            set_socket_option(fd, IPPROTO_IPV6, IPV6_MULTICAST_LOOP, 0) &&
            setsockopt(fd, IPPROTO_IPV6, IPV6_JOIN_GROUP, &membership, sizeof(membership)) == 0;
 }
@@ -71,8 +73,8 @@ int udp_open(const struct netdev *device, enum family family)
 
     /* After IP_TOS, which sets a priority of its own. */
     set_socket_option(fd, SOL_SOCKET, SO_PRIORITY, TC_PRIO_CONTROL);
-    if (!set_socket_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, RECEIVE_BUFFER_BYTES))
-        set_socket_option(fd, SOL_SOCKET, SO_RCVBUF, RECEIVE_BUFFER_BYTES);
+    if (!set_socket_option(fd, SOL_SOCKET, SO_RCVBUFFORCE, BUFFER_BYTES))
+        set_socket_option(fd, SOL_SOCKET, SO_RCVBUF, BUFFER_BYTES);
     return fd;
 }
 
@@ -85,17 +87,16 @@ static void attach(struct msghdr *message, int level, int type, const void *data
     message->msg_controllen = CMSG_SPACE(size);
 }
 
-int udp_send(int fd, const struct netdev_address *from, const uint8_t *packet, size_t size)
+int udp_send(int fd, const struct netdev_address *from, const struct addr *to,
+             const uint8_t *packet, size_t size)
 {
-    struct addr group =
-        from->broadcast.family ? from->broadcast : destination_for(from->addr.family);
-    union endpoint to = endpoint_of(&group, OLSR_PORT);
+    union endpoint target = endpoint_of(to, OLSR_PORT);
     union endpoint source = endpoint_of(&from->addr, 0);
     _Alignas(struct cmsghdr) uint8_t control[CMSG_SPACE(sizeof(struct in6_pktinfo))] = {0};
     struct iovec payload = {(void *)packet, size};
     struct msghdr message = {
-        .msg_name = &to,
-        .msg_namelen = sizeof(to),
+        .msg_name = &target,
+        .msg_namelen = sizeof(target),
         .msg_iov = &payload,
         .msg_iovlen = 1,
         .msg_control = control,
@@ -110,31 +111,37 @@ int udp_send(int fd, const struct netdev_address *from, const uint8_t *packet, s
 
         attach(&message, IPPROTO_IP, IP_PKTINFO, &info, sizeof(info));
     }
-    return sendmsg(fd, &message, 0) < 0 ? errno : 0;
+
+    /* The setting `broadcast` may name the far end of a tunnel, to which there may be a detour. */
+    return sendmsg(fd, &message, MSG_DONTROUTE) < 0 ? errno : 0;
 }
 
-static time_ms age_ms(struct msghdr *message)
+static int64_t age_us(const struct cmsghdr *timestamp)
 {
-    const struct cmsghdr *header = CMSG_FIRSTHDR(message);
     struct timespec arrival, now;
 
-    if (!header || header->cmsg_level != SOL_SOCKET || header->cmsg_type != SCM_TIMESTAMPNS)
-        return 0;
-    memcpy(&arrival, CMSG_DATA(header), sizeof(arrival));
+    memcpy(&arrival, CMSG_DATA(timestamp), sizeof(arrival));
     clock_gettime(CLOCK_REALTIME, &now);
 
-    time_ms age = (((time_ms)now.tv_sec - arrival.tv_sec) * 1000000 +
-                   (now.tv_nsec - arrival.tv_nsec) / 1000) /
-                  1000;
+    int64_t age =
+        ((int64_t)now.tv_sec - arrival.tv_sec) * 1000000 + (now.tv_nsec - arrival.tv_nsec) / 1000;
 
     return MAX(age, 0);
 }
 
-ssize_t udp_receive(int fd, uint8_t packet[UDP_MAX_PAYLOAD], struct addr *source,
-                    time_ms *waited_ms)
+static bool is_to_all_ones(const struct cmsghdr *packet_info)
+{
+    struct in_pktinfo info;
+
+    memcpy(&info, CMSG_DATA(packet_info), sizeof(info));
+    return info.ipi_addr.s_addr == INADDR_BROADCAST;
+}
+
+ssize_t udp_receive(int fd, uint8_t packet[UDP_MAX_PAYLOAD], struct udp_arrival *arrival)
 {
     union endpoint from = {0};
-    _Alignas(struct cmsghdr) uint8_t control[CMSG_SPACE(sizeof(struct timespec))];
+    _Alignas(struct cmsghdr) uint8_t
+        control[CMSG_SPACE(sizeof(struct timespec)) + CMSG_SPACE(sizeof(struct in_pktinfo))];
     struct iovec payload = {packet, UDP_MAX_PAYLOAD};
     struct msghdr message = {
         .msg_name = &from,
@@ -146,32 +153,85 @@ ssize_t udp_receive(int fd, uint8_t packet[UDP_MAX_PAYLOAD], struct addr *source
     };
     ssize_t size = recvmsg(fd, &message, 0);
 
-    *source = endpoint_addr(&from);
-    *waited_ms = size < 0 ? 0 : age_ms(&message);
+    *arrival = (struct udp_arrival){.source = endpoint_addr(&from)};
+    if (size < 0)
+        return size;
+    for (struct cmsghdr *item = CMSG_FIRSTHDR(&message); item; item = CMSG_NXTHDR(&message, item)) {
+        if (item->cmsg_level == SOL_SOCKET && item->cmsg_type == SCM_TIMESTAMPNS)
+            arrival->waited_us = age_us(item);
+        else if (item->cmsg_level == IPPROTO_IP && item->cmsg_type == IP_PKTINFO)
+            arrival->to_all_ones = is_to_all_ones(item);
+    }
     return size;
 }
 
-size_t udp_build_empty(uint8_t packet[UDP_EMPTY_MAX_BYTES], const struct addr *from,
-                       const struct addr *to)
+/* Unicast goes by a packet socket: an IPv6 socket cannot be told to ignore the routes. */
+
+static void put_u16(uint8_t field[2], size_t value)
 {
-    static const uint8_t udp[8] = {
-        OLSR_PORT >> 8, OLSR_PORT & 0xff, OLSR_PORT >> 8, OLSR_PORT & 0xff, 0, sizeof(udp)};
-    static const uint8_t ipv4[12] = {0x45, [3] = 20 + sizeof(udp), [6] = 0x40, [8] = 1,
-                                     IPPROTO_UDP};
-    static const uint8_t ipv6[8] = {0x60, [5] = sizeof(udp), IPPROTO_UDP, 1};
-    bool is_ipv6 = to->family == FAMILY_IPV6;
-    size_t start = is_ipv6 ? sizeof(ipv6) : sizeof(ipv4), width = family_size(to->family);
-    size_t size = start + 2 * width + sizeof(udp);
+    field[0] = (uint8_t)(value >> 8);
+    field[1] = (uint8_t)value;
+}
 
-    memcpy(packet, is_ipv6 ? ipv6 : ipv4, start);
-    memcpy(packet + start, from->bytes, width);
-    memcpy(packet + start + width, to->bytes, width);
-    memcpy(packet + start + 2 * width, udp, sizeof(udp));
+size_t udp_build(uint8_t packet[UDP_MAX_HEADERS + UDP_MAX_UNICAST],
+                 const struct udp_unicast *unicast)
+{
+    /* Each header as far as the addresses, with a hop limit of 1. */
+    const uint8_t tos = (uint8_t)(unicast->dscp << 2);
+    const uint8_t ipv4[12] = {0x45, tos, [6] = 0x40, [8] = 1, IPPROTO_UDP};
+    const uint8_t ipv6[8] = {0x60 | tos >> 4, (uint8_t)(tos << 4), [6] = IPPROTO_UDP, 1};
+    bool is_ipv6 = unicast->to.family == FAMILY_IPV6;
+    size_t width = family_size(unicast->to.family), length = UDP_HEADER_BYTES + unicast->size;
+    uint8_t *addresses =
+        is_ipv6 ? mempcpy(packet, ipv6, sizeof(ipv6)) : mempcpy(packet, ipv4, sizeof(ipv4));
+    uint8_t *udp =
+        mempcpy(mempcpy(addresses, unicast->from.bytes, width), unicast->to.bytes, width);
+    size_t header_size = (size_t)(udp - packet);
 
-    /* IPv4 needs a checksum of its header, and IPv6 one of UDP's with the addresses. */
-    if (is_ipv6)
-        put_checksum(packet + size - 2, IPPROTO_UDP + sizeof(udp), packet + start, size - start);
-    else
-        put_checksum(packet + 10, 0, packet, size - sizeof(udp));
-    return size;
+    put_u16(udp, OLSR_PORT);
+    put_u16(udp + 2, OLSR_PORT);
+    put_u16(udp + 4, length);
+    put_u16(udp + 6, 0);
+    if (unicast->size)
+        memcpy(udp + UDP_HEADER_BYTES, unicast->payload, unicast->size);
+    put_checksum(udp + 6, IPPROTO_UDP + (uint32_t)length, addresses, 2 * width + length);
+    if (is_ipv6) {
+        put_u16(packet + 4, length);
+    } else {
+        put_u16(packet + 2, header_size + length);
+        put_checksum(packet + 10, 0, packet, header_size);
+    }
+    return header_size + length;
+}
+
+int udp_open_unicast(void)
+{
+    /* Of protocol 0, so it receives nothing. */
+    int fd = socket(AF_PACKET, SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+
+    /* One interface's full queue must leave room for the others' packets. */
+    if (fd >= 0)
+        set_socket_option(fd, SOL_SOCKET, SO_SNDBUFFORCE, BUFFER_BYTES);
+    return fd;
+}
+
+int udp_send_unicast(int fd, const struct udp_unicast *unicast)
+{
+    uint8_t packet[UDP_MAX_HEADERS + UDP_MAX_UNICAST];
+    struct sockaddr_ll to = {
+        .sll_family = AF_PACKET,
+        .sll_protocol = htons(unicast->to.family == FAMILY_IPV6 ? ETHERTYPE_IPV6 : ETHERTYPE_IP),
+        .sll_ifindex = unicast->ifindex,
+        .sll_halen = unicast->mac ? MAC_SIZE : 0,
+    };
+
+    if (unicast->size > UDP_MAX_UNICAST)
+        return EMSGSIZE;
+    if (unicast->mac)
+        memcpy(to.sll_addr, unicast->mac, MAC_SIZE);
+    set_socket_option(fd, SOL_SOCKET, SO_PRIORITY, (int)unicast->priority);
+
+    size_t size = udp_build(packet, unicast);
+
+    return sendto(fd, packet, size, 0, (const struct sockaddr *)&to, sizeof(to)) < 0 ? errno : 0;
 }

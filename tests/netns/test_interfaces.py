@@ -5,7 +5,7 @@ import time
 
 from lab import REALTIME_TABLE, MeshTest, our_routes, static
 from meshlab import chain, ring
-from traffic import EF, Stream, trace
+from traffic import EF, Stream, Tunnel, trace
 
 BOTH = 'ip_version = "both";'
 
@@ -91,6 +91,57 @@ class Changes(MeshTest):
         self.assertNotIn("698", mesh[2].run("ip", "-6", "rule"))
 
 
+class Patterns(MeshTest):
+    def names(self, node):
+        return sorted(row["name"] for row in node.view("interfaces"))
+
+    def test_tunnels_come_and_go(self):
+        """They have /32 and /128 addresses, and no MAC address."""
+        mesh = self.build([(1, 3), (2, 4)], versions=())
+        hub, clients = mesh[1], [mesh[2], mesh[3]]
+        for node in (hub, *clients):
+            self.start(node, BOTH + 'interfaces = ("wg*");')
+        self.assertIn("wg*: no interface matches; waiting for one", hub.view("status")["warnings"])
+
+        def tunnel(client):
+            link = Tunnel(hub, client, f"wg{client.id}")
+            for node in (hub, client):
+                node.ip(*(f"addr add {node.addr(0, v)} dev wg{client.id}" for v in (4, 6)))
+            return link
+
+        self.enterContext(tunnel(mesh[2]))
+        for _ in range(2):
+            with tunnel(mesh[3]):
+                for address in (mesh[3].addr(0, 4), mesh[3].addr(0, 6)):
+                    self.wait(lambda: trace(mesh[2], address, EF), f"a path to {address}")
+                self.assertEqual(self.names(hub), ["wg2", "wg3"])
+            self.wait(lambda: self.names(hub) == ["wg2"], "the tunnel to be forgotten")
+            self.wait(lambda: mesh[3].addr() not in mesh[2].host_routes(), "its route to go")
+        self.assertNotIn("wg", " ".join(hub.view("status")["warnings"]))
+
+    def test_a_name_goes_before_a_pattern_and_the_loopback_never_matches(self):
+        mesh = self.build([(1, 2), ((1, 1), 2)])
+        entry = '{{ name = "{}"; probe = "static"; capacity_kbps = {}; }}'.format
+        self.start(mesh[1], f"interfaces = ({entry('*', 1000)}, {entry('m1', 2000)});")
+        rows = mesh[1].view("interfaces")
+        self.assertEqual({r["name"]: r["capacity_kbps"] for r in rows}, {"m0": 1000, "m1": 2000})
+
+    def test_a_server_has_256_interfaces_and_says_when_there_are_more(self):
+        mesh = self.build([(1, 3), (2, 4)], versions=())
+        hub, client = mesh[1], mesh[2]
+        hub.ip(*(f"link add t{i} up type veth peer name c{i} netns {client.ns}" for i in range(257)))
+        hub.ip(*(f"addr add 10.8.{i >> 8}.{i & 255}/32 dev t{i}" for i in range(257)))
+        client.ip(*(f"link set c{i} up" for i in range(257)), "addr add 10.9.0.1/32 dev c256")
+        self.start(hub, 'interfaces = ("t*");')
+        self.start(client, 'interfaces = ("c256");')
+        self.assertEqual(len(self.names(hub)), 256)
+        self.assertIn("1 interfaces are left out", " ".join(hub.view("status")["warnings"]))
+
+        hub.ip("link del t255")
+        for address in ("10.8.0.0", "10.8.0.254", "10.8.1.0"):
+            self.wait(lambda: trace(client, address, EF), f"a path to {address}")
+
+
 class ParallelLinks(MeshTest):
     def test_each_class_has_its_own(self):
         """The wide link is made the dearer one by loss, at timers that measure it quickly."""
@@ -135,6 +186,36 @@ class Addresses(MeshTest):
         self.wait(lambda: mesh[3].log().count("running with") == 2, "the restart")
         self.stop(mesh[3])
         self.assertNotIn("fd71", mesh[3].ip("addr show"))
+
+    def test_the_mesh_address_need_not_be_the_first(self):
+        mesh = self.build(chain(2))
+        mesh[2].ip("addr flush dev m0", "addr add 192.168.1.1/24 brd + dev m0")
+        self.start(mesh[1])
+        self.start(mesh[2])
+        self.assertEqual(mesh[2].view("status")["address"], "192.168.1.1")
+
+        mesh[2].write_config(f'interfaces = ({{ name = "m0"; address = "{mesh[2].addr()}"; }});')
+        mesh[2].qolsr("reload")
+        self.assertIn(f"waiting for {mesh[2].addr()}", mesh[2].view("interfaces")[0]["reason"])
+        mesh[2].ip(f"addr add {mesh[2].addr()}/16 brd + dev m0")
+        self.converge()
+        self.assertEqual(mesh[2].view("status")["address"], mesh[2].addr())
+        self.wait(lambda: "192.168.1.1" not in mesh[1].host_routes(), "the other address to go")
+
+    def test_a_node_with_a_host_address_joins_a_subnet_without_a_setting(self):
+        mesh = self.build(chain(3))
+        mesh[2].ip("addr flush dev m0", f"addr add {mesh[2].addr()}/32 dev m0")
+        self.start_all()
+        for dscp in (0, EF):
+            self.wait_path(1, mesh[3].addr(), dscp, [2, 3])
+
+    def test_broadcast_may_name_the_far_end_of_a_tunnel_that_passes_no_broadcasts(self):
+        mesh = self.build([(1, 3), (2, 4)], versions=())
+        self.enterContext(Tunnel(mesh[1], mesh[2], "wg0", allowed="10.0.0.0/8"))
+        for node, peer in ((mesh[1], mesh[2]), (mesh[2], mesh[1])):
+            node.ip(f"addr add {node.addr()}/32 dev wg0")
+            self.start(node, f'interfaces = ({{ name = "wg0"; broadcast = "{peer.addr()}"; }});')
+        self.wait_path(1, mesh[2].addr(), EF, [2])
 
     def test_a_neighbour_with_our_address_is_reported(self):
         mesh = self.build(chain(2))

@@ -94,20 +94,32 @@ static unsigned folded_sum(uint32_t sum, const uint8_t *data, size_t size)
     return sum;
 }
 
-TEST(an_empty_datagram_has_sound_checksums)
+TEST(a_unicast_datagram_has_sound_lengths_and_checksums)
 {
-    uint8_t packet[UDP_EMPTY_MAX_BYTES];
+    uint8_t packet[UDP_MAX_HEADERS + UDP_MAX_UNICAST];
     struct ip_summary summary;
 
     for (unsigned i = 0; i <= 0xffff; i++) {
-        struct addr from = {FAMILY_IPV4, {10, 1, (uint8_t)(i >> 8), (uint8_t)i}};
-        struct addr to = {FAMILY_IPV4, {10, 2, 0, 1}};
+        const uint8_t payload[] = {1, 2, 3, 4, 5, (uint8_t)i};
+        struct udp_unicast unicast = {
+            .from = {FAMILY_IPV4, {10, 1, (uint8_t)(i >> 8), (uint8_t)i}},
+            .to = {FAMILY_IPV4, {10, 2, 0, 1}},
+            .dscp = DSCP_EF,
+            .payload = payload,
+            .size = i % 2 ? sizeof(payload) : 0,
+        };
+        uint32_t length = 8 + (uint32_t)unicast.size;
 
-        REQUIRE(udp_build_empty(packet, &from, &to) == 28 && folded_sum(0, packet, 20) == 0xffff);
-        from.family = to.family = FAMILY_IPV6;
-        REQUIRE(udp_build_empty(packet, &from, &to) == 48 && (packet[46] || packet[47]));
-        REQUIRE(folded_sum(IPPROTO_UDP + 8, packet + 8, 40) == 0xffff);
-        REQUIRE(ip_summarise(packet, 48, &summary) && addr_equal(&summary.destination, &to));
+        REQUIRE(udp_build(packet, &unicast) == 20 + length && packet[3] == 20 + length);
+        REQUIRE(packet[1] == 0xb8 && folded_sum(0, packet, 20) == 0xffff);
+        REQUIRE(folded_sum(IPPROTO_UDP + length, packet + 12, 8 + length) == 0xffff);
+
+        unicast.from.family = unicast.to.family = FAMILY_IPV6;
+        REQUIRE(udp_build(packet, &unicast) == 40 + length && packet[5] == length);
+        REQUIRE(packet[0] == 0x6b && packet[1] == 0x80 && (packet[46] || packet[47]));
+        REQUIRE(folded_sum(IPPROTO_UDP + length, packet + 8, 32 + length) == 0xffff);
+        REQUIRE(ip_summarise(packet, 40 + length, &summary) &&
+                addr_equal(&summary.destination, &unicast.to));
     }
 }
 

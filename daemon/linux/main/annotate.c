@@ -42,10 +42,19 @@ static void add_iface_warnings(const struct iface *iface, json_t *warnings)
 static void add_warnings(const struct router *router, json_t *warnings)
 {
     size_t refused = fib_refused(router->fib);
+    bool any_iface = false;
 
-    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++) {
         if (router->ifaces[i])
             add_iface_warnings(router->ifaces[i], warnings);
+        any_iface |= router->ifaces[i] != NULL;
+    }
+
+    /* Beside other interfaces it is nothing to report: a tunnel server may have no client. */
+    for (size_t i = 0; i < router->config->iface_count && !any_iface; i++)
+        warn(warnings, "%s: no interface matches; waiting for one", router->config->ifaces[i].name);
+    if (router->ifaces_refused)
+        warn(warnings, IFACES_REFUSED, router->ifaces_refused, OLSR_MAX_IFACES);
     for (const struct instance *instance = router->instances;
          instance < router->instances + FAMILY_COUNT; instance++)
         if (gateway_problem(instance))

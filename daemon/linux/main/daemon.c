@@ -2,6 +2,7 @@
 #include "daemon.h"
 
 #include <errno.h>
+#include <sys/resource.h>
 
 #include "claim.h"
 #include "notify.h"
@@ -36,7 +37,7 @@ static bool adopt(struct daemon *daemon, const struct config *config, bool rerea
         return false;
     if (strcmp(config->user, daemon->config->user) != 0)
         log_printf(daemon->log, LEVEL_WARNING, "user: the change takes a restart");
-    *daemon->config = *config;
+    config_copy(daemon->config, config);
     config_warn(config, daemon->log);
     router_reconfigure(&daemon->router);
     return true;
@@ -45,13 +46,15 @@ static bool adopt(struct daemon *daemon, const struct config *config, bool rerea
 static bool reload(void *context, struct error *error)
 {
     struct daemon *daemon = context;
-    struct config config;
+    struct config *config = config_clone(NULL);
 
     notify_reloading();
 
-    bool done =
-        options_configure(daemon->options, &config, error) && adopt(daemon, &config, true, error);
+    bool done = (config || error_set(error, "out of memory")) &&
+                options_configure(daemon->options, config, error) &&
+                adopt(daemon, config, true, error);
 
+    free(config);
     if (done)
         log_printf(daemon->log, LEVEL_INFO, "reloaded the configuration");
     else
@@ -63,13 +66,15 @@ static bool reload(void *context, struct error *error)
 static bool set(void *context, const char *key, const char *value, struct error *error)
 {
     struct daemon *daemon = context;
-    struct config config = *daemon->config;
+    struct config *config = config_clone(daemon->config);
+    bool done = (config || error_set(error, "out of memory")) &&
+                config_set(config, key, value, error) && config_check(config, error) &&
+                adopt(daemon, config, false, error);
 
-    if (!config_set(&config, key, value, error) || !config_check(&config, error) ||
-        !adopt(daemon, &config, false, error))
-        return false;
-    log_printf(daemon->log, LEVEL_INFO, "%s is changed until the next reload", key);
-    return true;
+    free(config);
+    if (done)
+        log_printf(daemon->log, LEVEL_INFO, "%s is changed until the next reload", key);
+    return done;
 }
 
 static const struct config *config_in_force(void *context)
@@ -131,6 +136,17 @@ static bool may_route(struct error *error)
                                         "CAP_NET_RAW and CAP_NET_BIND_SERVICE");
 }
 
+/* Each interface takes a few descriptors, and a tunnel server has hundreds of interfaces. */
+static void raise_file_limit(void)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
+}
+
 static bool serve(struct daemon *daemon, struct error *error)
 {
     struct control_handlers handlers = {
@@ -180,6 +196,7 @@ bool daemon_run(const struct options *options, struct config *config, struct key
 
     /* From here on a signal waits for the loop, so that no half-done start is left behind. */
     watch_signals(&daemon);
+    raise_file_limit();
 
     bool done = may_route(error) && claim_namespace(daemon.loop, &claim, log, error) &&
                 serve(&daemon, error);

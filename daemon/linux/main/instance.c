@@ -6,14 +6,29 @@
 #include "qolsr/olsr_view.h"
 #include "router.h"
 
-static void send_packet(void *context, unsigned number, const uint8_t *packet, size_t size)
+static struct port *open_port(const struct instance *instance, unsigned number)
 {
-    const struct instance *instance = context;
     struct iface *iface = instance->router->ifaces[number];
     struct port *port = iface ? &iface->ports[family_index(instance->family)] : NULL;
 
-    if (port && ev_is_active(&port->socket))
+    return port && ev_is_active(&port->socket) ? port : NULL;
+}
+
+static void send_to_all(void *context, unsigned number, const uint8_t *packet, size_t size)
+{
+    struct port *port = open_port(context, number);
+
+    if (port)
         port_send(port, packet, size);
+}
+
+static void send_to(void *context, unsigned number, const struct addr *remote,
+                    const uint8_t *packet, size_t size, bool as_realtime)
+{
+    struct port *port = open_port(context, number);
+
+    if (port)
+        port_send_to(port, remote, packet, size, as_realtime ? PORT_REALTIME : PORT_CONTROL);
 }
 
 static void change_route(void *context, const struct olsr_route *before,
@@ -45,7 +60,7 @@ static void note_names(void *context)
 {
     const struct instance *instance = context;
 
-    instance->router->names.stale = true;
+    names_invalidate(&instance->router->names);
 }
 
 static void note_pins(void *context)
@@ -91,7 +106,8 @@ static void start_engine(struct instance *instance, time_ms now)
     struct olsr_settings settings = settings_of(router);
     struct olsr_host host = {
         .context = instance,
-        .send = send_packet,
+        .send = send_to_all,
+        .send_to = send_to,
         .route = change_route,
         .link = describe_link,
         .names_changed = note_names,
@@ -114,14 +130,32 @@ bool instance_is_enabled(const struct instance *instance)
            (instance->family == FAMILY_IPV4 ? IP_VERSION_6 : IP_VERSION_4);
 }
 
+/* The machine must hold it, and no interface's setting `address` may rule it out. */
+static bool is_fit(const struct router *router, const struct addr *addr)
+{
+    FOR_EACH (address, router->netdevs.addresses) {
+        if (address->rank >= ADDRESS_TENTATIVE || !addr_equal(&address->addr, addr))
+            continue;
+
+        const struct netdev *device = netdevs_at(&router->netdevs, address->index);
+        const struct config_iface *settings =
+            device ? config_match_iface(router->config, device->name) : NULL;
+
+        if (!settings || config_iface_allows(settings, addr))
+            return true;
+    }
+    return false;
+}
+
 void instance_choose_address(struct instance *instance, const struct addr *offer, time_ms now)
 {
     struct router *router = instance->router;
-    bool held = netdevs_hold(&router->netdevs, &instance->address);
+    bool held = is_fit(router, &instance->address);
 
     if (!held && offer) {
         instance->address = *offer;
-        held = router->names.stale = true;
+        held = true;
+        names_invalidate(&router->names);
         log_printf(&router->log, LEVEL_INFO, "main address %s", addr_text(offer).text);
         if (instance->engine)
             olsr_set_address(instance->engine, offer, now);

@@ -42,10 +42,10 @@ static int run(const struct options *options, struct config *config, struct keyr
 
 int main(int argc, char **argv)
 {
+    static struct config config; /* too large for the stack; only what is used takes memory */
     struct log log = {.fd = STDERR_FILENO};
     struct logger logger = log_logger(&log);
     struct options options;
-    struct config config;
     struct keyring keyring = {0};
     struct error error;
     int status = EXIT_SUCCESS;

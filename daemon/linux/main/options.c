@@ -15,7 +15,8 @@ void options_print_usage(FILE *out)
           "              [--check] [--version]\n"
           "\n"
           "  -c FILE       configuration (default " CONFIG_DEFAULT_FILE ", if it exists)\n"
-          "  -i IFACE      run on this interface, as well as those in the file\n"
+          "  -i IFACE      run on this interface, or on all that match a pattern such\n"
+          "                as 'wg*', as well as those in the file\n"
           "  -r RUN_DIR    control socket, hosts file and state (default " CONFIG_DEFAULT_RUN_DIR
           ")\n"
           "  -o KEY=VALUE  override a setting, such as thresholds.max_etx=5\n"

@@ -1,6 +1,8 @@
-/* The packets of a port, between its socket and the engine, where they are authenticated. */
+/* One family on one interface: its address, its socket, and its packets to and from the engine. */
 #include <errno.h>
+#include <linux/pkt_sched.h>
 
+#include "daemon/linux/tc/qdisc.h"
 #include "daemon/linux/udp.h"
 #include "router.h"
 
@@ -11,18 +13,86 @@
 /* Packets that come closer together than this are taken for a burst. */
 #define PAUSE_MS 20
 
+/* Sending */
+
+static void report(const struct port *port, const struct addr *to, int result)
+{
+    struct router *router = port->iface->router;
+
+    /* The next reading of the kernel will report an interface or address that has gone. */
+    if (result == ENETDOWN || result == ENETUNREACH || result == ENODEV || result == ENXIO)
+        rescan_soon(&router->rescan, clock_now());
+    else if (result != 0)
+        log_printf(&router->log, LEVEL_WARNING, "%s: cannot send to %s: %s",
+                   port->iface->settings.name, addr_text(to).text,
+                   result == ENOKEY ? "no WireGuard peer has that address among its AllowedIPs"
+                                    : strerror(result));
+}
+
+/* A neighbour with a /32 address sends to all ones, and is deaf to the broadcasts of our subnet. */
+static struct addr broadcast_address(const struct port *port)
+{
+    const struct addr *stated = &port->iface->settings.broadcast;
+
+    if (stated->family == port->instance->family)
+        return *stated;
+    if (port->address.broadcast.family && !port->heard_all_ones)
+        return port->address.broadcast;
+    return udp_everyone(port->instance->family);
+}
+
 static void transmit(void *context, const uint8_t *packet, size_t size)
 {
     const struct port *port = context;
-    struct router *router = port->iface->router;
-    int result = udp_send(port->socket.fd, &port->address, packet, size);
+    struct addr to = broadcast_address(port);
 
-    /* The next reading of the kernel will report an interface or address that has gone. */
-    if (result == ENETDOWN || result == ENETUNREACH || result == ENODEV)
-        rescan_soon(&router->rescan, clock_now());
-    else if (result != 0)
-        log_printf(&router->log, LEVEL_WARNING, "%s: cannot send: %s", port->iface->settings.name,
-                   strerror(result));
+    report(port, &to, udp_send(port->socket.fd, &port->address, &to, packet, size));
+}
+
+/* EF, unless the operator's list leaves it out. */
+static uint8_t realtime_dscp(const struct config *config)
+{
+    uint64_t listed = config->kernel.realtime_dscp;
+
+    return !listed || listed >> DSCP_EF & 1 ? DSCP_EF : (uint8_t)__builtin_ctzll(listed);
+}
+
+/* A packet socket passes by nftables, which chooses the queue for all other packets. */
+static void choose_queue(const struct iface *iface, enum port_queue queue,
+                         struct udp_unicast *unicast)
+{
+    if (queue == PORT_CONTROL) {
+        unicast->dscp = DSCP_CS6;
+        unicast->priority = iface->shaping.active ? QDISC_CONTROL : TC_PRIO_CONTROL;
+    } else if (queue == PORT_REALTIME) {
+        unicast->dscp = realtime_dscp(iface->router->config);
+        unicast->priority = iface->shaping.active ? QDISC_REALTIME : 0;
+    }
+}
+
+static void transmit_to(const struct port *port, const struct addr *remote, const uint8_t *packet,
+                        size_t size, enum port_queue queue)
+{
+    const struct netdev *device = &port->iface->device;
+    struct router *router = port->iface->router;
+    struct udp_unicast unicast = {device->index, .from = port->address.addr, .to = *remote,
+                                  .payload = packet, .size = size};
+
+    if (device->has_mac) {
+        unicast.mac = neighbors_mac(&router->neighbors,
+                                    &(struct neighbor_key){device->index, *remote}, clock_now());
+        if (!unicast.mac)
+            return;
+    }
+    if (router->unicast_fd < 0)
+        router->unicast_fd = udp_open_unicast();
+    choose_queue(port->iface, queue, &unicast);
+
+    int result = router->unicast_fd < 0 ? errno : udp_send_unicast(router->unicast_fd, &unicast);
+
+    /* A full queue is among the things that these packets are sent to find. */
+    if (result != ENOBUFS && result != EAGAIN)
+        report(port, remote, result);
 }
 
 static const struct auth_keys *keys_of(const struct port *port)
@@ -38,13 +108,13 @@ static bool has_auth(struct port *port)
     return port->auth;
 }
 
-void port_forget_senders(struct port *port)
+static void port_forget_senders(struct port *port)
 {
     auth_destroy(port->auth);
     port->auth = NULL;
 }
 
-uint32_t port_mtu(const struct port *port)
+static uint32_t port_mtu(const struct port *port)
 {
     uint32_t overhead = (uint32_t)auth_overhead(keys_of(port), port->instance->family);
     uint32_t mtu = port->iface->device.mtu;
@@ -63,6 +133,21 @@ void port_send(struct port *port, const uint8_t *packet, size_t size)
         transmit(port, copy, auth_sign(port->auth, keys_of(port), copy, size));
     }
 }
+
+void port_send_to(struct port *port, const struct addr *remote, const uint8_t *packet, size_t size,
+                  enum port_queue queue)
+{
+    uint8_t copy[MAX_SIGNED_MTU + AUTH_MAX_OVERHEAD];
+
+    if (!keys_of(port)->count || !size) {
+        transmit_to(port, remote, packet, size, queue);
+    } else if (size <= MAX_SIGNED_MTU && has_auth(port)) {
+        memcpy(copy, packet, size);
+        transmit_to(port, remote, copy, auth_sign(port->auth, keys_of(port), copy, size), queue);
+    }
+}
+
+/* Receiving */
 
 static bool is_believed(struct port *port, const struct addr *source, uint8_t *packet, size_t *size,
                         time_ms now)
@@ -83,14 +168,17 @@ static bool is_believed(struct port *port, const struct addr *source, uint8_t *p
                                         (verdict == AUTH_UNSIGNED || verdict == AUTH_UNPROVEN));
 }
 
-static void deliver(struct port *port, const struct addr *source, size_t size, time_ms waited_ms)
+static void deliver(struct port *port, const struct udp_arrival *arrival, size_t size)
 {
+    const struct addr *source = &arrival->source;
     const struct iface *iface = port->iface;
     struct router *router = iface->router;
 
     /* Waiting for the processor is not the link's delay. But the engine's time must not go back. */
-    time_ms now = router->engine_time = MAX(clock_now() - waited_ms, router->engine_time);
+    time_ms now = router->engine_time =
+        MAX(clock_now() - arrival->waited_us / 1000, router->engine_time);
 
+    port->heard_all_ones |= arrival->to_all_ones;
     if (!is_believed(port, source, router->packet, &size, now))
         return;
     neighbors_heard(&router->neighbors, &(struct neighbor_key){iface->device.index, *source}, now);
@@ -106,19 +194,158 @@ void port_receive(struct ev_loop *loop, ev_io *watcher, int events)
 
     (void)loop, (void)events;
     for (int i = 0; i < READ_BURST; i++) {
-        struct addr source;
-        time_ms waited_ms;
-        ssize_t size = udp_receive(watcher->fd, router->packet, &source, &waited_ms);
+        struct udp_arrival arrival;
+        ssize_t size = udp_receive(watcher->fd, router->packet, &arrival);
 
         /* An empty one only exercises the sender's radio. */
         if (size > 0)
-            deliver(port, &source, (size_t)size, waited_ms);
+            deliver(port, &arrival, (size_t)size);
 
         /*
          * A lone, fresh packet is not worth a second look at the socket. Behind one that has
          * waited may lie the answers that the engine must see before its timers run.
          */
-        if (size < 0 || (!in_burst && !waited_ms))
+        if (size < 0 || (!in_burst && arrival.waited_us < 1000))
             return;
     }
+}
+
+/* Opening and closing */
+
+void port_close(struct port *port, const char *problem, time_ms now)
+{
+    const struct iface *iface = port->iface;
+    struct router *router = iface->router;
+
+    if (problem[0] && strcmp(problem, port->problem.text) != 0)
+        log_printf(&router->log, LEVEL_WARNING, "%s: %s", iface->settings.name, problem);
+    error_set(&port->problem, "%s", problem);
+    if (!ev_is_active(&port->socket))
+        return;
+    if (port->instance->engine)
+        olsr_iface_down(port->instance->engine, iface->number, now);
+    watch_close(router->loop, &port->socket);
+    port_forget_senders(port);
+    port->heard_all_ones = false;
+}
+
+static bool open_port(struct port *port, struct error *problem)
+{
+    int fd = udp_open(&port->iface->device, port->instance->family);
+
+    if (fd >= 0) {
+        /* Packets are dated back, so they go before any event that tells the engine the time. */
+        watch_start_first(port->iface->router->loop, &port->socket, fd, port_receive, port);
+        return true;
+    }
+    port->open_error = errno;
+    return error_set(problem, "cannot open UDP port %d for IPv%d: %s%s", OLSR_PORT,
+                     port->instance->family, strerror(port->open_error),
+                     port->open_error == EADDRINUSE ? " (is another OLSR daemon running?)" : "");
+}
+
+const struct netdev_address *port_best_address(const struct port *port, const struct addr *shunned)
+{
+    const struct iface *iface = port->iface;
+    const struct netdev_address *best = NULL;
+
+    FOR_EACH (address, iface->router->netdevs.addresses) {
+        if (address->index != iface->device.index ||
+            address->addr.family != port->instance->family || addr_equal(&address->addr, shunned) ||
+            !config_iface_allows(&iface->settings, &address->addr))
+            continue;
+        if (address->rank < ADDRESS_TENTATIVE && addr_equal(&address->addr, &port->address.addr))
+            return address;
+        if (!best || address->rank < best->rank)
+            best = address;
+    }
+    return best;
+}
+
+static const struct prefix *stated_address(const struct port *port)
+{
+    const struct config_iface *settings = &port->iface->settings;
+
+    for (size_t i = 0; i < settings->address_count; i++)
+        if (settings->addresses[i].addr.family == port->instance->family)
+            return &settings->addresses[i];
+    return NULL;
+}
+
+const struct netdev_address *port_usable_address(const struct port *port, struct error *problem)
+{
+    const struct netdev *device = &port->iface->device;
+    const struct netdev_address *address = port_best_address(port, &(struct addr){0});
+
+    if (!device->index)
+        error_set(problem, "there is no such interface; waiting for it");
+    else if (!device->running)
+        error_set(problem, device->up ? "the interface has no carrier" : "the interface is down");
+    else if (!address && stated_address(port))
+        error_set(problem, "waiting for %s, which its setting \"address\" names",
+                  prefix_text(stated_address(port)).text);
+    else if (!address)
+        error_set(problem, "waiting for a routable IPv%d address", port->instance->family);
+    else if (address->rank == ADDRESS_DUPLICATE)
+        error_set(problem, "duplicate address: a neighbour has %s too",
+                  addr_text(&address->addr).text);
+    else if (address->rank == ADDRESS_TENTATIVE)
+        error_set(problem, "waiting for the kernel to check %s", addr_text(&address->addr).text);
+    else
+        return address;
+    return NULL;
+}
+
+/* A cable may well lead to a radio, which is what the setting `medium` can tell. */
+static bool is_wired(const struct iface *iface)
+{
+    return iface->settings.olsr.mode == IFACE_ETHER ||
+           (iface->settings.probe.medium != MEDIUM_SHARED && !iface->wireless);
+}
+
+static bool run_port(struct port *port, struct error *problem, time_ms now)
+{
+    const struct iface *iface = port->iface;
+    const struct netdev_address *address = port_usable_address(port, problem);
+    struct olsr *engine = port->instance->engine;
+    bool was_open = ev_is_active(&port->socket);
+
+    if (!address || (!engine && !error_set(problem, "out of memory")) ||
+        (!was_open && !open_port(port, problem)))
+        return false;
+
+    bool moved = !was_open || !addr_equal(&address->addr, &port->address.addr);
+    struct olsr_iface_info info = {
+        .addr = address->addr,
+        .mtu = port_mtu(port),
+        .ethernet = is_wired(iface),
+    };
+
+    port->address = *address;
+    if (moved)
+        port_forget_senders(port);
+    if (!moved && port->mtu == info.mtu && port->wired == info.ethernet)
+        return true;
+    port->mtu = info.mtu;
+    port->wired = info.ethernet;
+    memcpy(info.name, iface->settings.name, sizeof(info.name));
+    if (!olsr_iface_up(engine, iface->number, &info, now))
+        return error_set(problem, "out of memory");
+    if (iface->prober)
+        olsr_sample(engine, iface->number, &iface->sample, now);
+    if (moved)
+        log_printf(&iface->router->log, LEVEL_INFO, "%s: running with %s", info.name,
+                   addr_text(&info.addr).text);
+    names_invalidate(&iface->router->names);
+    port->problem.text[0] = '\0';
+    return true;
+}
+
+void port_update(struct port *port, time_ms now)
+{
+    struct error problem = {""};
+
+    port->open_error = 0;
+    if (!instance_is_enabled(port->instance) || !run_port(port, &problem, now))
+        port_close(port, problem.text, now);
 }

@@ -107,7 +107,7 @@ static void configure_instances(struct router *router, time_ms now)
 {
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         instance_configure(&router->instances[i], now);
-    router->names.stale = true;
+    names_invalidate(&router->names);
 }
 
 /* A port that would not open; the kernel tells nobody when it is free again. */
@@ -137,10 +137,8 @@ static void do_chores(struct router *router, bool sampled, time_ms now)
         return;
     router->chores_at = now + CHORES_GAP_MS;
     complete_fib(router, now);
-    if (sampled) {
+    if (sampled)
         policy_plan_marking(router);
-        nudge_neighbors(router, now);
-    }
     if (sampled || router->config->names.hosts_file[0])
         names_check(&router->names);
     if (sampled && update_hostname(router))
@@ -293,7 +291,7 @@ bool router_start(struct router *router, struct ev_loop *loop, const struct conf
         .control = control,
         .trap.loop = loop,
         .packet = malloc(UDP_MAX_PAYLOAD),
-        .nudge_fd = -1,
+        .unicast_fd = -1,
         .rescan.again_at = TIME_NEVER,
     };
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
@@ -343,8 +341,8 @@ void router_stop(struct router *router)
         state_close(&router->state);
     }
     marking_close(router->marking);
-    if (router->nudge_fd >= 0)
-        close(router->nudge_fd);
+    if (router->unicast_fd >= 0)
+        close(router->unicast_fd);
     free(router->packet);
     pins_free(&router->pins);
     fib_destroy(router->fib);

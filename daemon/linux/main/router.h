@@ -41,6 +41,7 @@ struct port {
     struct netdev_address address;
     uint32_t mtu;
     bool wired;
+    bool heard_all_ones;  /* some neighbour sends to 255.255.255.255 */
     struct auth *auth;    /* NULL until there are keys */
     struct error problem; /* why it does not; empty if it does, or the family is off */
     int open_error;       /* an errno value */
@@ -48,9 +49,9 @@ struct port {
 
 struct iface {
     struct router *router;
-    unsigned number; /* the engines' */
-    struct config_iface settings;
-    struct netdev device; /* index 0 while there is none */
+    unsigned number;              /* the engines' */
+    struct config_iface settings; /* with the device's name, also where a pattern chose it */
+    struct netdev device;         /* index 0 while there is none */
     bool wireless;
     struct addr derived; /* an address that we added; of no family if none */
 
@@ -66,7 +67,7 @@ struct iface {
 
 struct sampling {
     bool resting; /* next to nothing moves, and the kernel will say when that changes */
-    time_ms sampled_at, sample_at, rest_from;
+    time_ms sampled_at, sample_at, rest_from, nudge_at;
 };
 
 struct router {
@@ -92,14 +93,15 @@ struct router {
 
     struct instance instances[FAMILY_COUNT];
     struct iface *ifaces[OLSR_MAX_IFACES];
+    size_t ifaces_refused; /* for that limit */
 
     uint8_t *packet; /* room for the largest; on the stack all its pages would be touched */
-    int nudge_fd;
+    int unicast_fd;  /* -1 until it is needed */
 
     time_ms engine_time; /* the latest that the engines were told */
 
     struct sampling sampling;
-    time_ms chores_at, nudge_at;
+    time_ms chores_at;
     struct rescan rescan;
     struct alarm alarm;
 };
@@ -117,13 +119,15 @@ bool instance_is_enabled(const struct instance *instance);
 void instance_configure(struct instance *instance, time_ms now);
 void instance_stop(struct instance *instance, time_ms now);
 
-/* Keeps the main address if the machine holds it, or else takes `offer`, which may be NULL. */
+/* Keeps the main address while it is fit for use, or else takes `offer`, which may be NULL. */
 void instance_choose_address(struct instance *instance, const struct addr *offer, time_ms now);
 bool instance_repeat_routes(struct instance *instance); /* to the FIB; false if memory is short */
 void instance_neighbor_failed(struct instance *instance, const struct neighbor_failure *failure,
                               time_ms now);
 
 /* iface.c */
+#define IFACES_REFUSED "%zu interfaces are left out, since at most %d can be used"
+
 int netdevs_refresh(struct router *router);             /* returns an errno value */
 void ifaces_update(struct router *router, time_ms now); /* to the configuration and `netdevs` */
 void ifaces_close(struct router *router, time_ms now);
@@ -137,13 +141,30 @@ time_ms sampling_deadline(const struct router *router);
 uint32_t sampling_idle_bytes(const struct router *router); /* the most in a second that is idle */
 
 /* port.c */
-watch_callback port_receive;
-void port_send(struct port *port, const uint8_t *packet, size_t size);
-uint32_t port_mtu(const struct port *port);  /* what is left for the engine */
-void port_forget_senders(struct port *port); /* on closing, and on a change of address */
+void port_update(struct port *port, time_ms now); /* to its interface */
 
-/* nudge.c */
-void nudge_neighbors(struct router *router, time_ms now); /* if it is time to */
+/* `problem` is empty when the port is simply not wanted. */
+void port_close(struct port *port, const char *problem, time_ms now);
+
+/* The address in use stays the best for as long as it is usable. NULL if there is none. */
+const struct netdev_address *port_best_address(const struct port *port, const struct addr *shunned);
+
+/* NULL, with the reason, if the port cannot run. */
+const struct netdev_address *port_usable_address(const struct port *port, struct error *problem);
+
+enum port_queue {
+    PORT_BEST_EFFORT,
+    PORT_REALTIME,
+    PORT_CONTROL,
+};
+
+void port_send(struct port *port, const uint8_t *packet, size_t size); /* to all neighbours */
+
+/* Whatever the routes say. The packet is lost while the neighbour's MAC address is unknown. */
+void port_send_to(struct port *port, const struct addr *remote, const uint8_t *packet, size_t size,
+                  enum port_queue queue);
+
+watch_callback port_receive;
 
 /* annotate.c: the `annotate` of a view_source whose context is the router. */
 void router_annotate(void *context, const char *view, json_t *document);

@@ -2,6 +2,7 @@
  * When the interfaces are measured. A node on which next to nothing moves rests: it samples seldom,
  * and leaves it to the tripwires in nftables to tell when traffic begins.
  */
+#include "qolsr/olsr_view.h"
 #include "router.h"
 
 #define IDLE_PERMILLE  10
@@ -16,6 +17,7 @@
 #define WAKEFUL_SAMPLES 3
 
 #define NEIGHBOR_MEMORY_MS 30000
+#define NUDGE_GAP_MS       5000
 
 void sampling_take(struct iface *iface, time_ms now)
 {
@@ -70,6 +72,30 @@ static void ifaces_sample(struct router *router, time_ms now)
         if (any_sending && instance->engine)
             marking_each_recent(router->marking, RECENT_NEXT_HOPS, instance->family,
                                 report_next_hop, &(struct next_hop_report){instance, sending, now});
+}
+
+static void nudge(void *context, const struct olsr_link_view *link)
+{
+    const struct router *router = context;
+    struct iface *iface = router->ifaces[link->iface];
+
+    if (link->symmetric && iface && iface->wireless)
+        port_send_to(&iface->ports[family_index(link->remote.family)], &link->remote, NULL, 0,
+                     PORT_BEST_EFFORT);
+}
+
+/*
+ * A radio's rate control learns from unicast frames alone. A link that has carried none shows the
+ * driver's starting rate, and so might never be chosen; hence an empty datagram now and then.
+ */
+static void nudge_neighbors(struct router *router, time_ms now)
+{
+    if (now < router->sampling.nudge_at)
+        return;
+    router->sampling.nudge_at = now + NUDGE_GAP_MS;
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        if (router->instances[i].engine)
+            olsr_each_link(router->instances[i].engine, nudge, router);
 }
 
 /* Resting */
@@ -154,6 +180,7 @@ bool sampling_run(struct router *router, time_ms now)
     ifaces_sample(router, now);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         gateway_sample(&router->instances[i], now);
+    nudge_neighbors(router, now);
     neighbors_expire(&router->neighbors, now - NEIGHBOR_MEMORY_MS - interval_ms);
 
     router->sampling.resting =

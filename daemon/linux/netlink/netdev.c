@@ -112,32 +112,6 @@ const struct netdev *netdevs_at(const struct netdevs *netdevs, int index)
     return NULL;
 }
 
-bool netdevs_hold(const struct netdevs *netdevs, const struct addr *addr)
-{
-    FOR_EACH (address, netdevs->addresses)
-        if (address->rank < ADDRESS_TENTATIVE && addr_equal(&address->addr, addr))
-            return true;
-    return false;
-}
-
-const struct netdev_address *netdevs_best_address(const struct netdevs *netdevs, int index,
-                                                  enum family family, const struct addr *current,
-                                                  const struct addr *shunned)
-{
-    const struct netdev_address *best = NULL;
-
-    FOR_EACH (address, netdevs->addresses) {
-        if (address->index != index || address->addr.family != family ||
-            addr_equal(&address->addr, shunned))
-            continue;
-        if (address->rank < ADDRESS_TENTATIVE && addr_equal(&address->addr, current))
-            return address;
-        if (!best || address->rank < best->rank)
-            best = address;
-    }
-    return best;
-}
-
 struct addr netdev_derived_address(const uint8_t mac[MAC_SIZE])
 {
     return (struct addr){FAMILY_IPV6,

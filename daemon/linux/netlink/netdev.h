@@ -45,17 +45,6 @@ void netdevs_free(struct netdevs *netdevs);
 const struct netdev *netdevs_named(const struct netdevs *netdevs, const char *name);
 const struct netdev *netdevs_at(const struct netdevs *netdevs, int index);
 
-/* Whether some interface has this address, ready for use. */
-bool netdevs_hold(const struct netdevs *netdevs, const struct addr *addr);
-
-/*
- * An interface's best address of a family, or NULL. `current` stays best for as long as it is
- * usable; `shunned` is passed over.
- */
-const struct netdev_address *netdevs_best_address(const struct netdevs *netdevs, int index,
-                                                  enum family family, const struct addr *current,
-                                                  const struct addr *shunned);
-
 /* The unique local address that stands for a MAC address: fd71:6f6c:7372::/64 and its EUI-64. */
 struct addr netdev_derived_address(const uint8_t mac[MAC_SIZE]);
 
