@@ -5,6 +5,7 @@
 #include <netinet/in.h>
 
 #include "qolsr/addr.h"
+#include "qolsr/checksum.h"
 
 /* What the daemon keeps per family stands in arrays of two, IPv4 first. */
 #define FAMILY_COUNT 2
@@ -58,16 +59,6 @@ static inline struct addr endpoint_addr(const union endpoint *endpoint)
     return endpoint->any.sa_family == AF_INET6
                ? addr_from_bytes(FAMILY_IPV6, &endpoint->ipv6.sin6_addr)
                : addr_from_bytes(FAMILY_IPV4, &endpoint->ipv4.sin_addr);
-}
-
-/* The Internet checksum of the data and of `sum`. It is never 0, which UDP forbids. */
-static inline void put_checksum(uint8_t field[2], uint32_t sum, const uint8_t *data, size_t size)
-{
-    for (size_t i = 0; i < size; i++)
-        sum += i % 2 ? data[i] : (uint32_t)data[i] << 8;
-    sum = 0xffff - sum % 0xffff;
-    field[0] = (uint8_t)(sum >> 8);
-    field[1] = (uint8_t)sum;
 }
 
 static inline bool set_socket_option(int fd, int level, int name, int value)

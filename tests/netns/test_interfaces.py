@@ -215,7 +215,7 @@ class Addresses(MeshTest):
         for node, peer in ((mesh[1], mesh[2]), (mesh[2], mesh[1])):
             node.ip(f"addr add {node.addr()}/32 dev wg0")
             self.start(node, f'interfaces = ({{ name = "wg0"; broadcast = "{peer.addr()}"; }});')
-        self.wait_path(1, mesh[2].addr(), EF, [2])
+        self.wait_path(1, mesh[2].addr(), EF, [mesh[2].addr()])
 
     def test_a_neighbour_with_our_address_is_reported(self):
         mesh = self.build(chain(2))

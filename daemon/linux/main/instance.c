@@ -124,12 +124,6 @@ static void start_engine(struct instance *instance, time_ms now)
                    instance->family);
 }
 
-bool instance_is_enabled(const struct instance *instance)
-{
-    return instance->router->config->ip_version !=
-           (instance->family == FAMILY_IPV4 ? IP_VERSION_6 : IP_VERSION_4);
-}
-
 /* The machine must hold it, and no interface's setting `address` may rule it out. */
 static bool is_fit(const struct router *router, const struct addr *addr)
 {

@@ -106,6 +106,12 @@ struct router {
     struct alarm alarm;
 };
 
+static inline bool instance_is_enabled(const struct instance *instance)
+{
+    return instance->router->config->ip_version !=
+           (instance->family == FAMILY_IPV4 ? IP_VERSION_6 : IP_VERSION_4);
+}
+
 /* router.c. `config` and `keyring` must last; call router_reconfigure() when they have changed. */
 bool router_start(struct router *router, struct ev_loop *loop, const struct config *config,
                   struct keyring *keyring, const char *run_dir, struct control *control,
@@ -115,7 +121,6 @@ void router_reconfigure(struct router *router);
 void router_settle(struct router *router);
 
 /* instance.c */
-bool instance_is_enabled(const struct instance *instance);
 void instance_configure(struct instance *instance, time_ms now);
 void instance_stop(struct instance *instance, time_ms now);
 
