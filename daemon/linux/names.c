@@ -1,5 +1,6 @@
 #include "names.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <limits.h>
 #include <signal.h>
@@ -7,6 +8,7 @@
 
 #include "file.h"
 #include "hosts.h"
+#include "qolsr/number.h"
 #include "qolsr/olsr_view.h"
 
 #define WRITE_GAP_MS  100
@@ -31,11 +33,11 @@ static uint64_t fingerprint(const struct names *names)
         if (paths[i][0])
             stat(paths[i], &status);
 
-        uint64_t facts[] = {status.st_ino, (uint64_t)status.st_size,
-                            (uint64_t)status.st_ctim.tv_sec, (uint64_t)status.st_ctim.tv_nsec};
+        uint64_t traits[] = {status.st_ino, (uint64_t)status.st_size,
+                             (uint64_t)status.st_ctim.tv_sec, (uint64_t)status.st_ctim.tv_nsec};
 
-        for (size_t k = 0; k < ARRAY_SIZE(facts); k++)
-            hash = random_next(&hash) ^ facts[k];
+        for (size_t k = 0; k < ARRAY_SIZE(traits); k++)
+            hash = random_next(&hash) ^ traits[k];
     }
     return hash;
 }
@@ -157,11 +159,60 @@ static bool write_files(struct names *names, const struct olsr *const engines[FA
     return done;
 }
 
+/* Whether this process is a dnsmasq that knows itself by `inner_pid`. */
+static bool is_dnsmasq(uint32_t pid, uint32_t inner_pid)
+{
+    char path[32], line[128];
+    unsigned long innermost = pid;
+
+    snprintf(path, sizeof(path), "/proc/%u/status", pid);
+
+    FILE *status = fopen(path, "re");
+
+    if (!status)
+        return false;
+
+    bool named = fgets(line, sizeof(line), status) && strcmp(line, "Name:\tdnsmasq\n") == 0;
+
+    while (named && fgets(line, sizeof(line), status))
+        if (strncmp(line, "NSpid:\t", strlen("NSpid:\t")) == 0)
+            innermost = strtoul(strrchr(line, '\t'), NULL, 10);
+    fclose(status);
+    return named && (pid == inner_pid || innermost == inner_pid);
+}
+
+static bool hang_up(const struct names *names, uint32_t pid, uint32_t inner_pid)
+{
+    if (!is_dnsmasq(pid, inner_pid))
+        return false;
+    if (kill((pid_t)pid, SIGHUP))
+        log_printf(&names->log, LEVEL_WARNING, "cannot signal dnsmasq: %s%s", strerror(errno),
+                   errno == EPERM ? " (restart qolsrd if names.dnsmasq_pid_file is new)" : "");
+    return true;
+}
+
+/* OpenWrt jails each dnsmasq in a PID namespace, where the number in its pid file is 1. */
+static bool hang_up_jailed(const struct names *names, uint32_t inner_pid)
+{
+    DIR *processes = opendir("/proc");
+    const struct dirent *entry;
+    bool found = false;
+    uint32_t pid;
+
+    if (!processes)
+        return false;
+    while ((entry = readdir(processes)))
+        if (number_parse_whole(entry->d_name, 1, INT_MAX, &pid))
+            found |= hang_up(names, pid, inner_pid);
+    closedir(processes);
+    return found;
+}
+
 /* A pid file outlives its process, and SIGHUP would end most others that took the number. */
 static void signal_dnsmasq(struct names *names)
 {
     const char *pid_file = names->settings->dnsmasq_pid_file;
-    char text[32], path[48];
+    char text[32];
 
     names->unsignalled = false;
     if (!pid_file[0] || !file_read_line(pid_file, text, sizeof(text)))
@@ -169,13 +220,9 @@ static void signal_dnsmasq(struct names *names)
 
     long pid = strtol(text, NULL, 10);
 
-    snprintf(path, sizeof(path), "/proc/%ld/comm", pid);
-    if (pid < 1 || pid > INT_MAX || !file_read_line(path, text, sizeof(text)) ||
-        strcmp(text, "dnsmasq") != 0)
+    if (pid < 1 || pid > INT_MAX ||
+        !(hang_up(names, (uint32_t)pid, (uint32_t)pid) || hang_up_jailed(names, (uint32_t)pid)))
         log_printf(&names->log, LEVEL_WARNING, "%s does not name a running dnsmasq", pid_file);
-    else if (kill((pid_t)pid, SIGHUP))
-        log_printf(&names->log, LEVEL_WARNING, "cannot signal dnsmasq: %s%s", strerror(errno),
-                   errno == EPERM ? " (restart qolsrd if names.dnsmasq_pid_file is new)" : "");
 }
 
 void names_flush(struct names *names, const struct olsr *const engines[FAMILY_COUNT], time_ms now)
