@@ -5,19 +5,17 @@
 #include <ns3/ipv4-address.h>
 
 #include "air.h"
-#include "qolsr.h"
+#include "daemon.h"
 
 struct Routing {
     std::string protocol; /* qolsr; ns-3's olsr or aodv; mixed, in turn with olsr; or fixed */
-    config settings;      /* for qolsr */
+    DaemonOptions daemon; /* for qolsr */
     uint64_t seed;
-    bool verbose;
 };
 
 /* Of a node, or of the host that INTERNET stands for. Every gateway answers for that one. */
-ns3::Ipv4Address address_of(unsigned node);
+ns3::Ipv4Address address_of(unsigned node, unsigned channel = 0);
 
-/* False if there is no such protocol. */
-bool install_stack(const Scenario &scenario, const Air &air, const Routing &routing);
+void install_stack(const Scenario &scenario, const Air &air, const Routing &routing);
 
 #endif
