@@ -2,12 +2,8 @@
 
 #include <errno.h>
 #include <linux/if_ether.h>
-#include <netlink/route/class.h>
-#include <netlink/route/classifier.h>
-#include <netlink/route/cls/u32.h>
-#include <netlink/route/qdisc.h>
-#include <netlink/route/qdisc/fifo.h>
-#include <netlink/route/qdisc/htb.h>
+#include <linux/pkt_cls.h>
+#include <linux/pkt_sched.h>
 
 #define TOP_CLASS (QDISC_HANDLE | 1)
 #define SPLITTER  0x06990000U
@@ -19,6 +15,9 @@
 #define FRAME_BYTES  1600
 #define HEADER_BYTES 100 /* at the link layer, generously */
 #define QUEUE_MS     50
+
+/* The kernel's unit of time for traffic control. */
+#define TICKS_PER_S (1000000000 / 64)
 
 /* Reading */
 
@@ -81,47 +80,61 @@ int qdisc_read_load(struct nl_sock *sock, int ifindex, struct qdisc_load *load)
                         take_class, load);
 }
 
-/* Writing. A message that libnl could not build stays NULL, which netlink_request() reports. */
+/* Writing */
 
-static bool place(void *object, int ifindex, uint32_t parent, uint32_t handle, const char *kind)
+struct tc_option {
+    int type;
+    const void *data; /* NULL ends a list */
+    size_t size;
+};
+
+#define OPTION(type, value)                                                                        \
+    {                                                                                              \
+        type, &(value), sizeof(value)                                                              \
+    }
+
+/* Creates or changes a qdisc, a class or a filter. An option of type 0 is not nested. */
+static int put(struct nl_sock *sock, int type, const struct tcmsg *place, const char *kind,
+               const struct tc_option *options)
 {
-    if (!object)
-        return false;
-    rtnl_tc_set_ifindex(object, ifindex);
-    rtnl_tc_set_parent(object, parent);
-    if (handle)
-        rtnl_tc_set_handle(object, handle);
-    return rtnl_tc_set_kind(object, kind) == 0;
+    int flags = NLM_F_CREATE | (type == RTM_NEWQDISC ? NLM_F_REPLACE : 0);
+    struct nl_msg *message = netlink_message(type, flags, place, sizeof(*place));
+
+    if (!message)
+        return ENOMEM;
+    nla_put_string(message, TCA_KIND, kind);
+    if (options->type) {
+        struct nlattr *nest = nla_nest_start(message, TCA_OPTIONS);
+
+        for (; options->data; options++)
+            nla_put(message, options->type, (int)options->size, options->data);
+        nla_nest_end(message, nest);
+    } else if (options->data) {
+        nla_put(message, TCA_OPTIONS, (int)options->size, options->data);
+    }
+    return netlink_request(sock, message);
 }
 
-/* nftables sorts the IP packets, but never sees these. */
+/* nftables sorts the IP packets, but never sees these. A selector without keys matches all. */
 static int favour_arp(struct nl_sock *sock, int ifindex)
 {
-    struct rtnl_cls *filter = rtnl_cls_alloc();
-    struct nl_msg *message = NULL;
+    static const struct tc_u32_sel all = {.flags = TC_U32_TERMINAL};
+    static const uint32_t class_id = QDISC_CONTROL;
+    struct tcmsg place = {
+        .tcm_ifindex = ifindex, .tcm_parent = QDISC_HANDLE, .tcm_info = htons(ETH_P_ARP)};
+    struct tc_option options[] = {OPTION(TCA_U32_SEL, all), OPTION(TCA_U32_CLASSID, class_id), {0}};
 
-    if (place(filter, ifindex, QDISC_HANDLE, 0, "u32") &&
-        rtnl_u32_add_key_uint32(filter, 0, 0, 0, 0) == 0) {
-        rtnl_cls_set_protocol(filter, ETH_P_ARP);
-        rtnl_u32_set_classid(filter, QDISC_CONTROL);
-        rtnl_u32_set_cls_terminal(filter);
-        rtnl_cls_build_add_request(filter, NLM_F_CREATE, &message);
-    }
-    rtnl_cls_put(filter);
-    return netlink_request(sock, message);
+    return put(sock, RTM_NEWTFILTER, &place, "u32", options);
 }
 
 int qdisc_create(struct nl_sock *sock, int ifindex)
 {
-    struct rtnl_qdisc *qdisc = rtnl_qdisc_alloc();
-    struct nl_msg *message = NULL;
-
-    if (place(qdisc, ifindex, TC_H_ROOT, QDISC_HANDLE, "htb") &&
-        rtnl_htb_set_defcls(qdisc, TC_H_MIN(QDISC_BEST_EFFORT)) == 0)
-        rtnl_qdisc_build_add_request(qdisc, NLM_F_CREATE | NLM_F_REPLACE, &message);
-    rtnl_qdisc_put(qdisc);
-
-    int result = netlink_request(sock, message);
+    static const struct tc_htb_glob settings = {
+        .version = TC_HTB_PROTOVER, .rate2quantum = 10, .defcls = TC_H_MIN(QDISC_BEST_EFFORT)};
+    struct tcmsg place = {
+        .tcm_ifindex = ifindex, .tcm_handle = QDISC_HANDLE, .tcm_parent = TC_H_ROOT};
+    struct tc_option options[] = {OPTION(TCA_HTB_INIT, settings), {0}};
+    int result = put(sock, RTM_NEWQDISC, &place, "htb", options);
 
     /* Without the u32 module ARP is best effort, which still has its share. */
     if (result == 0)
@@ -142,68 +155,63 @@ static uint32_t bytes_per_s(uint32_t kbps, unsigned percent)
     return (uint32_t)MIN(MAX((uint64_t)kbps * 125 * percent / 100, 1000), INT32_MAX);
 }
 
+/* A frame, and a millisecond's worth to make up for timers that come late. */
+static uint32_t burst_ticks(uint32_t rate_bytes_per_s)
+{
+    return (uint32_t)((uint64_t)FRAME_BYTES * TICKS_PER_S / rate_bytes_per_s + TICKS_PER_S / 1000);
+}
+
 /* Classes borrow in the order of their numbers. */
 static int put_class(struct nl_sock *sock, int ifindex, uint32_t id, uint32_t assured_bytes_per_s,
                      uint32_t ceiling_kbps)
 {
-    struct rtnl_class *class = rtnl_class_alloc();
-    struct nl_msg *message = NULL;
     uint32_t ceiling = bytes_per_s(ceiling_kbps, 100), rate = MIN(assured_bytes_per_s, ceiling);
+    struct tc_htb_opt settings = {
+        .rate = {.linklayer = TC_LINKLAYER_ETHERNET, .rate = rate},
+        .ceil = {.linklayer = TC_LINKLAYER_ETHERNET, .rate = ceiling},
+        .buffer = burst_ticks(rate),
+        .cbuffer = burst_ticks(ceiling),
+        .quantum = FRAME_BYTES,
+        .prio = TC_H_MIN(id) >> 4,
+    };
+    struct tcmsg place = {.tcm_ifindex = ifindex,
+                          .tcm_handle = id,
+                          .tcm_parent = id == TOP_CLASS ? QDISC_HANDLE : TOP_CLASS};
+    struct tc_option options[] = {OPTION(TCA_HTB_PARMS, settings), {0}};
 
-    if (place(class, ifindex, id == TOP_CLASS ? QDISC_HANDLE : TOP_CLASS, id, "htb") &&
-        rtnl_htb_set_prio(class, TC_H_MIN(id) >> 4) == 0) {
-        rtnl_htb_set_quantum(class, FRAME_BYTES);
-        rtnl_htb_set_rate(class, rate);
-        rtnl_htb_set_ceil(class, ceiling);
-
-        /* A millisecond's worth makes up for timers that come late. */
-        rtnl_htb_set_rbuffer(class, FRAME_BYTES + rate / 1000);
-        rtnl_htb_set_cbuffer(class, FRAME_BYTES + ceiling / 1000);
-        rtnl_class_build_add_request(class, NLM_F_CREATE, &message);
-    }
-    rtnl_class_put(class);
-    return netlink_request(sock, message);
+    return put(sock, RTM_NEWTCLASS, &place, "htb", options);
 }
 
 /* fq_codel if `packets` is 0, and otherwise a plain queue of that length. */
 static int put_queue(struct nl_sock *sock, int ifindex, uint32_t class_id, int packets)
 {
-    struct rtnl_qdisc *qdisc = rtnl_qdisc_alloc();
-    struct nl_msg *message = NULL;
+    struct tcmsg place = {.tcm_ifindex = ifindex, .tcm_parent = class_id};
+    struct tc_fifo_qopt settings = {(uint32_t)packets};
 
-    if (place(qdisc, ifindex, class_id, 0, packets ? "pfifo" : "fq_codel") &&
-        (!packets || rtnl_qdisc_fifo_set_limit(qdisc, packets) == 0))
-        rtnl_qdisc_build_add_request(qdisc, NLM_F_CREATE | NLM_F_REPLACE, &message);
-    rtnl_qdisc_put(qdisc);
-    return netlink_request(sock, message);
+    if (!packets)
+        return put(sock, RTM_NEWQDISC, &place, "fq_codel", &(struct tc_option){0});
+    return put(sock, RTM_NEWQDISC, &place, "pfifo", &(struct tc_option)OPTION(0, settings));
 }
 
 /*
  * Offloading merges up to 64 kB of TCP into one packet, which HTB would send as one burst. TBF cuts
- * up what exceeds its bucket, and at this rate does nothing else. libnl cannot state such a rate.
+ * up what exceeds its bucket, and at this rate does nothing else.
  */
 static int put_splitter(struct nl_sock *sock, int ifindex, uint32_t bucket_bytes, int packets)
 {
-    struct tcmsg header = {
+    static const uint64_t unlimited = UINT64_C(1) << 44;
+    struct tcmsg place = {
         .tcm_ifindex = ifindex, .tcm_handle = SPLITTER, .tcm_parent = QDISC_BEST_EFFORT};
     struct tc_tbf_qopt settings = {
         .rate = {.linklayer = TC_LINKLAYER_ETHERNET, .rate = UINT32_MAX},
         .limit = (uint32_t)packets, /* passed on to a plain queue below */
     };
-    struct nl_msg *message =
-        netlink_message(RTM_NEWQDISC, NLM_F_CREATE | NLM_F_REPLACE, &header, sizeof(header));
+    struct tc_option options[] = {OPTION(TCA_TBF_PARMS, settings),
+                                  OPTION(TCA_TBF_RATE64, unlimited),
+                                  OPTION(TCA_TBF_BURST, bucket_bytes),
+                                  {0}};
 
-    if (!message)
-        return ENOMEM;
-    nla_put_string(message, TCA_KIND, "tbf");
-
-    struct nlattr *options = nla_nest_start(message, TCA_OPTIONS);
-
-    nla_put(message, TCA_TBF_PARMS, sizeof(settings), &settings);
-    nla_put_u64(message, TCA_TBF_RATE64, UINT64_C(1) << 44);
-    nla_put_u32(message, TCA_TBF_BURST, bucket_bytes);
-    nla_nest_end(message, options);
-    return netlink_request(sock, message);
+    return put(sock, RTM_NEWQDISC, &place, "tbf", options);
 }
 
 int qdisc_limit(struct nl_sock *sock, int ifindex, uint32_t capacity_kbps,
