@@ -7,7 +7,7 @@
 #define FLOOD_TTL 255
 
 /* How long a node that is out of reach is remembered. */
-#define PEER_HOLD_MS 60000
+#define ORIGINATOR_HOLD_MS 60000
 
 /* Declares `item` as each non-NULL pointer in turn. */
 #define FOR_EACH_IN(type, item, pointers, count)                                                   \
@@ -21,8 +21,8 @@
     FOR_EACH_IN(struct link, item, (node)->links.items, (node)->links.count)
 #define FOR_EACH_NEIGHBOR(item, node)                                                              \
     FOR_EACH_IN(struct neighbor, item, (node)->neighbors.items, (node)->neighbors.count)
-#define FOR_EACH_PEER(item, node)                                                                  \
-    FOR_EACH_IN(struct peer, item, (node)->peers.items, (node)->peers.count)
+#define FOR_EACH_ORIGINATOR(item, node)                                                            \
+    FOR_EACH_IN(struct originator, item, (node)->originators.items, (node)->originators.count)
 
 /* Time */
 
@@ -139,24 +139,25 @@ struct sighting {
     uint64_t bit;
     bool first;
 };
-struct sighting duplicates_note(struct peer *originator, uint16_t sequence, time_ms now);
+struct sighting duplicates_note(struct originator *originator, uint16_t sequence, time_ms now);
 
-/* peers.c */
-struct peer *peer_find(const struct olsr *node, const struct addr *addr);
+/* originators.c */
+struct originator *originator_find(const struct olsr *node, const struct addr *addr);
 /* Finds or adds. NULL, counted as refused, for an unroutable address or beyond the limit. */
-struct peer *peer_get(struct olsr *node, const struct addr *addr);
-void peer_remove(struct olsr *node, struct peer *peer);
+struct originator *originator_get(struct olsr *node, const struct addr *addr);
+void originator_remove(struct olsr *node, struct originator *originator);
 
-static inline struct peer *peer_main(struct peer *peer)
+static inline struct originator *originator_main(struct originator *originator)
 {
-    return peer->main && !peer->neighbor && !peer->facts.count ? peer->main : peer;
+    return originator->main && !originator->neighbor && !originator->tuples.count ? originator->main
+                                                                                  : originator;
 }
 
-/* facts.c. `owner` is NULL for a HELLO's list. Each returns whether routes are affected. */
-bool facts_update(struct olsr *node, fact_list *facts, struct peer *owner,
-                  const struct wire_message *message, time_ms expires_at);
-bool facts_expire(struct olsr *node, fact_list *facts, struct peer *owner, time_ms until);
-bool facts_have_link(const fact_list *facts, const struct addr *addr);
+/* tuples.c. `owner` is NULL for a HELLO's list. Each returns whether routes are affected. */
+bool tuples_update(struct olsr *node, tuple_list *tuples, struct originator *owner,
+                   const struct wire_message *message, time_ms expires_at);
+bool tuples_expire(struct olsr *node, tuple_list *tuples, struct originator *owner, time_ms until);
+bool tuples_have_link(const tuple_list *tuples, const struct addr *addr);
 
 /* links.c */
 struct link *link_find(const struct olsr *node, const struct iface *iface,
@@ -173,7 +174,7 @@ void links_schedule(struct olsr *node);
 void link_schedule(struct olsr *node, struct link *link); /* when only its timers moved */
 void links_run(struct olsr *node);
 /* The links of a symmetric neighbour, as its latest HELLO has them. */
-const fact_list *neighbor_two_hop(const struct neighbor *neighbor);
+const tuple_list *neighbor_two_hop(const struct neighbor *neighbor);
 
 /* loss.c */
 void loss_note_packet(struct olsr *node, struct link *link, uint16_t sequence);
@@ -181,13 +182,13 @@ void loss_note_silence(struct olsr *node, struct link *link);
 uint8_t loss_quality(const struct link *link);
 
 /* check.c */
-time_ms check_deadline(const struct olsr *node, const struct link *link);
-void check_confirm(struct olsr *node, struct link *link);
-void check_urgently(struct olsr *node, struct link *link);
+time_ms liveness_deadline(const struct olsr *node, const struct link *link);
+void liveness_confirm(struct olsr *node, struct link *link);
+void liveness_watch(struct olsr *node, struct link *link);
 /* Checks once, now, because frames to the neighbour have begun to fail. */
-void check_suspect(struct olsr *node, struct link *link);
-void check_run(struct olsr *node, struct iface *iface);
-void check_receive(struct olsr *node, struct link *link, const struct wire_message *message);
+void liveness_suspect(struct olsr *node, struct link *link);
+void liveness_run(struct olsr *node, struct iface *iface);
+void liveness_receive(struct olsr *node, struct link *link, const struct wire_message *message);
 
 /* delay.c */
 uint16_t delay_stamp(const struct olsr *node);
@@ -217,12 +218,12 @@ void iface_measure(struct olsr *node, struct iface *iface);
 /* steady.c: each figure is the measured one, or the one held if the change means nothing. */
 bool iface_listens(const struct iface *iface);                 /* its samples come from a radio */
 bool airtime_has_realtime(const struct wire_airtime *airtime); /* sent or heard at that end */
-void steady_note_traffic(struct olsr *node, struct iface *iface);
-bool steady_is_disturbed(const struct olsr *node, const struct iface *iface);
-uint8_t steady_quality(const struct olsr *node, const struct link *link);
-uint32_t steady_bandwidth_kbps(const struct olsr *node, const struct link *link);
-struct wire_service steady_service(const struct olsr *node, const struct link *link,
-                                   struct wire_service measured);
+void hysteresis_note_traffic(struct olsr *node, struct iface *iface);
+bool hysteresis_is_disturbed(const struct olsr *node, const struct iface *iface);
+uint8_t hysteresis_quality(const struct olsr *node, const struct link *link);
+uint32_t hysteresis_bandwidth_kbps(const struct olsr *node, const struct link *link);
+struct wire_service hysteresis_service(const struct olsr *node, const struct link *link,
+                                       struct wire_service measured);
 
 /* hello.c */
 void hello_trigger(struct olsr *node, struct iface *only); /* NULL: on all */
@@ -233,22 +234,22 @@ void hello_receive(struct olsr *node, struct link *link, const struct wire_messa
 void relays_invalidate(struct olsr *node);
 void relays_select(struct olsr *node);
 
-/* advert.c */
+/* local_tc.c */
 enum urgency {
     URGENCY_QUALITY,   /* with the next TC interval */
     URGENCY_BANDWIDTH, /* at once, within the rate limit */
     URGENCY_NEWS,      /* after a moment, in case there is more */
     URGENCY_LOSS,      /* at once, ahead of the others */
 };
-void advert_trigger(struct olsr *node, enum urgency urgency);
-void advert_note_selection(struct olsr *node, struct neighbor *neighbor, bool mpr, bool qmpr,
-                           bool first_qmpr);
+void local_tc_trigger(struct olsr *node, enum urgency urgency);
+void local_tc_note_selection(struct olsr *node, struct neighbor *neighbor, bool mpr, bool qmpr,
+                             bool first_qmpr);
 /* Tells the far end of a link, by way of the mesh, what it would otherwise take seconds to see. */
-void advert_note_break(struct olsr *node, const struct link *link);
-void advert_run(struct olsr *node);
+void local_tc_note_break(struct olsr *node, const struct link *link);
+void local_tc_run(struct olsr *node);
 /* Floods an empty TC under an address that was once our main one. */
-void advert_bury(struct olsr *node, const struct addr *alias, uint16_t ansn);
-void advert_send_copy(struct olsr *node, struct iface *iface, bool with_names);
+void local_tc_flush(struct olsr *node, const struct addr *alias, uint16_t ansn);
+void local_tc_send_copy(struct olsr *node, struct iface *iface, bool with_names);
 
 /* What to advertise of a neighbour, and route on, in a dialect without parallel links. */
 struct merged_link {
@@ -259,19 +260,19 @@ struct merged_link neighbor_merge_links(const struct olsr *node, const struct ne
 
 /* topology.c */
 void topology_changed(struct olsr *node, enum cause cause, const struct addr *subject);
-void topology_receive(struct olsr *node, struct peer *originator,
+void topology_receive(struct olsr *node, struct originator *originator,
                       const struct wire_message *message);
 void topology_expire(struct olsr *node);
 void topology_tidy(struct olsr *node);
-void topology_forget(struct olsr *node, struct peer *peer);
+void topology_forget(struct olsr *node, struct originator *originator);
 
 /* reach.c */
 /* Brings `reachable` up to date; unless `exact`, it may lag in one way. False without memory. */
 bool reach_update(struct olsr *node, bool exact);
-/* A fact of `owner`, or of a HELLO if that is NULL, has come or gone. */
-void reach_note_fact(struct olsr *node, const struct peer *owner, const struct fact *fact,
-                     bool added);
-void reach_note_version(struct olsr *node, struct peer *peer);
+/* A tuple of `owner`, or of a HELLO if that is NULL, has come or gone. */
+void reach_note_tuple(struct olsr *node, const struct originator *owner, const struct tuple *tuple,
+                      bool added);
+void reach_note_version(struct olsr *node, struct originator *originator);
 uint32_t reach_digest(struct olsr *node);
 uint16_t reach_tc_count(const struct olsr *node);
 
@@ -282,14 +283,15 @@ static inline uint16_t version_held(const struct version *version)
 }
 
 /* sync.c */
-void sync_compare(struct olsr *node, struct link *link, const struct wire_message *hello,
-                  bool link_is_new);
-void sync_receive_summary(struct olsr *node, struct link *link, const struct wire_message *summary);
-void sync_run(struct olsr *node);
-void sync_receive_copy(struct olsr *node, const struct wire_message *copy);
+void summaries_compare(struct olsr *node, struct link *link, const struct wire_message *hello,
+                       bool link_is_new);
+void summaries_receive(struct olsr *node, struct link *link, const struct wire_message *summary);
+void summaries_run(struct olsr *node);
+void summaries_receive_copy(struct olsr *node, const struct wire_message *copy);
 
 /* names.c */
-void names_learn(struct olsr *node, struct peer *originator, const struct wire_message *message);
+void names_learn(struct olsr *node, struct originator *originator,
+                 const struct wire_message *message);
 void names_receive(struct olsr *node, const struct wire_message *message);
 /* Adds the names that are due to a TC, or to a copy; with `all`, those that a newcomer lacks. */
 void names_attach(struct olsr *node, struct wire_message *message, bool all);
@@ -310,8 +312,10 @@ void gateway_review(struct olsr *node);
 void gateway_run(struct olsr *node);
 void gateway_receive(struct olsr *node, const struct wire_message *message);
 void gateway_receive_request(struct olsr *node, const struct wire_message *message);
-/* The uplink of a peer that is a gateway, or 0. `plain`, if given, is set when it made no offer. */
-uint32_t gateway_uplink_kbps(const struct olsr *node, const struct peer *peer, bool *plain);
+/* The uplink of an originator that is a gateway, or 0. `plain`, if given, is set when it made no
+ * offer. */
+uint32_t gateway_uplink_kbps(const struct olsr *node, const struct originator *originator,
+                             bool *plain);
 enum gateway_mode gateway_mode(const struct olsr *node);
 
 /* discovery.c: finding a gateway on demand */
@@ -334,10 +338,10 @@ void flows_review(struct olsr *node);
 void flows_withdraw_all(struct olsr *node);
 
 /* airspace.c: admission, on what this node knows. */
-struct appraisal airspace_admit(const struct olsr *node, const struct wire_flow *flow,
-                                uint32_t max_delay_us, bool new_request);
-struct appraisal airspace_assess(const struct olsr *node, const struct reservation *own,
-                                 uint32_t max_delay_us);
+struct admission_result conflict_graph_admit(const struct olsr *node, const struct wire_flow *flow,
+                                             uint32_t max_delay_us, bool new_request);
+struct admission_result conflict_graph_assess(const struct olsr *node,
+                                              const struct reservation *own, uint32_t max_delay_us);
 
 /* routes.c */
 /* Has the routes searched again. `subject` is the node that the cause is about, or NULL. */

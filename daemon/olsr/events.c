@@ -5,7 +5,7 @@ static void report_link(struct olsr *node, const struct link *link, struct olsr_
 {
     event.iface_name = link->iface->info.name;
     event.remote = link->remote;
-    event.name = olsr_name_of(node, &link->neighbor->peer->addr);
+    event.name = olsr_name_of(node, &link->neighbor->originator->addr);
     if (node->host.event)
         node->host.event(node->host.context, &event);
 }

@@ -21,7 +21,7 @@ struct olsr *olsr_create(const struct olsr_settings *settings, const struct addr
     node->random = seed;
     node->hash_key = random_next(&node->random);
     node->sequence = (uint16_t)random_next(&node->random);
-    node->advert.ansn = (uint16_t)random_next(&node->random);
+    node->local_tc.ansn = (uint16_t)random_next(&node->random);
     node->gateway.serial = (uint16_t)random_next(&node->random);
     node->flows.serial = (uint16_t)random_next(&node->random);
     node->gateway.uplink_up = true;
@@ -29,10 +29,10 @@ struct olsr *olsr_create(const struct olsr_settings *settings, const struct addr
     node->links_at = node->relays_at = node->expiry_at = node->routes_at = TIME_NEVER;
     node->names_ask_at = node->names_tell_at = node->sync.retry_at = TIME_NEVER;
     node->gateway.offer_at = node->gateway.search_at = node->flows.review_at = TIME_NEVER;
-    node->advert.commit_at = node->advert.repeat_at = TIME_NEVER;
-    node->advert.hold_until = now + MIN(FIRST_TC_DELAY_MS, settings->hello_interval_ms);
+    node->local_tc.commit_at = node->local_tc.repeat_at = TIME_NEVER;
+    node->local_tc.hold_until = now + MIN(FIRST_TC_DELAY_MS, settings->hello_interval_ms);
 
-    advert_trigger(node, URGENCY_NEWS);
+    local_tc_trigger(node, URGENCY_NEWS);
     gateway_review(node);
     names_note_own_change(node);
     return node;
@@ -41,8 +41,8 @@ struct olsr *olsr_create(const struct olsr_settings *settings, const struct addr
 static void forget_mesh(struct olsr *node)
 {
     links_remove(node, NULL);
-    FOR_EACH_PEER (peer, node)
-        topology_forget(node, peer);
+    FOR_EACH_ORIGINATOR (originator, node)
+        topology_forget(node, originator);
 }
 
 static void iface_free(struct olsr *node, struct iface *iface)
@@ -58,19 +58,19 @@ void olsr_destroy(struct olsr *node)
         return;
     node->host = (struct olsr_host){0};
     forget_mesh(node);
-    while (node->peers.count)
-        peer_remove(node, node->peers.items[0]);
+    while (node->originators.count)
+        originator_remove(node, node->originators.items[0]);
     FOR_EACH_IFACE (iface, node)
         iface_free(node, iface);
-    free(node->peer_slots);
+    free(node->originator_slots);
     ARRAY_FREE(node->announce);
     ARRAY_FREE(node->accept);
     ARRAY_FREE(node->deny);
     ARRAY_FREE(node->links);
     ARRAY_FREE(node->neighbors);
-    ARRAY_FREE(node->peers);
-    ARRAY_FREE(node->advert.entries);
-    ARRAY_FREE(node->advert.broken);
+    ARRAY_FREE(node->originators);
+    ARRAY_FREE(node->local_tc.entries);
+    ARRAY_FREE(node->local_tc.broken);
     ARRAY_FREE(node->routes);
     ARRAY_FREE(node->flows.own);
     ARRAY_FREE(node->flows.reservations);
@@ -96,7 +96,7 @@ static void reconsider(struct olsr *node)
 {
     hello_trigger(node, NULL);
     relays_invalidate(node);
-    advert_trigger(node, URGENCY_BANDWIDTH);
+    local_tc_trigger(node, URGENCY_BANDWIDTH);
     gateway_review(node);
     node->surveyed = false;
     topology_changed(node, CAUSE_SETTINGS, NULL);
@@ -110,7 +110,7 @@ void olsr_configure(struct olsr *node, const struct olsr_settings *settings, tim
     if (settings->dialect != old.dialect) {
         olsr_leave(node, now);
         forget_mesh(node);
-        node->advert.entries.count = 0;
+        node->local_tc.entries.count = 0;
     }
     if (!settings_adopt(node, settings)) {
         warn_refused(node, "the new settings");
@@ -126,9 +126,9 @@ void olsr_configure(struct olsr *node, const struct olsr_settings *settings, tim
         names_note_own_change(node);
 
     /* The mesh holds our TC for as long as the old timers said. */
-    node->advert.stale |= settings->tc_interval_ms != old.tc_interval_ms ||
-                          settings->tc_validity_ms != old.tc_validity_ms ||
-                          settings->adaptive_timers != old.adaptive_timers;
+    node->local_tc.stale |= settings->tc_interval_ms != old.tc_interval_ms ||
+                            settings->tc_validity_ms != old.tc_validity_ms ||
+                            settings->adaptive_timers != old.adaptive_timers;
     if (node->gateway.offering)
         schedule(&node->gateway.offer_at, now);
     reconsider(node);
@@ -144,8 +144,8 @@ bool is_own_address(const struct olsr *node, const struct addr *addr)
 
 static void addresses_changed(struct olsr *node)
 {
-    FOR_EACH_PEER (peer, node)
-        peer->own = is_own_address(node, &peer->addr);
+    FOR_EACH_ORIGINATOR (originator, node)
+        originator->own = is_own_address(node, &originator->addr);
     node->names_dirty = true;
     reconsider(node);
 }
@@ -156,7 +156,7 @@ void olsr_set_address(struct olsr *node, const struct addr *address, time_ms now
     if (address->family != node->address.family || addr_equal(address, &node->address))
         return;
     node->address = *address;
-    node->advert.stale = true;
+    node->local_tc.stale = true;
     names_note_own_change(node);
     addresses_changed(node);
 }
@@ -218,9 +218,10 @@ void olsr_iface_down(struct olsr *node, unsigned id, time_ms now)
 time_ms olsr_deadline(const struct olsr *node)
 {
     const time_ms timers[] = {
-        node->links_at,         node->relays_at,         node->expiry_at,       node->routes_at,
-        node->advert.commit_at, node->advert.repeat_at,  node->names_ask_at,    node->names_tell_at,
-        node->gateway.offer_at, node->gateway.search_at, node->flows.review_at, node->sync.retry_at,
+        node->links_at,          node->relays_at,          node->expiry_at,
+        node->routes_at,         node->local_tc.commit_at, node->local_tc.repeat_at,
+        node->names_ask_at,      node->names_tell_at,      node->gateway.offer_at,
+        node->gateway.search_at, node->flows.review_at,    node->sync.retry_at,
     };
     time_ms deadline = TIME_NEVER;
 
@@ -241,13 +242,13 @@ void olsr_run(struct olsr *node, time_ms now)
     if (take_timer(node, &node->relays_at))
         relays_select(node);
     gateway_run(node);
-    advert_run(node);
+    local_tc_run(node);
     if (take_timer(node, &node->routes_at))
         routes_run(node);
     if (take_timer(node, &node->flows.review_at))
         reservations_run(node);
     if (take_timer(node, &node->sync.retry_at))
-        sync_run(node);
+        summaries_run(node);
     discovery_run(node);
     names_run(node);
 

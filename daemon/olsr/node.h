@@ -13,7 +13,7 @@ struct rate {
 };
 
 /* One thing that another node said of itself: it has this link, address or prefix. */
-struct fact {
+struct tuple {
     struct addr addr;
     uint8_t kind; /* enum entry_kind */
     uint8_t prefix_length;
@@ -23,11 +23,11 @@ struct fact {
     uint32_t use_kbps, realtime_use_kbps;
     struct wire_service service;
     time_ms expires_at;
-    struct peer *peer; /* at `addr`, for a link or an alias */
+    struct originator *target; /* at `addr`, for a link or an alias */
 };
 
 /* Sorted as wire entries are. */
-typedef ARRAY(struct fact) fact_list;
+typedef ARRAY(struct tuple) tuple_list;
 
 /* The messages seen among an originator's last 64. Bit n stands for `newest` - n. */
 struct window {
@@ -55,7 +55,7 @@ struct version {
     struct parts *parts; /* otherwise, those that have; NULL if none */
 };
 
-struct peer_name {
+struct originator_name {
     char *text;         /* NULL if unknown */
     time_ms flood_from; /* before this, the mesh has heard it lately */
     time_ms news_until; /* it changed, so TCs and copies repeat it */
@@ -65,24 +65,24 @@ struct peer_name {
 };
 
 /* An address that we have heard of, and what its owner has told the mesh. */
-struct peer {
+struct originator {
     struct addr addr;
     bool own;        /* it is one of ours */
     bool counted;    /* its TC is whole and not empty */
     bool reachable;  /* as of the last reach_update() */
-    uint32_t index;  /* in node->peers, and its vertex in a graph */
+    uint32_t index;  /* in node->originators, and its vertex in a graph */
     uint32_t digest; /* its part of the node's */
-    uint32_t users;  /* facts and neighbours that point here */
+    uint32_t users;  /* tuples and neighbours that point here */
 
     struct window windows[2]; /* two, so that messages from before a restart stay duplicates */
     struct rate forwarding;
 
-    time_ms keep_until; /* when out of reach */
-    struct peer *main;  /* if this address is an alias */
+    time_ms keep_until;      /* when out of reach */
+    struct originator *main; /* if this address is an alias */
     struct neighbor *neighbor;
     struct version version;
-    fact_list facts;
-    struct peer_name name;
+    tuple_list tuples;
+    struct originator_name name;
     struct offer offer;
 };
 
@@ -106,7 +106,7 @@ struct loss_meter {
 };
 
 /* Asking a neighbour whether it is still there. */
-struct check {
+struct liveness {
     time_ms confirmed_at; /* when it last showed that it hears us */
     time_ms urgent_until; /* check quickly until then */
     time_ms retry_at;
@@ -140,7 +140,7 @@ struct link {
     time_ms heard_until, symmetric_until, keep_until;
     time_ms deadline; /* the earliest of its timers */
     struct loss_meter loss;
-    struct check check;
+    struct liveness liveness;
     struct delay_meter delay;
 
     /* From its latest HELLO */
@@ -155,7 +155,7 @@ struct link {
     uint8_t reported_lq;
     uint32_t reported_kbps;
     struct wire_airtime airtime;
-    fact_list two_hop;
+    tuple_list two_hop;
 
     struct probe_link radio;
 
@@ -168,7 +168,7 @@ struct link {
 };
 
 struct neighbor {
-    struct peer *peer;
+    struct originator *originator;
     struct link *links;
     uint8_t willingness;
     bool symmetric;
@@ -186,8 +186,8 @@ struct iface {
     struct wire_airtime airtime; /* our end of the links, now */
     struct wire_airtime told;    /* and in the last HELLO */
     size_t link_count;
-    uint16_t buried_ansn; /* of the empty TC that we flooded under its address */
-    bool buried;
+    uint16_t flushed_ansn; /* of the empty TC that we flooded under its address */
+    bool flushed;
     bool overloaded;
     time_ms realtime_until;  /* real-time packets have been sent lately */
     time_ms disturbed_until; /* by us, or within two hops */
@@ -209,7 +209,7 @@ struct iface {
 typedef ARRAY(struct wire_entry) entry_list;
 
 /* What we flood about ourselves. */
-struct advert {
+struct local_tc {
     entry_list entries;
     entry_list broken; /* news for the next two TCs */
     uint16_t ansn;
@@ -258,7 +258,7 @@ struct gateway_state {
 };
 
 /* An answer of admission, with addresses for its vertices. */
-struct appraisal {
+struct admission_result {
     struct qos_answer answer;
     struct addr path[FLOW_MAX_HOPS];
     struct addr bottleneck_from, bottleneck_to;
@@ -275,7 +275,7 @@ struct reservation {
     /* Our own */
     time_ms admitted_at, strained_since, retry_at, flood_at;
     uint32_t flood_gap_ms, retry_gap_ms, patience_ms;
-    struct appraisal appraisal; /* the latest */
+    struct admission_result result; /* the latest */
     uint32_t moves;
 };
 
@@ -367,10 +367,10 @@ struct olsr {
     time_ms relays_at;
     struct rate relay_rate;
 
-    struct peer_slot *peer_slots; /* a hash table */
+    struct originator_slot *originator_slots; /* a hash table */
     size_t slot_count;
-    ARRAY(struct peer *) peers;
-    size_t fact_count;
+    ARRAY(struct originator *) originators;
+    size_t tuple_count;
     time_ms expiry_at, tidy_from;
 
     /* From reach_update() */
@@ -378,11 +378,11 @@ struct olsr {
     bool doubtful; /* less may be */
     time_ms surveyed_at;
     uint32_t whole_count;
-    uint32_t digest_sum;  /* of the peers in reach */
+    uint32_t digest_sum;  /* of the originators in reach */
     struct addr claimant; /* a node that lists us as its neighbour, and is not */
     time_ms claimed_since;
 
-    struct advert advert;
+    struct local_tc local_tc;
     time_ms flooded_at; /* when a flood last brought a new version of a TC */
     struct sync sync;
     struct gateway_state gateway;
@@ -402,7 +402,7 @@ struct olsr {
 
     uint16_t sequence; /* of our next message */
     struct wire_message in, out;
-    fact_list merged;
+    tuple_list merged;
     struct warning warnings[WARNING_KINDS];
     struct addr dissenter; /* whom WARNING_POLICY is about */
     unsigned shortages;    /* of room or memory, so far */

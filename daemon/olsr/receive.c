@@ -92,17 +92,17 @@ static void receive_local(struct olsr *node, struct arrival *arrival)
     if (arrival->kind == MESSAGE_HELLO)
         receive_hello(node, arrival);
     else if (arrival->kind == MESSAGE_CHECK && arrival->link)
-        check_receive(node, arrival->link, &node->in);
+        liveness_receive(node, arrival->link, &node->in);
     else if (arrival->kind == MESSAGE_SUMMARY && is_from_symmetric(arrival))
-        sync_receive_summary(node, arrival->link, &node->in);
+        summaries_receive(node, arrival->link, &node->in);
     else if (arrival->kind == MESSAGE_COPY && is_from_symmetric(arrival))
-        sync_receive_copy(node, &node->in);
+        summaries_receive_copy(node, &node->in);
     else if (arrival->kind == MESSAGE_NAMES && is_from_symmetric(arrival))
         names_receive(node, &node->in);
 }
 
 /* Returns whether the message is ours to forward, MPR or not. */
-static bool process_flooded(struct olsr *node, struct peer *originator)
+static bool process_flooded(struct olsr *node, struct originator *originator)
 {
     const struct wire_message *message = &node->in;
 
@@ -139,8 +139,8 @@ static bool should_forward(const struct olsr *node, const struct arrival *arriva
 static void receive_flooded(struct olsr *node, const struct arrival *arrival)
 {
     const struct wire_header *header = &arrival->frame.header;
-    struct peer *originator =
-        is_from_symmetric(arrival) ? peer_get(node, &header->originator) : NULL;
+    struct originator *originator =
+        is_from_symmetric(arrival) ? originator_get(node, &header->originator) : NULL;
     enum wire_verdict verdict = WIRE_ACCEPT;
 
     if (!originator)

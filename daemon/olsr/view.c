@@ -48,8 +48,8 @@ void olsr_each_link(const struct olsr *node,
             .iface_name = link->iface->info.name,
             .local = link->iface->info.addr,
             .remote = link->remote,
-            .neighbor = neighbor->peer->addr,
-            .name = olsr_name_of(node, &neighbor->peer->addr),
+            .neighbor = neighbor->originator->addr,
+            .name = olsr_name_of(node, &neighbor->originator->addr),
             .symmetric = symmetric,
             .mpr = neighbor->mpr,
             .qmpr = neighbor->qmpr,
@@ -80,8 +80,8 @@ bool olsr_each_neighbor(const struct olsr *node,
     FOR_EACH_NEIGHBOR (neighbor, node) {
         const struct link *link;
         struct olsr_neighbor_view view = {
-            .address = neighbor->peer->addr,
-            .name = olsr_name_of(node, &neighbor->peer->addr),
+            .address = neighbor->originator->addr,
+            .name = olsr_name_of(node, &neighbor->originator->addr),
             .symmetric = neighbor->symmetric,
             .willingness = neighbor->willingness,
             .mpr = neighbor->mpr,
@@ -93,9 +93,9 @@ bool olsr_each_neighbor(const struct olsr *node,
         LL_FOREACH (neighbor->links, link)
             view.links += link->status != LINK_LOST;
         two_hop.count = 0;
-        FOR_EACH (fact, *neighbor_two_hop(neighbor)) {
-            const struct addr *addr = &peer_main(fact->peer)->addr;
-            bool repeated = fact->peer->own;
+        FOR_EACH (tuple, *neighbor_two_hop(neighbor)) {
+            const struct addr *addr = &originator_main(tuple->target)->addr;
+            bool repeated = tuple->target->own;
 
             FOR_EACH (known, two_hop)
                 repeated |= addr_equal(known, addr);
@@ -115,27 +115,27 @@ static bool is_wired(const struct olsr *node, struct wire_service service)
     return speaks_qolsr(node) && service.sharing != SHARING_RADIO;
 }
 
-static void visit_edges(const struct olsr *node, const struct peer *from, const fact_list *facts,
-                        enum edge_origin origin,
+static void visit_edges(const struct olsr *node, const struct originator *from,
+                        const tuple_list *tuples, enum edge_origin origin,
                         void (*visit)(void *context, const struct olsr_edge_view *), void *context)
 {
-    FOR_EACH (fact, *facts) {
-        if (fact->kind != ENTRY_LINK)
+    FOR_EACH (tuple, *tuples) {
+        if (tuple->kind != ENTRY_LINK)
             continue;
 
         struct olsr_edge_view view = {
             .from = from->addr,
-            .to = fact->peer->own ? node->address : peer_main(fact->peer)->addr,
+            .to = tuple->target->own ? node->address : originator_main(tuple->target)->addr,
             .origin = origin,
-            .lq = fact->lq,
-            .nlq = fact->nlq,
-            .etx = dialect_etx(node, fact->lq, fact->nlq),
-            .bandwidth_kbps = fact->bandwidth_kbps,
-            .delay_us = fact->service.delay_tenths_ms * 100U,
-            .wired = is_wired(node, fact->service),
+            .lq = tuple->lq,
+            .nlq = tuple->nlq,
+            .etx = dialect_etx(node, tuple->lq, tuple->nlq),
+            .bandwidth_kbps = tuple->bandwidth_kbps,
+            .delay_us = tuple->service.delay_tenths_ms * 100U,
+            .wired = is_wired(node, tuple->service),
         };
 
-        if (origin == EDGE_TC || !facts_have_link(&from->facts, &view.to))
+        if (origin == EDGE_TC || !tuples_have_link(&from->tuples, &view.to))
             visit(context, &view);
     }
 }
@@ -147,14 +147,15 @@ void olsr_each_edge(const struct olsr *node,
         if (link->status == LINK_SYMMETRIC)
             visit(context,
                   &(struct olsr_edge_view){
-                      node->address, link->neighbor->peer->addr, EDGE_OWN, link->lq, link->nlq,
-                      link_weight(node, link).etx, link->bandwidth_kbps,
+                      node->address, link->neighbor->originator->addr, EDGE_OWN, link->lq,
+                      link->nlq, link_weight(node, link).etx, link->bandwidth_kbps,
                       link->service.delay_tenths_ms * 100U, is_wired(node, link->service)});
     FOR_EACH_NEIGHBOR (neighbor, node)
-        visit_edges(node, neighbor->peer, neighbor_two_hop(neighbor), EDGE_HELLO, visit, context);
-    FOR_EACH_PEER (peer, node)
-        if (peer->reachable || !is_adaptive(node) || !node->surveyed)
-            visit_edges(node, peer, &peer->facts, EDGE_TC, visit, context);
+        visit_edges(node, neighbor->originator, neighbor_two_hop(neighbor), EDGE_HELLO, visit,
+                    context);
+    FOR_EACH_ORIGINATOR (originator, node)
+        if (originator->reachable || !is_adaptive(node) || !node->surveyed)
+            visit_edges(node, originator, &originator->tuples, EDGE_TC, visit, context);
 }
 
 void olsr_each_alias(const struct olsr *node,
@@ -162,10 +163,10 @@ void olsr_each_alias(const struct olsr *node,
                                    const struct addr *alias),
                      void *context)
 {
-    FOR_EACH_PEER (peer, node)
-        FOR_EACH (fact, peer->facts)
-            if (fact->kind == ENTRY_ALIAS)
-                visit(context, &peer->addr, &fact->addr);
+    FOR_EACH_ORIGINATOR (originator, node)
+        FOR_EACH (tuple, originator->tuples)
+            if (tuple->kind == ENTRY_ALIAS)
+                visit(context, &originator->addr, &tuple->addr);
 }
 
 void olsr_each_prefix(const struct olsr *node,
@@ -173,13 +174,15 @@ void olsr_each_prefix(const struct olsr *node,
                                     const struct prefix *prefix),
                       void *context)
 {
-    FOR_EACH_PEER (peer, node) {
+    FOR_EACH_ORIGINATOR (originator, node) {
         bool plain;
 
-        if (gateway_uplink_kbps(node, peer, &plain) && !plain && speaks_qolsr(node))
-            visit(context, &peer->addr, &(struct prefix){.addr.family = node->address.family});
-        FOR_EACH (fact, peer->facts)
-            if (fact->kind == ENTRY_PREFIX)
-                visit(context, &peer->addr, &(struct prefix){fact->addr, fact->prefix_length});
+        if (gateway_uplink_kbps(node, originator, &plain) && !plain && speaks_qolsr(node))
+            visit(context, &originator->addr,
+                  &(struct prefix){.addr.family = node->address.family});
+        FOR_EACH (tuple, originator->tuples)
+            if (tuple->kind == ENTRY_PREFIX)
+                visit(context, &originator->addr,
+                      &(struct prefix){tuple->addr, tuple->prefix_length});
     }
 }

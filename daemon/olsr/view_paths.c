@@ -2,40 +2,40 @@
 #include "daemon/olsr/route/spf.h"
 
 struct route_walk {
-    const struct plan *plan;
+    const struct spf *spf;
     ARRAY(struct olsr_hop) hops;
     void (*visit)(void *context, const struct olsr_route_view *);
     void *context;
 };
 
-static bool visit_route(void *context, const struct olsr_route *route, const struct way *way)
+static bool visit_route(void *context, const struct olsr_route *route, const struct spf_path *path)
 {
     struct route_walk *walk = context;
-    const struct qos_path *path = way->path;
+    const struct qos_path *step = path->last;
     uint32_t uplink_kbps = WIDTH_UNLIMITED;
 
-    if (way_edge(way, path)->to == walk->plan->internet) {
-        uplink_kbps = way_edge(way, path)->weight.width_kbps;
-        path = way_before(way, path);
+    if (path_edge(path, step)->to == walk->spf->internet) {
+        uplink_kbps = path_edge(path, step)->weight.width_kbps;
+        step = path_before(path, step);
     }
-    if (!ARRAY_RESERVE(walk->hops, path->hops))
+    if (!ARRAY_RESERVE(walk->hops, step->hops))
         return false;
 
     struct olsr_route_view view = {
         .route = *route,
-        .iface_name = walk->plan->node->ifaces[route->iface]->info.name,
-        .weight = qos_path_weight(&way->layout->graph, way->tree, path),
-        .fallback = way->fallback,
+        .iface_name = walk->spf->node->ifaces[route->iface]->info.name,
+        .weight = qos_path_weight(&path->layout->graph, path->tree, step),
+        .fallback = path->fallback,
         .path = walk->hops.items,
-        .hops = path->hops,
+        .hops = step->hops,
     };
 
     view.weight.width_kbps = MIN(view.weight.width_kbps, uplink_kbps);
-    for (; path->hops; path = way_before(way, path)) {
-        const struct qos_edge *edge = way_edge(way, path);
+    for (; step->hops; step = path_before(path, step)) {
+        const struct qos_edge *edge = path_edge(path, step);
 
-        walk->hops.items[path->hops - 1] =
-            (struct olsr_hop){plan_peer(walk->plan, edge->to)->addr, edge->weight};
+        walk->hops.items[step->hops - 1] =
+            (struct olsr_hop){spf_originator(walk->spf, edge->to)->addr, edge->weight};
     }
     walk->visit(walk->context, &view);
     return true;
@@ -44,36 +44,36 @@ static bool visit_route(void *context, const struct olsr_route *route, const str
 bool olsr_each_route(const struct olsr *node,
                      void (*visit)(void *context, const struct olsr_route_view *), void *context)
 {
-    struct plan plan;
-    struct route_walk walk = {.plan = &plan, .visit = visit, .context = context};
-    bool ok = plan_make(&plan, node) && plan_each_route(&plan, visit_route, &walk);
+    struct spf spf;
+    struct route_walk walk = {.spf = &spf, .visit = visit, .context = context};
+    bool ok = spf_run(&spf, node) && spf_each_route(&spf, visit_route, &walk);
 
     ARRAY_FREE(walk.hops);
-    plan_free(&plan);
+    spf_free(&spf);
     return ok;
 }
 
-static bool describe_gateway(const struct plan *plan, const struct peer *peer,
+static bool describe_gateway(const struct spf *spf, const struct originator *originator,
                              struct olsr_gateway_view *view)
 {
-    struct way way = plan_way(&plan->outward, CLASS_REALTIME, peer->index);
+    struct spf_path path = spf_path_to(&spf->outward, CLASS_REALTIME, originator->index);
 
-    *view = (struct olsr_gateway_view){.address = peer->addr,
-                                       .name = olsr_name_of(plan->node, &peer->addr)};
-    view->uplink_kbps = gateway_uplink_kbps(plan->node, peer, &view->plain);
+    *view = (struct olsr_gateway_view){.address = originator->addr,
+                                       .name = olsr_name_of(spf->node, &originator->addr)};
+    view->uplink_kbps = gateway_uplink_kbps(spf->node, originator, &view->plain);
 
     /* One that lies behind another gateway is in reach, but is never chosen. */
-    if (!way.path)
-        way = plan_way(&plan->mesh, CLASS_REALTIME, peer->index);
-    if (!view->uplink_kbps || !way.path)
+    if (!path.last)
+        path = spf_path_to(&spf->mesh, CLASS_REALTIME, originator->index);
+    if (!view->uplink_kbps || !path.last)
         return false;
 
-    view->hops = way.path->hops;
-    view->weight = qos_path_weight(&way.layout->graph, way.tree, way.path);
+    view->hops = path.last->hops;
+    view->weight = qos_path_weight(&path.layout->graph, path.tree, path.last);
     view->weight.width_kbps = MIN(view->weight.width_kbps, view->uplink_kbps);
     for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
-        way = plan_way_out(plan, traffic);
-        view->chosen[traffic] = way_gateway(plan, &way) == peer;
+        path = spf_path_out(spf, traffic);
+        view->chosen[traffic] = path_gateway(spf, &path) == originator;
     }
     return true;
 }
@@ -91,14 +91,14 @@ bool olsr_each_gateway(const struct olsr *node,
         .weight.width_kbps = uplink_kbps,
         .chosen = {true, true},
     };
-    struct plan plan;
-    bool ok = plan_make(&plan, node);
+    struct spf spf;
+    bool ok = spf_run(&spf, node);
 
     if (node->gateway.offering)
         visit(context, &view);
-    FOR_EACH_PEER (peer, node)
-        if (ok && describe_gateway(&plan, peer, &view))
+    FOR_EACH_ORIGINATOR (originator, node)
+        if (ok && describe_gateway(&spf, originator, &view))
             visit(context, &view);
-    plan_free(&plan);
+    spf_free(&spf);
     return ok;
 }

@@ -4,7 +4,7 @@
 struct claim {
     const char *name;
     const struct addr *address;
-    const struct peer *peer; /* NULL for this node */
+    const struct originator *originator; /* NULL for this node */
 };
 
 typedef ARRAY(struct claim) claim_list;
@@ -18,17 +18,19 @@ static int compare_claims(const void *left, const void *right)
     return order ? order : addr_compare(a->address, b->address);
 }
 
-/* Of the nodes that the plan has a path to; without a plan, of those last surveyed as in reach. */
-static bool list_claims(const struct olsr *node, const struct plan *plan, claim_list *claims)
+/* Of the nodes that the SPF result has a path to; without one, of those last surveyed as in reach.
+ */
+static bool list_claims(const struct olsr *node, const struct spf *spf, claim_list *claims)
 {
     const char *own = node->settings.hostname;
     bool ok = !own[0] || ARRAY_PUSH(*claims, (struct claim){own, &node->address, NULL});
 
-    FOR_EACH_PEER (peer, node)
-        if (peer->name.text &&
-            (plan ? plan_way(&plan->mesh, CLASS_BEST_EFFORT, peer->index).path != NULL
-                  : peer->reachable))
-            ok = ok && ARRAY_PUSH(*claims, (struct claim){peer->name.text, &peer->addr, peer});
+    FOR_EACH_ORIGINATOR (originator, node)
+        if (originator->name.text &&
+            (spf ? spf_path_to(&spf->mesh, CLASS_BEST_EFFORT, originator->index).last != NULL
+                 : originator->reachable))
+            ok = ok && ARRAY_PUSH(*claims, (struct claim){originator->name.text, &originator->addr,
+                                                          originator});
     ARRAY_SORT(*claims, compare_claims);
     return ok;
 }
@@ -47,14 +49,15 @@ static bool list_addresses(const struct olsr *node, const struct claim *claim, a
 
     bool ok = add_address(addresses, claim->address);
 
-    if (!claim->peer) {
+    if (!claim->originator) {
         FOR_EACH_IFACE (iface, node)
             ok = ok && add_address(addresses, &iface->info.addr);
         return ok;
     }
-    FOR_EACH (fact, claim->peer->facts)
-        if (fact->kind == ENTRY_ALIAS && !fact->peer->own && peer_main(fact->peer) == claim->peer)
-            ok = ok && ARRAY_PUSH(*addresses, fact->addr);
+    FOR_EACH (tuple, claim->originator->tuples)
+        if (tuple->kind == ENTRY_ALIAS && !tuple->target->own &&
+            originator_main(tuple->target) == claim->originator)
+            ok = ok && ARRAY_PUSH(*addresses, tuple->addr);
     return ok;
 }
 
@@ -64,18 +67,18 @@ bool olsr_each_name(const struct olsr *node,
     claim_list claims = {0};
     addr_list addresses = {0};
     const struct claim *holder = NULL;
-    struct plan plan;
-    bool ok = plan_make(&plan, node) && list_claims(node, &plan, &claims);
+    struct spf spf;
+    bool ok = spf_run(&spf, node) && list_claims(node, &spf, &claims);
 
-    plan_free(&plan);
+    spf_free(&spf);
     FOR_EACH (claim, claims) {
         if (!holder || strcmp(holder->name, claim->name) != 0)
             holder = claim;
         ok = ok && list_addresses(node, claim, &addresses);
         if (ok)
-            visit(context,
-                  &(struct olsr_name_view){claim->name, addresses.items, addresses.count,
-                                           !claim->peer, holder == claim ? NULL : holder->address});
+            visit(context, &(struct olsr_name_view){claim->name, addresses.items, addresses.count,
+                                                    !claim->originator,
+                                                    holder == claim ? NULL : holder->address});
     }
     ARRAY_FREE(claims);
     ARRAY_FREE(addresses);
@@ -87,8 +90,8 @@ const char *olsr_name_of(const struct olsr *node, const struct addr *address)
     if (is_own_address(node, address))
         return node->settings.hostname;
 
-    struct peer *peer = peer_find(node, address);
-    const char *name = peer ? peer_main(peer)->name.text : NULL;
+    struct originator *originator = originator_find(node, address);
+    const char *name = originator ? originator_main(originator)->name.text : NULL;
 
     return name ? name : "";
 }

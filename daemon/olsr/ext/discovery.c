@@ -16,10 +16,12 @@ static const struct ring {
 
 static const struct offer *chosen_offer(const struct olsr *node, enum traffic_class traffic)
 {
-    const struct peer *peer = peer_find(node, &node->gateway.choices[traffic].gateway);
+    const struct originator *originator =
+        originator_find(node, &node->gateway.choices[traffic].gateway);
 
-    return peer && peer->offer.expires_at > node->now && peer->offer.uplink_kbps ? &peer->offer
-                                                                                 : NULL;
+    return originator && originator->offer.expires_at > node->now && originator->offer.uplink_kbps
+               ? &originator->offer
+               : NULL;
 }
 
 static bool is_routed(const struct olsr *node)
@@ -138,15 +140,15 @@ void discovery_note_choices(struct olsr *node, const struct gateway_choice choic
 static void hand_over(const struct olsr *node, struct wire_message *hello,
                       const struct addr *gateway, const struct addr *neighbor)
 {
-    const struct peer *peer = peer_find(node, gateway);
+    const struct originator *originator = originator_find(node, gateway);
 
-    if (peer && peer->offer.expires_at > node->now)
+    if (originator && originator->offer.expires_at > node->now)
         hello->gateways[hello->gateway_count++] = (struct wire_gateway){
             .gateway = *gateway,
             .next_hop = *neighbor,
-            .serial = peer->offer.serial,
-            .uplink_kbps = peer->offer.uplink_kbps,
-            .validity_ms = (uint32_t)(peer->offer.expires_at - node->now),
+            .serial = originator->offer.serial,
+            .uplink_kbps = originator->offer.uplink_kbps,
+            .validity_ms = (uint32_t)(originator->offer.expires_at - node->now),
         };
 }
 

@@ -27,7 +27,7 @@ static void offer_soon(struct olsr *node)
     struct gateway_state *gateway = &node->gateway;
     time_ms allowed_at = rate_next(&gateway->rate, OFFER_GAP_MS, OFFER_BURST);
 
-    schedule(&gateway->offer_at, MAX(MAX(allowed_at, node->now), node->advert.hold_until));
+    schedule(&gateway->offer_at, MAX(MAX(allowed_at, node->now), node->local_tc.hold_until));
 }
 
 static uint32_t own_uplink_kbps(const struct olsr *node)
@@ -55,7 +55,7 @@ void gateway_review(struct olsr *node)
         gateway->offering = offering;
         gateway->withdrawals = offering ? 0 : WITHDRAWALS; /* of an earlier run's offer, too */
         offer_soon(node);
-        advert_trigger(node, URGENCY_LOSS);
+        local_tc_trigger(node, URGENCY_LOSS);
         routes_invalidate(node, CAUSE_GATEWAY, &node->address);
     } else if (offering && qos_bandwidth_moved(&gateway->damper, own_uplink_kbps(node),
                                                node->settings.bandwidth_change_percent)) {
@@ -175,21 +175,22 @@ static bool is_news(const struct offer *held, const struct wire_gateway *offer, 
 
 static void take_offer(struct olsr *node, const struct wire_gateway *offer, bool flooded)
 {
-    struct peer *peer = peer_get(node, &offer->gateway);
+    struct originator *originator = originator_get(node, &offer->gateway);
 
-    if (!peer || peer->own || !offer->validity_ms || !is_news(&peer->offer, offer, flooded))
+    if (!originator || originator->own || !offer->validity_ms ||
+        !is_news(&originator->offer, offer, flooded))
         return;
 
-    uint32_t before_kbps = gateway_uplink_kbps(node, peer, NULL);
+    uint32_t before_kbps = gateway_uplink_kbps(node, originator, NULL);
 
-    peer->offer = (struct offer){node->now + offer->validity_ms, offer->uplink_kbps, offer->serial,
-                                 offer->mesh_wide};
-    schedule(&node->expiry_at, peer->offer.expires_at);
+    originator->offer = (struct offer){node->now + offer->validity_ms, offer->uplink_kbps,
+                                       offer->serial, offer->mesh_wide};
+    schedule(&node->expiry_at, originator->offer.expires_at);
     node->gateway.answered |= offer->uplink_kbps != 0;
-    if (gateway_uplink_kbps(node, peer, NULL) == before_kbps)
+    if (gateway_uplink_kbps(node, originator, NULL) == before_kbps)
         return;
-    routes_invalidate(node, CAUSE_GATEWAY, &peer->addr);
-    if (peer->neighbor)
+    routes_invalidate(node, CAUSE_GATEWAY, &originator->addr);
+    if (originator->neighbor)
         relays_invalidate(node);
 }
 
@@ -197,10 +198,11 @@ static void take_offer(struct olsr *node, const struct wire_gateway *offer, bool
 static void correct_if_outdated(struct olsr *node, const struct wire_gateway *offer,
                                 const struct addr *neighbor)
 {
-    const struct peer *peer = peer_find(node, &offer->gateway);
+    const struct originator *originator = originator_find(node, &offer->gateway);
 
-    if (!peer || !peer->offer.expires_at || !sequence_after(peer->offer.serial, offer->serial) ||
-        peer->offer.uplink_kbps == offer->uplink_kbps)
+    if (!originator || !originator->offer.expires_at ||
+        !sequence_after(originator->offer.serial, offer->serial) ||
+        originator->offer.uplink_kbps == offer->uplink_kbps)
         return;
     node->gateway.correct_until = node->now + node->settings.hello_interval_ms;
     node->gateway.correct_to = *neighbor;
@@ -223,12 +225,13 @@ void gateway_receive(struct olsr *node, const struct wire_message *message)
     }
 }
 
-uint32_t gateway_uplink_kbps(const struct olsr *node, const struct peer *peer, bool *plain)
+uint32_t gateway_uplink_kbps(const struct olsr *node, const struct originator *originator,
+                             bool *plain)
 {
     /* A default route sorts first. */
-    const struct fact *first = peer->facts.count ? &peer->facts.items[0] : NULL;
+    const struct tuple *first = originator->tuples.count ? &originator->tuples.items[0] : NULL;
     bool announced = first && first->kind == ENTRY_PREFIX && first->prefix_length == 0;
-    uint32_t offered_kbps = peer->offer.expires_at ? peer->offer.uplink_kbps : 0;
+    uint32_t offered_kbps = originator->offer.expires_at ? originator->offer.uplink_kbps : 0;
 
     if (plain)
         *plain = !offered_kbps;

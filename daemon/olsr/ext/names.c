@@ -24,7 +24,7 @@ static void schedule_telling(struct olsr *node)
                  soon(node, ANSWER_JITTER_MS) + MAX(node->name_rate.paid_at - node->now, 0));
 }
 
-static bool is_called(const struct peer_name *name, const char *text, size_t length)
+static bool is_called(const struct originator_name *name, const char *text, size_t length)
 {
     return name->text && strlen(name->text) == length && memcmp(name->text, text, length) == 0;
 }
@@ -37,9 +37,10 @@ static void note_change(struct olsr *node)
         routes_invalidate(node, CAUSE_NONE, NULL);
 }
 
-static void set_name(struct olsr *node, struct peer *peer, const char *text, size_t length)
+static void set_name(struct olsr *node, struct originator *originator, const char *text,
+                     size_t length)
 {
-    struct peer_name *name = &peer->name;
+    struct originator_name *name = &originator->name;
     char *copy = is_called(name, text, length) ? NULL : strndup(text, length);
 
     if (!copy)
@@ -52,43 +53,45 @@ static void set_name(struct olsr *node, struct peer *peer, const char *text, siz
     note_change(node);
     if (name->wanted)
         schedule_telling(node);
-    if (peer->neighbor && names_owed(node, peer->neighbor))
-        advert_trigger(node, URGENCY_NEWS);
+    if (originator->neighbor && names_owed(node, originator->neighbor))
+        local_tc_trigger(node, URGENCY_NEWS);
 }
 
-static void hear_name(struct olsr *node, struct peer *peer, const char *text, size_t length,
-                      enum message_kind kind)
+static void hear_name(struct olsr *node, struct originator *originator, const char *text,
+                      size_t length, enum message_kind kind)
 {
     /* A neighbour's own word outranks a relay's, and an answer only fills a gap. */
     bool first_hand = kind == MESSAGE_HELLO || !speaks_qolsr(node);
 
-    if (peer->own)
+    if (originator->own)
         return;
-    if (first_hand || !peer->name.text || (kind != MESSAGE_NAMES && !peer->neighbor))
-        set_name(node, peer, text, length);
-    if (kind == MESSAGE_TC && is_called(&peer->name, text, length))
-        peer->name.flood_from = node->now + REFRESH_MS;
+    if (first_hand || !originator->name.text || (kind != MESSAGE_NAMES && !originator->neighbor))
+        set_name(node, originator, text, length);
+    if (kind == MESSAGE_TC && is_called(&originator->name, text, length))
+        originator->name.flood_from = node->now + REFRESH_MS;
     if (kind == MESSAGE_NAMES)
-        peer->name.wanted = false;
+        originator->name.wanted = false;
 }
 
 static void hear_entries(struct olsr *node, const struct wire_message *message)
 {
     FOR_EACH (entry, message->entries) {
-        struct peer *peer = entry->name_length ? peer_find(node, &entry->addr) : NULL;
+        struct originator *originator =
+            entry->name_length ? originator_find(node, &entry->addr) : NULL;
 
-        if (peer)
-            hear_name(node, peer, entry->name, entry->name_length, message->kind);
+        if (originator)
+            hear_name(node, originator, entry->name, entry->name_length, message->kind);
     }
 }
 
-void names_learn(struct olsr *node, struct peer *originator, const struct wire_message *message)
+void names_learn(struct olsr *node, struct originator *originator,
+                 const struct wire_message *message)
 {
     if (!node->settings.names)
         return;
     if (message->name_withdrawn && originator->name.text) {
         free(originator->name.text);
-        originator->name = (struct peer_name){.asks = MAX_ASKS};
+        originator->name = (struct originator_name){.asks = MAX_ASKS};
         note_change(node);
     }
     if (message->name[0])
@@ -109,15 +112,15 @@ void names_receive(struct olsr *node, const struct wire_message *message)
         return;
     }
     FOR_EACH (entry, message->entries) {
-        struct peer *peer = peer_find(node, &entry->addr);
+        struct originator *originator = originator_find(node, &entry->addr);
 
         if (addr_equal(&entry->addr, &node->address)) {
             node->own_name_wanted = true;
             schedule_telling(node);
-        } else if (peer) {
-            peer->name.wanted = true;
-            peer->name.asked_at = node->now;
-            if (peer->name.text)
+        } else if (originator) {
+            originator->name.wanted = true;
+            originator->name.asked_at = node->now;
+            if (originator->name.text)
                 schedule_telling(node);
         }
     }
@@ -125,21 +128,21 @@ void names_receive(struct olsr *node, const struct wire_message *message)
 
 bool names_owed(const struct olsr *node, const struct neighbor *neighbor)
 {
-    const struct peer_name *name = &neighbor->peer->name;
+    const struct originator_name *name = &neighbor->originator->name;
 
     return neighbor->relies_on_us && name->text && !name->flood_from &&
            node->settings.willingness != WILL_NEVER;
 }
 
-static bool is_due(const struct olsr *node, const struct peer *peer, enum message_kind kind,
-                   bool all)
+static bool is_due(const struct olsr *node, const struct originator *originator,
+                   enum message_kind kind, bool all)
 {
-    const struct peer_name *name = &peer->name;
+    const struct originator_name *name = &originator->name;
 
     /* A node with a TC of its own has its name in the copy of that. */
     if (kind == MESSAGE_COPY)
-        return name->news_until > node->now || (all && !peer->facts.count);
-    return peer->neighbor && peer->neighbor->relies_on_us &&
+        return name->news_until > node->now || (all && !originator->tuples.count);
+    return originator->neighbor && originator->neighbor->relies_on_us &&
            (name->flood_from <= node->now ||
             name->news_until - REFRESH_MS + 2 * (time_ms)node->settings.tc_interval_ms > node->now);
 }
@@ -166,13 +169,14 @@ void names_attach(struct olsr *node, struct wire_message *message, bool all)
         snprintf(message->name, NAME_SIZE, "%s", olsr_name_of(node, &message->header.originator));
 
     FOR_EACH (entry, message->entries) {
-        struct peer *peer = entry->kind == ENTRY_LINK ? peer_find(node, &entry->addr) : NULL;
+        struct originator *originator =
+            entry->kind == ENTRY_LINK ? originator_find(node, &entry->addr) : NULL;
 
-        if (!peer || !peer->name.text || !is_due(node, peer, message->kind, all))
+        if (!originator || !originator->name.text || !is_due(node, originator, message->kind, all))
             continue;
-        put_name(entry, peer->name.text);
+        put_name(entry, originator->name.text);
         if (message->kind == MESSAGE_TC)
-            peer->name.flood_from = node->now + REFRESH_MS;
+            originator->name.flood_from = node->now + REFRESH_MS;
     }
 }
 
@@ -182,7 +186,7 @@ void names_note_stranger(struct olsr *node)
         return;
     node->names_backoff_ms = FIRST_ASK_MS;
     if (node->names_ask_at - node->now > 2 * (time_ms)FIRST_ASK_MS)
-        node->names_ask_at = MAX(node->now, node->advert.hold_until) + FIRST_ASK_MS +
+        node->names_ask_at = MAX(node->now, node->local_tc.hold_until) + FIRST_ASK_MS +
                              random_below(&node->random, FIRST_ASK_MS);
 }
 
@@ -199,12 +203,12 @@ void names_note_own_change(struct olsr *node)
         iface->name_repeats = 4;
     if (node->now > node->started_at) {
         node->own_name_news_until = node->now + 2 * (time_ms)node->settings.tc_interval_ms;
-        node->advert.stale = true;
+        node->local_tc.stale = true;
     }
     if (!node->settings.names) {
-        FOR_EACH_PEER (peer, node) {
-            free(peer->name.text);
-            peer->name = (struct peer_name){0};
+        FOR_EACH_ORIGINATOR (originator, node) {
+            free(originator->name.text);
+            originator->name = (struct originator_name){0};
         }
     }
     names_note_newcomer(node);
@@ -216,16 +220,16 @@ static void ask(struct olsr *node)
     bool missing = false;
 
     reach_update(node, false);
-    FOR_EACH_PEER (peer, node) {
-        if (!peer->reachable || peer->name.text || peer->name.asks >= MAX_ASKS)
+    FOR_EACH_ORIGINATOR (originator, node) {
+        if (!originator->reachable || originator->name.text || originator->name.asks >= MAX_ASKS)
             continue;
         missing = true;
 
         /* The answer to a neighbour's question may reach us too. */
-        if (peer->name.wanted && node->now - peer->name.asked_at < FIRST_ASK_MS)
+        if (originator->name.wanted && node->now - originator->name.asked_at < FIRST_ASK_MS)
             continue;
-        if (ARRAY_PUSH(query->entries, (struct wire_entry){.addr = peer->addr}))
-            peer->name.asks++;
+        if (ARRAY_PUSH(query->entries, (struct wire_entry){.addr = originator->addr}))
+            originator->name.asks++;
     }
     node->names_ask_at = TIME_NEVER;
     if (missing) {
@@ -253,10 +257,10 @@ static void answer(struct olsr *node)
     if (node->own_name_wanted)
         add_answer(message, &node->address, node->settings.hostname);
     node->own_name_wanted = false;
-    FOR_EACH_PEER (peer, node) {
-        if (peer->name.wanted && peer->name.text) {
-            add_answer(message, &peer->addr, peer->name.text);
-            peer->name.wanted = false;
+    FOR_EACH_ORIGINATOR (originator, node) {
+        if (originator->name.wanted && originator->name.text) {
+            add_answer(message, &originator->addr, originator->name.text);
+            originator->name.wanted = false;
         }
     }
     if (!message->entries.count)

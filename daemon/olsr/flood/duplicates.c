@@ -42,7 +42,7 @@ static struct window *window_for(struct window windows[2], uint16_t sequence, ti
     return older;
 }
 
-struct sighting duplicates_note(struct peer *originator, uint16_t sequence, time_ms now)
+struct sighting duplicates_note(struct originator *originator, uint16_t sequence, time_ms now)
 {
     struct window *window = window_for(originator->windows, sequence, now);
     uint64_t bit = UINT64_C(1) << (uint16_t)(window->newest - sequence);

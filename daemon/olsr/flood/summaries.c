@@ -7,10 +7,10 @@
 
 /* Summaries grow with the mesh, so their rate falls with it: about 500 bytes a second. */
 #define SUMMARY_GAP_MS          1000
-#define SUMMARY_GAP_PER_PEER_MS 10
+#define SUMMARY_GAP_PER_NODE_MS 10
 #define SUMMARY_BURST           3
 
-#define BURIAL_BURST 5
+#define FLUSH_BURST 5
 
 #define VAIN_TRIES_PER_ETX 3
 #define FUTILE_GAP_MS      120000
@@ -31,23 +31,23 @@
 
 static uint32_t summary_gap_ms(const struct olsr *node)
 {
-    return SUMMARY_GAP_MS + SUMMARY_GAP_PER_PEER_MS * (uint32_t)node->peers.count;
+    return SUMMARY_GAP_MS + SUMMARY_GAP_PER_NODE_MS * (uint32_t)node->originators.count;
 }
 
 static void send_summary(struct olsr *node, const struct link *link)
 {
     struct wire_message *summary = output_begin(node, MESSAGE_SUMMARY, 1, 0);
-    struct wire_entry own = {.addr = node->address, .ansn = node->advert.ansn};
+    struct wire_entry own = {.addr = node->address, .ansn = node->local_tc.ansn};
 
-    summary->target = link->neighbor->peer->addr;
-    if (!ARRAY_RESERVE(summary->entries, node->peers.count + 1))
+    summary->target = link->neighbor->originator->addr;
+    if (!ARRAY_RESERVE(summary->entries, node->originators.count + 1))
         return;
-    if (node->advert.valid_until > node->now)
+    if (node->local_tc.valid_until > node->now)
         summary->entries.items[summary->entries.count++] = own;
-    FOR_EACH_PEER (peer, node)
-        if (peer->version.expires_at && !peer->own)
-            summary->entries.items[summary->entries.count++] =
-                (struct wire_entry){.addr = peer->addr, .ansn = version_held(&peer->version)};
+    FOR_EACH_ORIGINATOR (originator, node)
+        if (originator->version.expires_at && !originator->own)
+            summary->entries.items[summary->entries.count++] = (struct wire_entry){
+                .addr = originator->addr, .ansn = version_held(&originator->version)};
     output_send(node, link->iface);
     node->sync.open = true;
     node->sync.remote = link->remote;
@@ -79,7 +79,7 @@ static void expect_more_gaps(struct olsr *node)
     schedule(&node->sync.retry_at, node->now + summary_gap_ms(node) / RETRIES_PER_GAP);
 }
 
-void sync_run(struct olsr *node)
+void summaries_run(struct olsr *node)
 {
     const struct link *link = summarised_link(node);
 
@@ -99,8 +99,8 @@ static bool is_futile(const struct olsr *node, const struct link *link)
            node->now - link->differs_since < FUTILE_GAP_MS;
 }
 
-void sync_compare(struct olsr *node, struct link *link, const struct wire_message *hello,
-                  bool link_is_new)
+void summaries_compare(struct olsr *node, struct link *link, const struct wire_message *hello,
+                       bool link_is_new)
 {
     if (!hello->digest)
         return;
@@ -135,30 +135,30 @@ void sync_compare(struct olsr *node, struct link *link, const struct wire_messag
     }
 }
 
-static void send_copy(struct olsr *node, struct iface *iface, const struct peer *peer,
+static void send_copy(struct olsr *node, struct iface *iface, const struct originator *originator,
                       bool with_names)
 {
-    time_ms left_ms = peer->version.expires_at - node->now - COPY_AGE_MS;
+    time_ms left_ms = originator->version.expires_at - node->now - COPY_AGE_MS;
 
     if (left_ms < COPY_AGE_MS)
         return;
 
     struct wire_message *copy = output_begin(node, MESSAGE_COPY, 1, (uint32_t)left_ms);
 
-    if (!ARRAY_RESERVE(copy->entries, peer->facts.count))
+    if (!ARRAY_RESERVE(copy->entries, originator->tuples.count))
         return;
-    copy->header.originator = peer->addr;
-    copy->ansn = peer->version.ansn;
-    copy->abridged = peer->version.abridged;
-    FOR_EACH (fact, peer->facts)
+    copy->header.originator = originator->addr;
+    copy->ansn = originator->version.ansn;
+    copy->abridged = originator->version.abridged;
+    FOR_EACH (tuple, originator->tuples)
         copy->entries.items[copy->entries.count++] = (struct wire_entry){
-            .addr = fact->addr,
-            .kind = fact->kind,
-            .prefix_length = fact->prefix_length,
-            .lq = fact->lq,
-            .nlq = fact->nlq,
-            .bandwidth_kbps = fact->bandwidth_kbps,
-            .service = fact->service,
+            .addr = tuple->addr,
+            .kind = tuple->kind,
+            .prefix_length = tuple->prefix_length,
+            .lq = tuple->lq,
+            .nlq = tuple->nlq,
+            .bandwidth_kbps = tuple->bandwidth_kbps,
+            .service = tuple->service,
         };
     names_attach(node, copy, with_names);
     output_send(node, iface);
@@ -190,58 +190,59 @@ static bool should_copy(struct olsr *node, const struct wire_message *summary,
 /* The mesh remembers a TC from before our restart: outbid it. */
 static void supersede(struct olsr *node, uint16_t ansn)
 {
-    if (!sequence_after(node->advert.ansn, ansn))
-        node->advert.ansn = ansn;
-    node->advert.stale = true;
-    advert_trigger(node, URGENCY_NEWS);
+    if (!sequence_after(node->local_tc.ansn, ansn))
+        node->local_tc.ansn = ansn;
+    node->local_tc.stale = true;
+    local_tc_trigger(node, URGENCY_NEWS);
 }
 
 static bool is_from_earlier_run(const struct olsr *node, uint16_t ansn)
 {
-    return node->advert.valid_until <= node->now ||
-           (ansn != node->advert.ansn && !sequence_after(node->advert.ansn, ansn));
+    return node->local_tc.valid_until <= node->now ||
+           (ansn != node->local_tc.ansn && !sequence_after(node->local_tc.ansn, ansn));
 }
 
 /* A TC under what is now an alias would stay in reach, and be believed, for as long as it is valid.
  */
-static void bury_old_selves(struct olsr *node, const struct wire_message *summary)
+static void flush_old_tcs(struct olsr *node, const struct wire_message *summary)
 {
     FOR_EACH_IFACE (iface, node) {
         const struct wire_entry *held = summary_entry(summary, &iface->info.addr);
 
         if (!held || addr_equal(&held->addr, &node->address) ||
-            (iface->buried && held->ansn == iface->buried_ansn) ||
-            !rate_take(&node->advert.rate, node->settings.trigger_interval_ms, BURIAL_BURST,
+            (iface->flushed && held->ansn == iface->flushed_ansn) ||
+            !rate_take(&node->local_tc.rate, node->settings.trigger_interval_ms, FLUSH_BURST,
                        node->now))
             continue;
-        iface->buried = true;
-        iface->buried_ansn = (uint16_t)(held->ansn + 1);
-        advert_bury(node, &held->addr, iface->buried_ansn);
+        iface->flushed = true;
+        iface->flushed_ansn = (uint16_t)(held->ansn + 1);
+        local_tc_flush(node, &held->addr, iface->flushed_ansn);
     }
 }
 
-void sync_receive_summary(struct olsr *node, struct link *link, const struct wire_message *summary)
+void summaries_receive(struct olsr *node, struct link *link, const struct wire_message *summary)
 {
     const struct wire_entry *ours = summary_entry(summary, &node->address);
-    const struct advert *advert = &node->advert;
+    const struct local_tc *local_tc = &node->local_tc;
 
     if (!addr_equal(&summary->target, &node->address))
         return;
-    bury_old_selves(node, summary);
+    flush_old_tcs(node, summary);
     if (ours && is_from_earlier_run(node, ours->ansn))
         supersede(node, ours->ansn);
-    else if (!advert->stale &&
-             should_copy(node, summary, &node->address, advert->ansn, !advert->entries.count))
-        advert_send_copy(node, link->iface, !ours);
+    else if (!local_tc->stale &&
+             should_copy(node, summary, &node->address, local_tc->ansn, !local_tc->entries.count))
+        local_tc_send_copy(node, link->iface, !ours);
 
     reach_update(node, false);
-    FOR_EACH_PEER (peer, node)
-        if (peer->reachable && peer->version.expires_at && peer->version.whole &&
-            should_copy(node, summary, &peer->addr, peer->version.ansn, !peer->facts.count))
-            send_copy(node, link->iface, peer, !summary_entry(summary, &peer->addr));
+    FOR_EACH_ORIGINATOR (originator, node)
+        if (originator->reachable && originator->version.expires_at && originator->version.whole &&
+            should_copy(node, summary, &originator->addr, originator->version.ansn,
+                        !originator->tuples.count))
+            send_copy(node, link->iface, originator, !summary_entry(summary, &originator->addr));
 }
 
-void sync_receive_copy(struct olsr *node, const struct wire_message *copy)
+void summaries_receive_copy(struct olsr *node, const struct wire_message *copy)
 {
     if (is_own_address(node, &copy->header.originator)) {
         if (addr_equal(&copy->header.originator, &node->address) && copy->entries.count &&
@@ -250,14 +251,14 @@ void sync_receive_copy(struct olsr *node, const struct wire_message *copy)
         return;
     }
 
-    struct peer *peer = peer_get(node, &copy->header.originator);
+    struct originator *originator = originator_get(node, &copy->header.originator);
 
-    if (!peer ||
-        (peer->version.expires_at && !sequence_after(copy->ansn, version_held(&peer->version))))
+    if (!originator || (originator->version.expires_at &&
+                        !sequence_after(copy->ansn, version_held(&originator->version))))
         return;
-    if (!peer->version.expires_at || !peer->version.whole)
+    if (!originator->version.expires_at || !originator->version.whole)
         expect_more_gaps(node);
-    topology_receive(node, peer, copy);
+    topology_receive(node, originator, copy);
 
     /* A summary that was worth sending counts for less, as part of the answer may be lost. */
     if (node->sync.open)

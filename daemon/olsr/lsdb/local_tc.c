@@ -16,29 +16,29 @@
 /* How long a former selector stays in our TC, while its new QMPR's TC spreads. */
 #define HANDOVER_MS 2000
 
-void advert_trigger(struct olsr *node, enum urgency urgency)
+void local_tc_trigger(struct olsr *node, enum urgency urgency)
 {
-    struct advert *advert = &node->advert;
+    struct local_tc *local_tc = &node->local_tc;
     uint32_t gap_ms = node->settings.trigger_interval_ms;
     time_ms at;
 
     switch (urgency) {
     case URGENCY_QUALITY:
-        at = MAX(advert->committed_at + node->settings.tc_interval_ms, node->now);
+        at = MAX(local_tc->committed_at + node->settings.tc_interval_ms, node->now);
         break;
     case URGENCY_BANDWIDTH:
-        at = MAX(rate_next(&advert->rate, gap_ms, BANDWIDTH_BURST), node->now);
+        at = MAX(rate_next(&local_tc->rate, gap_ms, BANDWIDTH_BURST), node->now);
         break;
     case URGENCY_NEWS:
-        at = MAX(rate_next(&advert->rate, gap_ms, NEWS_BURST), node->now + NEWS_DELAY_MS);
+        at = MAX(rate_next(&local_tc->rate, gap_ms, NEWS_BURST), node->now + NEWS_DELAY_MS);
         break;
     default:
-        at = MAX(rate_next(&advert->rate, gap_ms, LOSS_BURST), node->now);
+        at = MAX(rate_next(&local_tc->rate, gap_ms, LOSS_BURST), node->now);
         break;
     }
-    advert->hurried |= urgency != URGENCY_QUALITY;
-    advert->shaken |= urgency == URGENCY_LOSS || (urgency == URGENCY_NEWS && !is_adaptive(node));
-    schedule(&advert->commit_at, MAX(at, advert->hold_until));
+    local_tc->hurried |= urgency != URGENCY_QUALITY;
+    local_tc->shaken |= urgency == URGENCY_LOSS || (urgency == URGENCY_NEWS && !is_adaptive(node));
+    schedule(&local_tc->commit_at, MAX(at, local_tc->hold_until));
 }
 
 static bool is_wanted(const struct olsr *node, const struct neighbor *neighbor)
@@ -60,8 +60,8 @@ static bool is_wanted(const struct olsr *node, const struct neighbor *neighbor)
     return speaks_qolsr(node) ? neighbor->qmpr_selector : neighbor->mpr_selector;
 }
 
-void advert_note_selection(struct olsr *node, struct neighbor *neighbor, bool mpr, bool qmpr,
-                           bool first_qmpr)
+void local_tc_note_selection(struct olsr *node, struct neighbor *neighbor, bool mpr, bool qmpr,
+                             bool first_qmpr)
 {
     if (is_wanted(node, neighbor))
         neighbor->advertise_until = node->now + HANDOVER_MS;
@@ -69,16 +69,16 @@ void advert_note_selection(struct olsr *node, struct neighbor *neighbor, bool mp
     neighbor->qmpr_selector = qmpr;
     neighbor->relies_on_us = first_qmpr;
     if ((is_wanted(node, neighbor) && !neighbor->advertised) || names_owed(node, neighbor))
-        advert_trigger(node, URGENCY_NEWS);
+        local_tc_trigger(node, URGENCY_NEWS);
 }
 
-void advert_note_break(struct olsr *node, const struct link *link)
+void local_tc_note_break(struct olsr *node, const struct link *link)
 {
-    struct advert *advert = &node->advert;
+    struct local_tc *local_tc = &node->local_tc;
 
-    if (is_adaptive(node) && advert->broken.count < OLSR_MAX_LINKS)
-        advert->stale |= ARRAY_PUSH(
-            advert->broken, (struct wire_entry){.addr = link->remote, .kind = ENTRY_BROKEN});
+    if (is_adaptive(node) && local_tc->broken.count < OLSR_MAX_LINKS)
+        local_tc->stale |= ARRAY_PUSH(
+            local_tc->broken, (struct wire_entry){.addr = link->remote, .kind = ENTRY_BROKEN});
 }
 
 struct merged_link neighbor_merge_links(const struct olsr *node, const struct neighbor *neighbor)
@@ -106,7 +106,7 @@ struct merged_link neighbor_merge_links(const struct olsr *node, const struct ne
 
 static bool list_link(entry_list *entries, const struct link *link, uint32_t bandwidth_kbps)
 {
-    return ARRAY_PUSH(*entries, (struct wire_entry){.addr = link->neighbor->peer->addr,
+    return ARRAY_PUSH(*entries, (struct wire_entry){.addr = link->neighbor->originator->addr,
                                                     .lq = link->lq,
                                                     .nlq = link->nlq,
                                                     .bandwidth_kbps = bandwidth_kbps,
@@ -207,18 +207,18 @@ static struct wire_message *compose(struct olsr *node, enum message_kind kind,
     struct wire_message *message =
         output_begin(node, kind, kind == MESSAGE_COPY ? 1 : FLOOD_TTL, validity_ms(node));
 
-    if (!ARRAY_RESERVE(message->entries, node->advert.entries.count)) {
+    if (!ARRAY_RESERVE(message->entries, node->local_tc.entries.count)) {
         warn_refused(node, "to send a TC");
         return NULL;
     }
-    message->ansn = node->advert.ansn;
-    FOR_EACH (entry, node->advert.entries)
+    message->ansn = node->local_tc.ansn;
+    FOR_EACH (entry, node->local_tc.entries)
         if (speaks_qolsr(node) || entry->kind == entry_kind)
             message->entries.items[message->entries.count++] = *entry;
     return message;
 }
 
-void advert_send_copy(struct olsr *node, struct iface *iface, bool with_names)
+void local_tc_send_copy(struct olsr *node, struct iface *iface, bool with_names)
 {
     struct wire_message *copy = compose(node, MESSAGE_COPY, ENTRY_LINK);
 
@@ -228,7 +228,7 @@ void advert_send_copy(struct olsr *node, struct iface *iface, bool with_names)
     }
 }
 
-void advert_bury(struct olsr *node, const struct addr *alias, uint16_t ansn)
+void local_tc_flush(struct olsr *node, const struct addr *alias, uint16_t ansn)
 {
     struct wire_message *tc = output_begin(node, MESSAGE_TC, FLOOD_TTL, validity_ms(node));
 
@@ -246,13 +246,13 @@ static void flood_list(struct olsr *node, enum message_kind kind, enum entry_kin
 /* An empty TC is sent only while the mesh may hold one that was not (RFC 3626, 9.3). */
 static void flood(struct olsr *node)
 {
-    struct advert *advert = &node->advert;
+    struct local_tc *local_tc = &node->local_tc;
     struct wire_message *tc = compose(node, MESSAGE_TC, ENTRY_LINK);
 
     if (tc && tc->entries.count)
-        advert->valid_until = node->now + validity_ms(node);
-    if (tc && advert->valid_until > node->now) {
-        FOR_EACH (entry, advert->broken)
+        local_tc->valid_until = node->now + validity_ms(node);
+    if (tc && local_tc->valid_until > node->now) {
+        FOR_EACH (entry, local_tc->broken)
             if (speaks_qolsr(node) && !ARRAY_PUSH(tc->entries, *entry))
                 break;
         names_attach(node, tc, false);
@@ -269,7 +269,7 @@ static void withdraw_prefixes(struct olsr *node, const entry_list *kept)
 {
     struct wire_message *hna = output_begin(node, MESSAGE_HNA, FLOOD_TTL, 0);
 
-    FOR_EACH (entry, node->advert.entries)
+    FOR_EACH (entry, node->local_tc.entries)
         if (entry->kind == ENTRY_PREFIX && !lists(kept, entry) && !ARRAY_PUSH(hna->entries, *entry))
             return;
     if (hna->entries.count)
@@ -286,7 +286,7 @@ static bool same_entries(const entry_list *a, const entry_list *b)
 
 static void new_version(struct olsr *node)
 {
-    node->advert.ansn++;
+    node->local_tc.ansn++;
     node->flooded_at = node->now;
 }
 
@@ -314,23 +314,23 @@ static bool commit_links(struct olsr *node)
 /* Makes the present state the advertised one; returns whether the TC changed. */
 static bool commit(struct olsr *node)
 {
-    struct advert *advert = &node->advert;
+    struct local_tc *local_tc = &node->local_tc;
     entry_list entries = {0};
     bool links_changed = commit_links(node);
     bool listed = list_all(node, &entries);
-    bool changed = listed && (advert->stale || !same_entries(&entries, &advert->entries));
+    bool changed = listed && (local_tc->stale || !same_entries(&entries, &local_tc->entries));
 
     FOR_EACH_NEIGHBOR (neighbor, node)
         changed |= listed && names_owed(node, neighbor);
     if (links_changed || changed || !listed) {
-        advert->committed_at = node->now;
-        if (advert->hurried)
-            rate_charge(&advert->rate, node->settings.trigger_interval_ms, LOSS_BURST, node->now);
+        local_tc->committed_at = node->now;
+        if (local_tc->hurried)
+            rate_charge(&local_tc->rate, node->settings.trigger_interval_ms, LOSS_BURST, node->now);
     }
-    advert->hurried = false;
+    local_tc->hurried = false;
     if (!listed) {
         warn_refused(node, "to update our TC");
-        advert_trigger(node, URGENCY_QUALITY);
+        local_tc_trigger(node, URGENCY_QUALITY);
     }
     if (!changed) {
         ARRAY_FREE(entries);
@@ -339,26 +339,26 @@ static bool commit(struct olsr *node)
 
     if (!speaks_qolsr(node))
         withdraw_prefixes(node, &entries);
-    if (advert->stale && speaks_qolsr(node))
-        advert->valid_until = node->now + validity_ms(node);
-    free(advert->entries.items);
-    advert->entries = entries;
-    advert->stale = false;
+    if (local_tc->stale && speaks_qolsr(node))
+        local_tc->valid_until = node->now + validity_ms(node);
+    free(local_tc->entries.items);
+    local_tc->entries = entries;
+    local_tc->stale = false;
     new_version(node);
     return true;
 }
 
-void advert_run(struct olsr *node)
+void local_tc_run(struct olsr *node)
 {
-    struct advert *advert = &node->advert;
-    bool repeat = take_timer(node, &advert->repeat_at);
+    struct local_tc *local_tc = &node->local_tc;
+    bool repeat = take_timer(node, &local_tc->repeat_at);
 
-    if (!take_timer(node, &advert->commit_at) && !repeat)
+    if (!take_timer(node, &local_tc->commit_at) && !repeat)
         return;
 
-    bool changed = commit(node), shaken = changed && advert->shaken;
+    bool changed = commit(node), shaken = changed && local_tc->shaken;
 
-    advert->shaken = false;
+    local_tc->shaken = false;
     if (!changed && !repeat)
         return;
 
@@ -368,14 +368,14 @@ void advert_run(struct olsr *node)
             hello_send(node, iface);
 
     /* A refresh is a new version, so that neighbours notice who missed it. */
-    if (!changed && advert->repeated && is_adaptive(node))
+    if (!changed && local_tc->repeated && is_adaptive(node))
         new_version(node);
     flood(node);
-    advert->repeated = !changed;
+    local_tc->repeated = !changed;
     if (!shaken)
-        ARRAY_FREE(advert->broken);
+        ARRAY_FREE(local_tc->broken);
 
     uint32_t gap_ms = changed ? node->settings.tc_interval_ms : refresh_ms(node);
 
-    advert->repeat_at = after_interval(node, shaken ? MIN(gap_ms, SHAKEN_REPEAT_MS) : gap_ms);
+    local_tc->repeat_at = after_interval(node, shaken ? MIN(gap_ms, SHAKEN_REPEAT_MS) : gap_ms);
 }

@@ -1,13 +1,14 @@
 /*
  * The table of addresses that we have heard of. Every flooded message looks here, so the table is
- * open-addressed, with the hashes beside the pointers: a look-up touches no peer but the right one.
+ * open-addressed, with the hashes beside the pointers: a look-up touches no originator but the
+ * right one.
  */
 #include "daemon/olsr/engine.h"
 
 #define MIN_SLOTS 16 /* a power of two; the table is at most half full */
 
-struct peer_slot {
-    struct peer *peer;
+struct originator_slot {
+    struct originator *originator;
     uint32_t hash;
 };
 
@@ -23,93 +24,95 @@ static uint32_t hash_address(const struct olsr *node, const struct addr *addr)
 }
 
 /* The slot that holds the address, or else the free one that would. */
-static struct peer_slot *slot_for(const struct olsr *node, const struct addr *addr, uint32_t hash)
+static struct originator_slot *slot_for(const struct olsr *node, const struct addr *addr,
+                                        uint32_t hash)
 {
     for (size_t i = hash;; i++) {
-        struct peer_slot *slot = &node->peer_slots[i & (node->slot_count - 1)];
+        struct originator_slot *slot = &node->originator_slots[i & (node->slot_count - 1)];
 
-        if (!slot->peer || (slot->hash == hash && addr_equal(&slot->peer->addr, addr)))
+        if (!slot->originator || (slot->hash == hash && addr_equal(&slot->originator->addr, addr)))
             return slot;
     }
 }
 
-struct peer *peer_find(const struct olsr *node, const struct addr *addr)
+struct originator *originator_find(const struct olsr *node, const struct addr *addr)
 {
-    return node->slot_count ? slot_for(node, addr, hash_address(node, addr))->peer : NULL;
+    return node->slot_count ? slot_for(node, addr, hash_address(node, addr))->originator : NULL;
 }
 
-static void place(struct olsr *node, struct peer *peer)
+static void place(struct olsr *node, struct originator *originator)
 {
-    uint32_t hash = hash_address(node, &peer->addr);
+    uint32_t hash = hash_address(node, &originator->addr);
 
-    *slot_for(node, &peer->addr, hash) = (struct peer_slot){peer, hash};
+    *slot_for(node, &originator->addr, hash) = (struct originator_slot){originator, hash};
 }
 
 static bool grow_table(struct olsr *node)
 {
     size_t count = MAX(2 * node->slot_count, MIN_SLOTS);
-    struct peer_slot *slots = calloc(count, sizeof(*slots));
+    struct originator_slot *slots = calloc(count, sizeof(*slots));
 
     if (!slots)
         return false;
-    free(node->peer_slots);
-    node->peer_slots = slots;
+    free(node->originator_slots);
+    node->originator_slots = slots;
     node->slot_count = count;
-    FOR_EACH_PEER (peer, node)
-        place(node, peer);
+    FOR_EACH_ORIGINATOR (originator, node)
+        place(node, originator);
     return true;
 }
 
 static bool make_room(struct olsr *node)
 {
-    return node->peers.count < OLSR_MAX_PEERS &&
-           (node->peers.count < node->slot_count / 2 || grow_table(node)) &&
-           ARRAY_RESERVE(node->peers, node->peers.count + 1);
+    return node->originators.count < OLSR_MAX_PEERS &&
+           (node->originators.count < node->slot_count / 2 || grow_table(node)) &&
+           ARRAY_RESERVE(node->originators, node->originators.count + 1);
 }
 
-struct peer *peer_get(struct olsr *node, const struct addr *addr)
+struct originator *originator_get(struct olsr *node, const struct addr *addr)
 {
-    struct peer *peer = peer_find(node, addr);
+    struct originator *originator = originator_find(node, addr);
 
-    if (peer)
-        return peer;
+    if (originator)
+        return originator;
     if (!addr_is_routable(addr)) {
         node->counters.refused++;
         return NULL;
     }
 
-    peer = make_room(node) ? calloc(1, sizeof(*peer)) : NULL;
-    if (!peer) {
+    originator = make_room(node) ? calloc(1, sizeof(*originator)) : NULL;
+    if (!originator) {
         warn_refused(node, "a new node");
         return NULL;
     }
-    peer->addr = *addr;
-    peer->own = is_own_address(node, addr);
-    peer->keep_until = node->now + PEER_HOLD_MS;
-    peer->index = (uint32_t)node->peers.count;
-    node->peers.items[node->peers.count++] = peer;
-    place(node, peer);
-    return peer;
+    originator->addr = *addr;
+    originator->own = is_own_address(node, addr);
+    originator->keep_until = node->now + ORIGINATOR_HOLD_MS;
+    originator->index = (uint32_t)node->originators.count;
+    node->originators.items[node->originators.count++] = originator;
+    place(node, originator);
+    return originator;
 }
 
-void peer_remove(struct olsr *node, struct peer *peer)
+void originator_remove(struct olsr *node, struct originator *originator)
 {
-    struct peer_slot *slots = node->peer_slots;
+    struct originator_slot *slots = node->originator_slots;
     size_t mask = node->slot_count - 1;
-    size_t i = (size_t)(slot_for(node, &peer->addr, hash_address(node, &peer->addr)) - slots);
-    struct peer *last = node->peers.items[--node->peers.count];
+    size_t i =
+        (size_t)(slot_for(node, &originator->addr, hash_address(node, &originator->addr)) - slots);
+    struct originator *last = node->originators.items[--node->originators.count];
 
     /* Those after it may have been pushed past it, and must not be left behind a gap. */
-    slots[i].peer = NULL;
-    for (i = (i + 1) & mask; slots[i].peer; i = (i + 1) & mask) {
-        struct peer *moved = slots[i].peer;
+    slots[i].originator = NULL;
+    for (i = (i + 1) & mask; slots[i].originator; i = (i + 1) & mask) {
+        struct originator *moved = slots[i].originator;
 
-        slots[i].peer = NULL;
+        slots[i].originator = NULL;
         place(node, moved);
     }
 
-    last->index = peer->index;
-    node->peers.items[last->index] = last;
-    free(peer->name.text);
-    free(peer);
+    last->index = originator->index;
+    node->originators.items[last->index] = last;
+    free(originator->name.text);
+    free(originator);
 }

@@ -5,7 +5,7 @@
 #include "daemon/olsr/engine.h"
 
 /* A link that goes seldom cuts anyone off, so finding out can wait in a large mesh. */
-#define DOUBT_PER_PEER_MS 4
+#define DOUBT_PER_NODE_MS 4
 
 /* FNV-1a over the address, then the ANSN, mixed so that sums of these do not cancel. */
 static uint32_t digest_of(const struct addr *addr, uint16_t ansn)
@@ -18,54 +18,54 @@ static uint32_t digest_of(const struct addr *addr, uint16_t ansn)
     return (uint32_t)random_next(&hash);
 }
 
-void reach_note_version(struct olsr *node, struct peer *peer)
+void reach_note_version(struct olsr *node, struct originator *originator)
 {
-    uint32_t digest = peer->facts.count && peer->version.expires_at
-                          ? digest_of(&peer->addr, version_held(&peer->version))
+    uint32_t digest = originator->tuples.count && originator->version.expires_at
+                          ? digest_of(&originator->addr, version_held(&originator->version))
                           : 0;
-    bool counted = digest && peer->version.whole;
+    bool counted = digest && originator->version.whole;
 
-    if (peer->reachable) {
-        node->digest_sum += digest - peer->digest;
-        node->whole_count += (uint32_t)(counted - peer->counted);
+    if (originator->reachable) {
+        node->digest_sum += digest - originator->digest;
+        node->whole_count += (uint32_t)(counted - originator->counted);
     }
-    peer->counted = counted;
-    peer->digest = digest;
+    originator->counted = counted;
+    originator->digest = digest;
 }
 
-void reach_note_fact(struct olsr *node, const struct peer *owner, const struct fact *fact,
-                     bool added)
+void reach_note_tuple(struct olsr *node, const struct originator *owner, const struct tuple *tuple,
+                      bool added)
 {
-    if (!fact->peer || (owner && !owner->reachable))
+    if (!tuple->target || (owner && !owner->reachable))
         return;
-    if (added && !fact->peer->own && !peer_main(fact->peer)->reachable)
+    if (added && !tuple->target->own && !originator_main(tuple->target)->reachable)
         node->surveyed = false;
-    node->doubtful |= !added || fact->peer->own;
+    node->doubtful |= !added || tuple->target->own;
 }
 
 struct survey {
-    struct peer **queue;
+    struct originator **queue;
     size_t count;
 };
 
-static void reach(struct survey *survey, struct peer *peer)
+static void reach(struct survey *survey, struct originator *originator)
 {
-    peer = peer_main(peer);
-    if (!peer->reachable && !peer->own) {
-        peer->reachable = true;
-        survey->queue[survey->count++] = peer;
+    originator = originator_main(originator);
+    if (!originator->reachable && !originator->own) {
+        originator->reachable = true;
+        survey->queue[survey->count++] = originator;
     }
 }
 
 /* Returns whether one of the links leads to us. */
-static bool reach_along(struct survey *survey, const fact_list *facts)
+static bool reach_along(struct survey *survey, const tuple_list *tuples)
 {
     bool lists_us = false;
 
-    FOR_EACH (fact, *facts) {
-        if (fact->kind == ENTRY_LINK) {
-            reach(survey, fact->peer);
-            lists_us |= fact->peer->own;
+    FOR_EACH (tuple, *tuples) {
+        if (tuple->kind == ENTRY_LINK) {
+            reach(survey, tuple->target);
+            lists_us |= tuple->target->own;
         }
     }
     return lists_us;
@@ -75,27 +75,27 @@ static void survey_mesh(struct olsr *node, struct survey *survey)
 {
     struct addr claimant = {0};
 
-    FOR_EACH_PEER (peer, node) {
-        if (peer->reachable)
-            peer->keep_until = MAX(peer->keep_until, node->now + PEER_HOLD_MS);
-        peer->reachable = false;
+    FOR_EACH_ORIGINATOR (originator, node) {
+        if (originator->reachable)
+            originator->keep_until = MAX(originator->keep_until, node->now + ORIGINATOR_HOLD_MS);
+        originator->reachable = false;
     }
     FOR_EACH_NEIGHBOR (neighbor, node) {
         if (neighbor->symmetric)
-            reach(survey, neighbor->peer);
+            reach(survey, neighbor->originator);
         if (neighbor->symmetric && neighbor->willingness != WILL_NEVER)
             reach_along(survey, neighbor_two_hop(neighbor));
     }
 
     node->digest_sum = node->whole_count = 0;
     for (size_t i = 0; i < survey->count; i++) {
-        struct peer *peer = survey->queue[i];
+        struct originator *originator = survey->queue[i];
 
-        if (reach_along(survey, &peer->facts) && !peer->neighbor)
-            claimant = peer->addr;
-        node->digest_sum += peer->digest;
-        node->whole_count += peer->counted;
-        if (!peer->name.text && !peer->name.asks)
+        if (reach_along(survey, &originator->tuples) && !originator->neighbor)
+            claimant = originator->addr;
+        node->digest_sum += originator->digest;
+        node->whole_count += originator->counted;
+        if (!originator->name.text && !originator->name.asks)
             names_note_stranger(node);
     }
     if (!addr_equal(&claimant, &node->claimant))
@@ -105,12 +105,12 @@ static void survey_mesh(struct olsr *node, struct survey *survey)
 
 bool reach_update(struct olsr *node, bool exact)
 {
-    time_ms patience_ms = exact ? 0 : DOUBT_PER_PEER_MS * (time_ms)node->peers.count;
+    time_ms patience_ms = exact ? 0 : DOUBT_PER_NODE_MS * (time_ms)node->originators.count;
 
     if (node->surveyed && (!node->doubtful || node->now < node->surveyed_at + patience_ms))
         return true;
 
-    struct survey survey = {scratch_alloc(node->peers.count + 1, sizeof(*survey.queue)), 0};
+    struct survey survey = {scratch_alloc(node->originators.count + 1, sizeof(*survey.queue)), 0};
 
     if (!survey.queue)
         return false;
@@ -124,12 +124,13 @@ bool reach_update(struct olsr *node, bool exact)
 
 uint16_t reach_tc_count(const struct olsr *node)
 {
-    return (uint16_t)(node->whole_count + (node->advert.entries.count > 0));
+    return (uint16_t)(node->whole_count + (node->local_tc.entries.count > 0));
 }
 
 uint32_t reach_digest(struct olsr *node)
 {
-    uint32_t digest = node->advert.entries.count ? digest_of(&node->address, node->advert.ansn) : 0;
+    uint32_t digest =
+        node->local_tc.entries.count ? digest_of(&node->address, node->local_tc.ansn) : 0;
 
     reach_update(node, false);
     digest += node->digest_sum;

@@ -107,7 +107,7 @@ static void note_version(struct olsr *node, struct version *version, const struc
     }
 }
 
-static void read_about_us(struct olsr *node, const struct peer *originator,
+static void read_about_us(struct olsr *node, const struct originator *originator,
                           const struct wire_message *message)
 {
     FOR_EACH (entry, message->entries) {
@@ -119,19 +119,19 @@ static void read_about_us(struct olsr *node, const struct peer *originator,
     }
 }
 
-static bool has_aliases(const fact_list *facts)
+static bool has_aliases(const tuple_list *tuples)
 {
-    FOR_EACH (fact, *facts)
-        if (fact->kind == ENTRY_ALIAS)
+    FOR_EACH (tuple, *tuples)
+        if (tuple->kind == ENTRY_ALIAS)
             return true;
     return false;
 }
 
-void topology_receive(struct olsr *node, struct peer *originator,
+void topology_receive(struct olsr *node, struct originator *originator,
                       const struct wire_message *message)
 {
     time_ms expires_at = node->now + message->header.validity_ms;
-    bool had_aliases = has_aliases(&originator->facts);
+    bool had_aliases = has_aliases(&originator->tuples);
     unsigned shortages = node->shortages;
 
     if (message->kind == MESSAGE_TC && is_overtaken(node, &originator->version, message))
@@ -140,11 +140,11 @@ void topology_receive(struct olsr *node, struct peer *originator,
         names_note_newcomer(node);
     if (message->kind == MESSAGE_TC || message->kind == MESSAGE_COPY)
         note_version(node, &originator->version, message, expires_at);
-    originator->keep_until = MAX(originator->keep_until, node->now + PEER_HOLD_MS);
+    originator->keep_until = MAX(originator->keep_until, node->now + ORIGINATOR_HOLD_MS);
 
-    if (facts_update(node, &originator->facts, originator, message, expires_at)) {
+    if (tuples_update(node, &originator->tuples, originator, message, expires_at)) {
         topology_changed(node, CAUSE_TC, &originator->addr);
-        if (had_aliases || has_aliases(&originator->facts))
+        if (had_aliases || has_aliases(&originator->tuples))
             relays_invalidate(node);
     }
 
@@ -173,12 +173,12 @@ void topology_expire(struct olsr *node)
     bool changed = false;
 
     FOR_EACH_LINK (link, node)
-        changed |= facts_expire(node, &link->two_hop, NULL, node->now);
-    FOR_EACH_PEER (peer, node) {
-        changed |= facts_expire(node, &peer->facts, peer, node->now);
-        changed |= expire_timer(node, &peer->offer.expires_at);
-        expire_timer(node, &peer->version.expires_at);
-        reach_note_version(node, peer);
+        changed |= tuples_expire(node, &link->two_hop, NULL, node->now);
+    FOR_EACH_ORIGINATOR (originator, node) {
+        changed |= tuples_expire(node, &originator->tuples, originator, node->now);
+        changed |= expire_timer(node, &originator->offer.expires_at);
+        expire_timer(node, &originator->version.expires_at);
+        reach_note_version(node, originator);
     }
 
     /* One pass serves everything that expires at about the same time. */
@@ -189,15 +189,15 @@ void topology_expire(struct olsr *node)
     }
 }
 
-void topology_forget(struct olsr *node, struct peer *peer)
+void topology_forget(struct olsr *node, struct originator *originator)
 {
-    facts_expire(node, &peer->facts, peer, TIME_NEVER);
-    drop_parts(&peer->version);
-    peer->version = (struct version){0};
-    peer->offer = (struct offer){0};
-    reach_note_version(node, peer);
-    free(peer->name.text);
-    peer->name = (struct peer_name){0};
+    tuples_expire(node, &originator->tuples, originator, TIME_NEVER);
+    drop_parts(&originator->version);
+    originator->version = (struct version){0};
+    originator->offer = (struct offer){0};
+    reach_note_version(node, originator);
+    free(originator->name.text);
+    originator->name = (struct originator_name){0};
 }
 
 /* Has no timer of its own: it is done when the node is awake anyway. */
@@ -209,14 +209,14 @@ void topology_tidy(struct olsr *node)
     if (!reach_update(node, true))
         return;
 
-    for (size_t i = node->peers.count; i--;) {
-        struct peer *peer = node->peers.items[i];
+    for (size_t i = node->originators.count; i--;) {
+        struct originator *originator = node->originators.items[i];
 
-        if (peer->reachable || peer->neighbor || peer->keep_until > node->now)
+        if (originator->reachable || originator->neighbor || originator->keep_until > node->now)
             continue;
-        topology_forget(node, peer);
-        if (!peer->users)
-            peer_remove(node, peer);
+        topology_forget(node, originator);
+        if (!originator->users)
+            originator_remove(node, originator);
     }
 
     if (node->claimant.family &&

@@ -86,9 +86,9 @@ static uint32_t queue_us(const struct olsr *node, const struct link *link)
     uint32_t trip_ms =
         meter->count && node->now - meter->trip_at < FRESH_MS ? meter->trips_ms[0] : 0;
 
-    if (link->check.unanswered > 2)
+    if (link->liveness.unanswered > 2)
         trip_ms =
-            MAX(trip_ms, (uint32_t)MIN(node->now - link->check.confirmed_at, MAX_TRIP_MS) / 2);
+            MAX(trip_ms, (uint32_t)MIN(node->now - link->liveness.confirmed_at, MAX_TRIP_MS) / 2);
     return (trip_ms - MIN(trip_ms, meter->least_ms)) * 1000;
 }
 
@@ -111,7 +111,7 @@ struct olsr_congestion olsr_watch_congestion(struct olsr *node, unsigned id, tim
             MAX(congestion.capacity_kbps, link_goodput_kbps(link, FRAME_LARGE));
         congestion.queue_us = MAX(congestion.queue_us, queue_us(node, link));
         if (congestion.realtime_nearby && airtime_has_realtime(&link->airtime))
-            check_urgently(node, link);
+            liveness_watch(node, link);
     }
     if (!congestion.capacity_kbps)
         congestion.capacity_kbps = node->settings.default_bandwidth_kbps;

@@ -63,7 +63,7 @@ static struct wire_entry describe_link(const struct olsr *node, const struct ifa
     const struct neighbor *neighbor = link->neighbor;
     bool here = link->iface == iface;
     struct wire_entry entry = {
-        .addr = here ? link->remote : neighbor->peer->addr,
+        .addr = here ? link->remote : neighbor->originator->addr,
         .status = (uint8_t)(here ? link->status : LINK_ELSEWHERE),
         .symmetric = neighbor->symmetric,
         .mpr = neighbor->mpr,
@@ -169,7 +169,7 @@ static void compare_policy(struct olsr *node, const struct link *link,
                            const struct wire_policy *theirs)
 {
     struct wire_policy ours = own_policy(node);
-    const struct addr *neighbor = &link->neighbor->peer->addr;
+    const struct addr *neighbor = &link->neighbor->originator->addr;
     char setting[100] = "";
 
     if (!theirs->present)
@@ -224,8 +224,8 @@ static void sense_link(struct olsr *node, struct link *link, const struct wire_m
         link->lists_us = entry->status != LINK_LOST;
         if (!link->lists_us)
             link->symmetric_until = node->now;
-        else if (!link->check.failed || !is_adaptive(node))
-            check_confirm(node, link);
+        else if (!link->liveness.failed || !is_adaptive(node))
+            liveness_confirm(node, link);
     } else if (message_covers(hello, &link->iface->info.addr)) {
         link->lists_us = false;
     }
@@ -260,7 +260,7 @@ static void read_selection(struct olsr *node, struct neighbor *neighbor,
         return;
     if (mpr != neighbor->mpr_selector || qmpr != neighbor->qmpr_selector ||
         first_qmpr != neighbor->relies_on_us)
-        advert_note_selection(node, neighbor, mpr, qmpr, first_qmpr);
+        local_tc_note_selection(node, neighbor, mpr, qmpr, first_qmpr);
 }
 
 /* Only the RFC's dialects need the links in a HELLO to expire: ours says when one is gone. */
@@ -270,14 +270,14 @@ static void read_neighborhood(struct olsr *node, struct link *link,
     struct neighbor *neighbor = link->neighbor;
     time_ms expires_at = hello->complete ? TIME_NEVER : node->now + link->validity_ms;
     uint8_t willingness = MIN(hello->willingness, WILL_ALWAYS);
-    bool changed = facts_update(node, &link->two_hop, NULL, hello, expires_at);
+    bool changed = tuples_update(node, &link->two_hop, NULL, hello, expires_at);
 
     if (changed || willingness != neighbor->willingness) {
         node->surveyed &= willingness == neighbor->willingness;
         neighbor->willingness = willingness;
         relays_invalidate(node);
         if (!speaks_olsrd(node))
-            topology_changed(node, CAUSE_HELLO, &neighbor->peer->addr);
+            topology_changed(node, CAUSE_HELLO, &neighbor->originator->addr);
     }
     read_selection(node, neighbor, hello);
 }
@@ -305,12 +305,12 @@ void hello_receive(struct olsr *node, struct link *link, const struct wire_messa
     link->airtime = hello->airtime;
     sense_link(node, link, hello);
     compare_policy(node, link, &hello->policy);
-    names_learn(node, link->neighbor->peer, hello);
+    names_learn(node, link->neighbor->originator, hello);
 
     if (link->status == LINK_SYMMETRIC) {
         read_neighborhood(node, link, hello);
         gateway_receive(node, hello);
-        sync_compare(node, link, hello, !was_symmetric);
+        summaries_compare(node, link, hello, !was_symmetric);
     }
 
     /* What one neighbour sends bears on our other links only where we add up such reports. */

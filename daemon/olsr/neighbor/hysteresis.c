@@ -30,7 +30,7 @@ bool airtime_has_realtime(const struct wire_airtime *airtime)
     return airtime->realtime_permille || airtime->routing_idle_permille > airtime->idle_permille;
 }
 
-void steady_note_traffic(struct olsr *node, struct iface *iface)
+void hysteresis_note_traffic(struct olsr *node, struct iface *iface)
 {
     bool near = airtime_has_realtime(&iface->airtime);
 
@@ -41,16 +41,16 @@ void steady_note_traffic(struct olsr *node, struct iface *iface)
         iface->disturbed_until = node->now + DISTURBED_HOLD_MS;
 }
 
-bool steady_is_disturbed(const struct olsr *node, const struct iface *iface)
+bool hysteresis_is_disturbed(const struct olsr *node, const struct iface *iface)
 {
     return iface->disturbed_until > node->now && node->settings.bandwidth_change_percent;
 }
 
-uint8_t steady_quality(const struct olsr *node, const struct link *link)
+uint8_t hysteresis_quality(const struct olsr *node, const struct link *link)
 {
     uint8_t measured = loss_quality(link);
 
-    if (link->damped_lq && steady_is_disturbed(node, link->iface) &&
+    if (link->damped_lq && hysteresis_is_disturbed(node, link->iface) &&
         abs(measured - link->damped_lq) <= DISTURBED_QUALITY_STEP)
         return link->damped_lq;
     return qos_damp_quality(link->damped_lq, measured);
@@ -65,14 +65,14 @@ static bool is_noise(const struct link *link, uint32_t a_kbps, uint32_t b_kbps)
                (uint64_t)link_goodput_kbps(link, FRAME_LARGE) * IDLE_NOISE_PERMILLE;
 }
 
-uint32_t steady_bandwidth_kbps(const struct olsr *node, const struct link *link)
+uint32_t hysteresis_bandwidth_kbps(const struct olsr *node, const struct link *link)
 {
     uint32_t held_kbps = link->damper.anchor_kbps;
     uint32_t kbps = link_available_kbps(node, link, FRAME_LARGE, true);
 
     if (!held_kbps || !iface_listens(link->iface) || !node->settings.bandwidth_change_percent)
         return kbps;
-    if (!steady_is_disturbed(node, link->iface))
+    if (!hysteresis_is_disturbed(node, link->iface))
         return is_noise(link, kbps, held_kbps) ? held_kbps : kbps;
     if (kbps < held_kbps / DISTURBED_BANDWIDTH_FACTOR)
         return kbps;
@@ -83,10 +83,10 @@ uint32_t steady_bandwidth_kbps(const struct olsr *node, const struct link *link)
     return free_kbps / DISTURBED_BANDWIDTH_FACTOR > held_kbps ? free_kbps : held_kbps;
 }
 
-struct wire_service steady_service(const struct olsr *node, const struct link *link,
-                                   struct wire_service measured)
+struct wire_service hysteresis_service(const struct olsr *node, const struct link *link,
+                                       struct wire_service measured)
 {
-    const struct steps *steps = steady_is_disturbed(node, link->iface) ? &disturbed : &calm;
+    const struct steps *steps = hysteresis_is_disturbed(node, link->iface) ? &disturbed : &calm;
     struct wire_service held = link->service;
     int taken = measured.taken_percent;
 

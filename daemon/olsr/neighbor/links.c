@@ -34,10 +34,10 @@ struct link *link_find(const struct olsr *node, const struct iface *iface,
     return link && link->iface == iface && addr_equal(&link->remote, remote) ? link : NULL;
 }
 
-static struct neighbor *neighbor_get(struct olsr *node, struct peer *peer)
+static struct neighbor *neighbor_get(struct olsr *node, struct originator *originator)
 {
-    if (peer->neighbor)
-        return peer->neighbor;
+    if (originator->neighbor)
+        return originator->neighbor;
     if (!ARRAY_RESERVE(node->neighbors, node->neighbors.count + 1))
         return NULL;
 
@@ -47,12 +47,12 @@ static struct neighbor *neighbor_get(struct olsr *node, struct peer *peer)
 
     if (!neighbor)
         return NULL;
-    for (; i && addr_compare(&neighbors[i - 1]->peer->addr, &peer->addr) > 0; i--)
+    for (; i && addr_compare(&neighbors[i - 1]->originator->addr, &originator->addr) > 0; i--)
         neighbors[i] = neighbors[i - 1];
-    neighbors[i] = peer->neighbor = neighbor;
+    neighbors[i] = originator->neighbor = neighbor;
     node->neighbors.count++;
-    neighbor->peer = peer;
-    peer->users++;
+    neighbor->originator = originator;
+    originator->users++;
     return neighbor;
 }
 
@@ -64,8 +64,8 @@ static void neighbor_remove(struct olsr *node, struct neighbor *neighbor)
         if (other != neighbor)
             node->neighbors.items[kept++] = other;
     node->neighbors.count = kept;
-    neighbor->peer->neighbor = NULL;
-    neighbor->peer->users--;
+    neighbor->originator->neighbor = NULL;
+    neighbor->originator->users--;
     free(neighbor);
 }
 
@@ -81,7 +81,7 @@ static void link_remove(struct olsr *node, struct link *link)
     LL_DELETE(link->neighbor->links, link);
     if (!link->neighbor->links)
         neighbor_remove(node, link->neighbor);
-    facts_expire(node, &link->two_hop, NULL, TIME_NEVER);
+    tuples_expire(node, &link->two_hop, NULL, TIME_NEVER);
     free(link);
 }
 
@@ -92,13 +92,13 @@ static int compare_links(const struct link *a, const struct link *b)
 }
 
 static struct link *link_create(struct olsr *node, struct iface *iface, const struct addr *remote,
-                                struct peer *peer)
+                                struct originator *originator)
 {
     if (node->links.count >= OLSR_MAX_LINKS || !ARRAY_RESERVE(node->links, node->links.count + 1))
         return NULL;
 
     struct link *link = calloc(1, sizeof(*link));
-    struct neighbor *neighbor = link ? neighbor_get(node, peer) : NULL;
+    struct neighbor *neighbor = link ? neighbor_get(node, originator) : NULL;
     size_t position = link_position(node, iface, remote);
 
     if (!neighbor) {
@@ -118,25 +118,26 @@ static struct link *link_create(struct olsr *node, struct iface *iface, const st
 }
 
 struct link *link_get(struct olsr *node, struct iface *iface, const struct addr *remote,
-                      const struct addr *originator)
+                      const struct addr *main_address)
 {
     struct link *link = link_find(node, iface, remote);
 
-    if (link && addr_equal(&link->neighbor->peer->addr, originator))
+    if (link && addr_equal(&link->neighbor->originator->addr, main_address))
         return link;
     if (link)
         link_remove(node, link); /* the neighbour has a new main address */
 
     if (is_own_address(node, remote)) {
         warn_user(node, WARNING_DUPLICATE, "duplicate address: node %s also uses %s",
-                  addr_text(originator).text, addr_text(remote).text);
+                  addr_text(main_address).text, addr_text(remote).text);
         return NULL;
     }
 
-    struct peer *peer = addr_is_routable(remote) ? peer_get(node, originator) : NULL;
+    struct originator *originator =
+        addr_is_routable(remote) ? originator_get(node, main_address) : NULL;
 
-    link = peer ? link_create(node, iface, remote, peer) : NULL;
-    if (peer && !link)
+    link = originator ? link_create(node, iface, remote, originator) : NULL;
+    if (originator && !link)
         warn_refused(node, "a new neighbour");
     return link;
 }
@@ -149,8 +150,9 @@ static void neighbor_review(struct neighbor *neighbor)
     LL_FOREACH (neighbor->links, link)
         neighbor->symmetric |= link->status == LINK_SYMMETRIC;
     if (!neighbor->symmetric)
-        *neighbor = (struct neighbor){
-            .peer = neighbor->peer, .links = neighbor->links, .willingness = neighbor->willingness};
+        *neighbor = (struct neighbor){.originator = neighbor->originator,
+                                      .links = neighbor->links,
+                                      .willingness = neighbor->willingness};
 }
 
 static enum link_status current_status(const struct link *link, time_ms now)
@@ -166,7 +168,7 @@ static const char *why_down(const struct olsr *node, const struct link *link)
         return "an interface or address has gone or changed";
     if (link->loss.pending)
         return "too many packets were lost";
-    if (link->check.failed)
+    if (link->liveness.failed)
         return "it did not answer quick checks";
     if (link->heard_until > node->now)
         return "it no longer hears us, or is leaving";
@@ -191,15 +193,15 @@ void link_review(struct olsr *node, struct link *link)
     if (symmetric)
         link_commit(node, link);
     else
-        facts_expire(node, &link->two_hop, NULL, TIME_NEVER);
+        tuples_expire(node, &link->two_hop, NULL, TIME_NEVER);
     event_link(node, link, symmetric ? "both ends hear each other" : why_down(node, link));
-    if (!symmetric && (link->check.failed || link->removed))
-        advert_note_break(node, link);
-    link->check.unanswered = 0;
+    if (!symmetric && (link->liveness.failed || link->removed))
+        local_tc_note_break(node, link);
+    link->liveness.unanswered = 0;
     neighbor_review(link->neighbor);
     hello_trigger(node, NULL);
     relays_invalidate(node);
-    advert_trigger(node, symmetric ? URGENCY_NEWS : URGENCY_LOSS);
+    local_tc_trigger(node, symmetric ? URGENCY_NEWS : URGENCY_LOSS);
     node->surveyed = false;
     topology_changed(node, symmetric ? CAUSE_LINK_UP : CAUSE_LINK_DOWN, &link->remote);
 }
@@ -217,14 +219,14 @@ void neighbor_note_break(struct olsr *node, struct neighbor *neighbor, const str
 
     LL_FOREACH (neighbor->links, link) {
         if (link->status == LINK_SYMMETRIC && addr_equal(&link->iface->info.addr, local)) {
-            check_urgently(node, link);
+            liveness_watch(node, link);
             only = link;
             count++;
         }
     }
 
     /* If it is unclear which link is meant, or the news may be old, the checks decide. */
-    if (count == 1 && node->now - only->check.confirmed_at > NEWS_AGE_MS) {
+    if (count == 1 && node->now - only->liveness.confirmed_at > NEWS_AGE_MS) {
         only->lists_us = false;
         only->symmetric_until = node->now;
         link_review(node, only);
@@ -246,7 +248,7 @@ static time_ms link_deadline(const struct olsr *node, const struct link *link)
 
     if (node->settings.link_hysteresis && !link->loss.pending)
         schedule(&deadline, link->loss.silent_at);
-    return MIN(deadline, check_deadline(node, link));
+    return MIN(deadline, liveness_deadline(node, link));
 }
 
 void links_schedule(struct olsr *node)
@@ -277,11 +279,11 @@ void links_run(struct olsr *node)
             link_remove(node, link);
     }
     FOR_EACH_IFACE (iface, node)
-        check_run(node, iface);
+        liveness_run(node, iface);
     links_schedule(node);
 }
 
-const fact_list *neighbor_two_hop(const struct neighbor *neighbor)
+const tuple_list *neighbor_two_hop(const struct neighbor *neighbor)
 {
     const struct link *link, *latest = neighbor->links;
 

@@ -20,22 +20,23 @@
 
 static bool is_urgent(const struct olsr *node, const struct link *link)
 {
-    return link->check.urgent_until > node->now || link->check.suspect;
+    return link->liveness.urgent_until > node->now || link->liveness.suspect;
 }
 
-time_ms check_deadline(const struct olsr *node, const struct link *link)
+time_ms liveness_deadline(const struct olsr *node, const struct link *link)
 {
-    const struct check *check = &link->check;
+    const struct liveness *liveness = &link->liveness;
 
     if (!is_adaptive(node))
         return TIME_NEVER;
     if (link->status != LINK_SYMMETRIC)
-        return check->failed && link->lists_us && check->retry_at <= link->hello_at ? link->hello_at
-                                                                                    : TIME_NEVER;
-    if (check->unanswered || check->suspect)
-        return check->retry_at;
-    if (check->urgent_until > MAX(node->now, check->confirmed_at + URGENT_PAUSE_MS))
-        return check->confirmed_at + URGENT_PAUSE_MS;
+        return liveness->failed && link->lists_us && liveness->retry_at <= link->hello_at
+                   ? link->hello_at
+                   : TIME_NEVER;
+    if (liveness->unanswered || liveness->suspect)
+        return liveness->retry_at;
+    if (liveness->urgent_until > MAX(node->now, liveness->confirmed_at + URGENT_PAUSE_MS))
+        return liveness->confirmed_at + URGENT_PAUSE_MS;
     return link->symmetric_until - link->validity_ms / 4;
 }
 
@@ -44,34 +45,34 @@ static uint32_t tries_allowed(const struct link *link)
 {
     uint32_t exchange_permille =
         (uint32_t)loss_quality(link) * link->reported_lq * PERMILLE / (LQ_PERFECT * LQ_PERFECT);
-    uint32_t miss_permille = MAX(link->check.miss_permille, PERMILLE - exchange_permille);
+    uint32_t miss_permille = MAX(link->liveness.miss_permille, PERMILLE - exchange_permille);
 
     return MIN(MIN_TRIES + 2 * (MAX_TRIES - MIN_TRIES) * miss_permille / PERMILLE, MAX_TRIES);
 }
 
-void check_confirm(struct olsr *node, struct link *link)
+void liveness_confirm(struct olsr *node, struct link *link)
 {
     link->symmetric_until = link->heard_until = node->now + link->validity_ms;
-    link->check.confirmed_at = node->now;
-    link->check.unanswered = 0;
-    link->check.suspect = false;
+    link->liveness.confirmed_at = node->now;
+    link->liveness.unanswered = 0;
+    link->liveness.suspect = false;
 }
 
 /* Whether to ask now, rather than give up. */
 static bool take_try(struct olsr *node, struct link *link)
 {
-    struct check *check = &link->check;
+    struct liveness *liveness = &link->liveness;
     bool urgent = is_urgent(node, link) && link->status == LINK_SYMMETRIC;
 
-    if (urgent && check->unanswered >= tries_allowed(link)) {
-        check->failed = true;
-        check->suspect = false;
-        check->retry_at = node->now + 1;
+    if (urgent && liveness->unanswered >= tries_allowed(link)) {
+        liveness->failed = true;
+        liveness->suspect = false;
+        liveness->retry_at = node->now + 1;
         link_break(node, link);
         return false;
     }
-    check->unanswered++;
-    check->retry_at =
+    liveness->unanswered++;
+    liveness->retry_at =
         node->now + (urgent ? URGENT_RETRY_MS : MAX(link->validity_ms / 4 / EXPIRY_TRIES, 10));
     return true;
 }
@@ -87,8 +88,8 @@ static bool list_link(const struct olsr *node, struct wire_message *message,
 /* Whether a link in use is past the middle of its pause. */
 static bool is_nearly_due(const struct olsr *node, const struct link *link)
 {
-    return link->status == LINK_SYMMETRIC && is_urgent(node, link) && !link->check.unanswered &&
-           check_deadline(node, link) <= node->now + URGENT_PAUSE_MS / 2;
+    return link->status == LINK_SYMMETRIC && is_urgent(node, link) && !link->liveness.unanswered &&
+           liveness_deadline(node, link) <= node->now + URGENT_PAUSE_MS / 2;
 }
 
 static void ask(struct olsr *node, struct iface *iface, bool early)
@@ -97,7 +98,7 @@ static void ask(struct olsr *node, struct iface *iface, bool early)
 
     FOR_EACH_LINK (link, node)
         if (link->iface == iface &&
-            (check_deadline(node, link) <= node->now || (early && is_nearly_due(node, link))) &&
+            (liveness_deadline(node, link) <= node->now || (early && is_nearly_due(node, link))) &&
             take_try(node, link) && !list_link(node, query, link))
             warn_refused(node, "to check a link");
     if (!query->entries.count)
@@ -107,7 +108,7 @@ static void ask(struct olsr *node, struct iface *iface, bool early)
     output_flush(node, iface);
 }
 
-void check_run(struct olsr *node, struct iface *iface)
+void liveness_run(struct olsr *node, struct iface *iface)
 {
     ask(node, iface, false);
 }
@@ -128,22 +129,22 @@ static void answer(struct olsr *node, const struct link *link)
 
 static void take_answer(struct olsr *node, struct link *link)
 {
-    struct check *check = &link->check;
+    struct liveness *liveness = &link->liveness;
 
     if (!link->lists_us)
         return;
     if (link->status == LINK_SYMMETRIC) {
-        for (uint32_t i = 1; i < MIN(check->unanswered, MAX_TRIES); i++)
-            check->miss_permille += (PERMILLE - check->miss_permille) / 16;
-        check->miss_permille -= (check->miss_permille + 31) / 32;
+        for (uint32_t i = 1; i < MIN(liveness->unanswered, MAX_TRIES); i++)
+            liveness->miss_permille += (PERMILLE - liveness->miss_permille) / 16;
+        liveness->miss_permille -= (liveness->miss_permille + 31) / 32;
     }
-    check->failed = false;
-    check_confirm(node, link);
+    liveness->failed = false;
+    liveness_confirm(node, link);
     link_review(node, link);
     links_schedule(node);
 }
 
-void check_receive(struct olsr *node, struct link *link, const struct wire_message *message)
+void liveness_receive(struct olsr *node, struct link *link, const struct wire_message *message)
 {
     FOR_EACH (entry, message->entries) {
         if (!addr_equal(&entry->addr, &link->iface->info.addr))
@@ -157,20 +158,20 @@ void check_receive(struct olsr *node, struct link *link, const struct wire_messa
     }
 }
 
-void check_urgently(struct olsr *node, struct link *link)
+void liveness_watch(struct olsr *node, struct link *link)
 {
-    link->check.urgent_until = node->now + IN_USE_HOLD_MS;
-    schedule(&node->links_at, check_deadline(node, link));
+    link->liveness.urgent_until = node->now + IN_USE_HOLD_MS;
+    schedule(&node->links_at, liveness_deadline(node, link));
 }
 
-void check_suspect(struct olsr *node, struct link *link)
+void liveness_suspect(struct olsr *node, struct link *link)
 {
     if (link->status != LINK_SYMMETRIC || is_urgent(node, link))
         return;
-    link->check.suspect = true;
-    link->check.unanswered = 0;
-    link->check.retry_at = node->now;
-    schedule(&node->links_at, check_deadline(node, link));
+    link->liveness.suspect = true;
+    link->liveness.unanswered = 0;
+    link->liveness.retry_at = node->now;
+    schedule(&node->links_at, liveness_deadline(node, link));
 }
 
 static struct link *symmetric_link(const struct olsr *node, unsigned iface,
@@ -189,8 +190,8 @@ void olsr_link_in_use(struct olsr *node, unsigned iface, const struct addr *remo
     node->now = now;
     if (!link)
         return;
-    check_urgently(node, link);
-    link->iface->realtime_until = link->check.urgent_until;
+    liveness_watch(node, link);
+    link->iface->realtime_until = link->liveness.urgent_until;
 }
 
 void olsr_link_failed(struct olsr *node, unsigned iface, const struct addr *remote, time_ms now)
@@ -199,7 +200,7 @@ void olsr_link_failed(struct olsr *node, unsigned iface, const struct addr *remo
 
     node->now = now;
     if (link && is_adaptive(node))
-        check_urgently(node, link);
+        liveness_watch(node, link);
     else if (link)
         link_break(node, link);
 }

@@ -151,7 +151,7 @@ static struct wire_service link_service(const struct olsr *node, const struct li
         .taken_percent = taken_percent(node, link),
     };
 
-    return speaks_qolsr(node) ? steady_service(node, link, measured) : (struct wire_service){0};
+    return speaks_qolsr(node) ? hysteresis_service(node, link, measured) : (struct wire_service){0};
 }
 
 bool link_commit(struct olsr *node, struct link *link)
@@ -165,10 +165,10 @@ bool link_commit(struct olsr *node, struct link *link)
         link->damper = (struct qos_damper){0};
         link->damped_lq = 0;
     }
-    link->damped_lq = steady_quality(node, link);
+    link->damped_lq = hysteresis_quality(node, link);
     link->lq = quality_on_wire(node, link, link->damped_lq);
     link->nlq = link->reported_lq;
-    qos_damp_bandwidth(&link->damper, steady_bandwidth_kbps(node, link),
+    qos_damp_bandwidth(&link->damper, hysteresis_bandwidth_kbps(node, link),
                        node->settings.bandwidth_change_percent);
     if (node->settings.dialect != DIALECT_RFC3626)
         link->bandwidth_kbps = wire_round_bandwidth(link->damper.class_kbps);
@@ -182,7 +182,7 @@ void link_watch(struct olsr *node, const struct link *link)
     if (link->status != LINK_SYMMETRIC)
         return;
 
-    uint8_t lq = steady_quality(node, link);
+    uint8_t lq = hysteresis_quality(node, link);
     struct qos_weight fresh = {
         link->bandwidth_kbps,
         dialect_etx(node, quality_on_wire(node, link, lq), link->reported_lq)};
@@ -191,12 +191,12 @@ void link_watch(struct olsr *node, const struct link *link)
     bool may_wait = iface_listens(link->iface) && !link->iface->overloaded;
 
     if (mended || (service.taken_percent != link->service.taken_percent && !may_wait) ||
-        qos_bandwidth_moved(&link->damper, steady_bandwidth_kbps(node, link),
+        qos_bandwidth_moved(&link->damper, hysteresis_bandwidth_kbps(node, link),
                             node->settings.bandwidth_change_percent))
-        advert_trigger(node, URGENCY_BANDWIDTH);
+        local_tc_trigger(node, URGENCY_BANDWIDTH);
     else if (lq != link->damped_lq || link->reported_lq != link->nlq ||
              memcmp(&service, &link->service, sizeof(service)) != 0)
-        advert_trigger(node, URGENCY_QUALITY);
+        local_tc_trigger(node, URGENCY_QUALITY);
 }
 
 /* What the nodes around an interface send, as their HELLOs report it. */
@@ -205,26 +205,26 @@ struct others {
     uint64_t use_kbps, realtime_use_kbps; /* within two hops */
 };
 
-/* Several neighbours may report the same node; `counted` has a flag for each peer. */
+/* Several neighbours may report the same node; `counted` has a flag for each originator. */
 static void add_two_hop_use(const struct olsr *node, const struct link *link, bool *counted,
                             struct others *others)
 {
-    FOR_EACH (fact, link->two_hop) {
-        const struct link *direct = link_find(node, link->iface, &fact->addr);
+    FOR_EACH (tuple, link->two_hop) {
+        const struct link *direct = link_find(node, link->iface, &tuple->addr);
 
-        if (!fact->use_kbps || fact->peer->own || counted[fact->peer->index] ||
+        if (!tuple->use_kbps || tuple->target->own || counted[tuple->target->index] ||
             (direct && direct->status != LINK_LOST))
             continue;
-        counted[fact->peer->index] = true;
-        others->use_kbps += fact->use_kbps;
-        others->realtime_use_kbps += MIN(fact->realtime_use_kbps, fact->use_kbps);
+        counted[tuple->target->index] = true;
+        others->use_kbps += tuple->use_kbps;
+        others->realtime_use_kbps += MIN(tuple->realtime_use_kbps, tuple->use_kbps);
     }
 }
 
 static struct others others_around(const struct olsr *node, const struct iface *iface)
 {
     bool *counted = iface->sample.scope == SCOPE_STATION
-                        ? calloc(node->peers.count + 1, sizeof(*counted))
+                        ? calloc(node->originators.count + 1, sizeof(*counted))
                         : NULL;
     struct others others = {0};
 
@@ -293,7 +293,7 @@ static bool is_news(const struct olsr *node, const struct iface *iface)
     const struct wire_airtime *told = &iface->told, *now = &iface->airtime;
     uint32_t slight_kbps = MAX(now->capacity_kbps / 20, 1);
 
-    if (steady_is_disturbed(node, iface))
+    if (hysteresis_is_disturbed(node, iface))
         return !told->realtime_permille != !now->realtime_permille ||
                abs(told->routing_idle_permille - now->routing_idle_permille) >
                    DISTURBED_IDLE_STEP_PERMILLE ||
@@ -309,7 +309,7 @@ static bool is_news(const struct olsr *node, const struct iface *iface)
 void iface_measure(struct olsr *node, struct iface *iface)
 {
     iface->airtime = airtime_of(node, iface);
-    steady_note_traffic(node, iface);
+    hysteresis_note_traffic(node, iface);
     if (node->settings.dialect != DIALECT_RFC3626 && is_news(node, iface))
         hello_trigger(node, iface);
     FOR_EACH_LINK (link, node)
@@ -343,7 +343,7 @@ void olsr_sample(struct olsr *node, unsigned id, const struct probe_sample *samp
             continue;
         link_ask_radio(node, link);
         if (link->radio.retry_permille > retry_permille + SUSPECT_RETRY_PERMILLE)
-            check_suspect(node, link);
+            liveness_suspect(node, link);
     }
     iface_measure(node, iface);
 }

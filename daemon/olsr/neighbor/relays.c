@@ -16,25 +16,25 @@ static struct qos_weight inward_weight(const struct olsr *node, const struct lin
     return (struct qos_weight){link->reported_kbps, dialect_etx(node, link->reported_lq, link->lq)};
 }
 
-static bool add_ways(const struct olsr *node, struct qos_neighborhood *hood, uint32_t relay,
-                     const struct neighbor *neighbor, const struct link *link)
+static bool add_paths(const struct olsr *node, struct qos_neighborhood *hood, uint32_t relay,
+                      const struct neighbor *neighbor, const struct link *link)
 {
     struct qos_weight near = inward_weight(node, link);
 
-    if (!ARRAY_PUSH(hood->ways, (struct qos_way){neighbor->peer->index, QOS_NONE, near, {0}}))
+    if (!ARRAY_PUSH(hood->ways, (struct qos_way){neighbor->originator->index, QOS_NONE, near, {0}}))
         return false;
-    FOR_EACH (fact, *neighbor_two_hop(neighbor)) {
-        const struct peer *target = peer_main(fact->peer);
-        struct qos_weight far = {fact->reverse_kbps, dialect_etx(node, fact->lq, fact->nlq)};
+    FOR_EACH (tuple, *neighbor_two_hop(neighbor)) {
+        const struct originator *target = originator_main(tuple->target);
+        struct qos_weight far = {tuple->reverse_kbps, dialect_etx(node, tuple->lq, tuple->nlq)};
 
-        if (!fact->peer->own && !target->own && target != neighbor->peer &&
+        if (!tuple->target->own && !target->own && target != neighbor->originator &&
             !ARRAY_PUSH(hood->ways, (struct qos_way){target->index, relay, near, far}))
             return false;
     }
     return true;
 }
 
-static int compare_ways(const void *left, const void *right)
+static int compare_paths(const void *left, const void *right)
 {
     const struct qos_way *a = left, *b = right;
 
@@ -51,12 +51,12 @@ static bool lay_out(const struct olsr *node, struct qos_neighborhood *hood)
 
         LL_FOREACH (neighbor->links, link)
             if (link->status == LINK_SYMMETRIC &&
-                !add_ways(node, hood, (uint32_t)hood->relays.count, neighbor, link))
+                !add_paths(node, hood, (uint32_t)hood->relays.count, neighbor, link))
                 return false;
         if (!ARRAY_PUSH(hood->relays, relay))
             return false;
     }
-    ARRAY_SORT(hood->ways, compare_ways);
+    ARRAY_SORT(hood->ways, compare_paths);
     return true;
 }
 
@@ -74,7 +74,7 @@ static bool select_qmprs(const struct olsr *node, struct qos_neighborhood *hood)
     if (!select_for_classes(node, hood))
         return false;
     for (size_t i = 0; i < hood->relays.count; i++) {
-        if (gateway_uplink_kbps(node, node->neighbors.items[i]->peer, NULL)) {
+        if (gateway_uplink_kbps(node, node->neighbors.items[i]->originator, NULL)) {
             hood->relays.items[i].willingness = WILL_NEVER;
             any_gateway = true;
         }
@@ -122,5 +122,5 @@ void relays_select(struct olsr *node)
     if (changed)
         hello_trigger(node, NULL);
     if (changed && node->settings.tc_redundancy == TC_MPRS)
-        advert_trigger(node, URGENCY_NEWS);
+        local_tc_trigger(node, URGENCY_NEWS);
 }

@@ -2,15 +2,15 @@
 #include "spf.h"
 
 /* Searches are spaced by the size of the mesh, to keep them to a small share of the time. */
-#define SEARCH_GAP_MS    20
-#define FACTS_PER_GAP_MS 50
-#define RETRY_MS         1000
+#define SEARCH_GAP_MS     20
+#define TUPLES_PER_GAP_MS 50
+#define RETRY_MS          1000
 
 /* A node that is, or leads to, a destination. */
 struct owner {
     struct prefix destination;
     bool announced; /* by HNA, which yields to a node's own address */
-    const struct peer *peer;
+    const struct originator *originator;
 };
 
 typedef ARRAY(struct owner) owner_list;
@@ -44,23 +44,26 @@ static bool add_owner(const struct olsr *node, owner_list *owners, struct owner 
            ARRAY_PUSH(*owners, owner);
 }
 
-static bool list_destinations(const struct olsr *node, owner_list *owners, const struct peer *peer)
+static bool list_destinations(const struct olsr *node, owner_list *owners,
+                              const struct originator *originator)
 {
-    bool ok = add_owner(node, owners, (struct owner){prefix_of_host(&peer->addr), false, peer});
+    bool ok = add_owner(node, owners,
+                        (struct owner){prefix_of_host(&originator->addr), false, originator});
     const struct link *link;
 
-    FOR_EACH (fact, peer->facts) {
-        if (fact->kind == ENTRY_ALIAS)
+    FOR_EACH (tuple, originator->tuples) {
+        if (tuple->kind == ENTRY_ALIAS)
+            ok = ok && add_owner(node, owners,
+                                 (struct owner){prefix_of_host(&tuple->addr), false, originator});
+        else if (tuple->kind == ENTRY_PREFIX && tuple->prefix_length)
             ok = ok &&
-                 add_owner(node, owners, (struct owner){prefix_of_host(&fact->addr), false, peer});
-        else if (fact->kind == ENTRY_PREFIX && fact->prefix_length)
-            ok = ok && add_owner(node, owners,
-                                 (struct owner){{fact->addr, fact->prefix_length}, true, peer});
+                 add_owner(node, owners,
+                           (struct owner){{tuple->addr, tuple->prefix_length}, true, originator});
     }
-    LL_FOREACH (peer->neighbor ? peer->neighbor->links : NULL, link)
-        if (link->status == LINK_SYMMETRIC && !addr_equal(&link->remote, &peer->addr))
+    LL_FOREACH (originator->neighbor ? originator->neighbor->links : NULL, link)
+        if (link->status == LINK_SYMMETRIC && !addr_equal(&link->remote, &originator->addr))
             ok = ok && add_owner(node, owners,
-                                 (struct owner){prefix_of_host(&link->remote), false, peer});
+                                 (struct owner){prefix_of_host(&link->remote), false, originator});
     return ok;
 }
 
@@ -71,81 +74,82 @@ static int compare_owners(const void *left, const void *right)
 
     if (!order)
         order = COMPARE(a->announced, b->announced);
-    return order ? order : addr_compare(&a->peer->addr, &b->peer->addr);
+    return order ? order : addr_compare(&a->originator->addr, &b->originator->addr);
 }
 
-static bool is_better(const struct plan *plan, const struct way *a, const struct way *b)
+static bool is_better(const struct spf *spf, const struct spf_path *a, const struct spf_path *b)
 {
     if (a->fallback != b->fallback)
         return b->fallback;
-    if (plan->node->policies[a->tree - a->layout->trees].metric == METRIC_WIDEST) {
-        uint32_t a_kbps = qos_path_weight(&a->layout->graph, a->tree, a->path).width_kbps;
-        uint32_t b_kbps = qos_path_weight(&b->layout->graph, b->tree, b->path).width_kbps;
+    if (spf->node->policies[a->tree - a->layout->trees].metric == METRIC_WIDEST) {
+        uint32_t a_kbps = qos_path_weight(&a->layout->graph, a->tree, a->last).width_kbps;
+        uint32_t b_kbps = qos_path_weight(&b->layout->graph, b->tree, b->last).width_kbps;
 
         if (a_kbps != b_kbps)
             return a_kbps > b_kbps;
     }
-    return a->path->cost < b->path->cost;
+    return a->last->cost < b->last->cost;
 }
 
-static bool visit_route(const struct plan *plan, enum traffic_class traffic,
-                        const struct prefix *destination, const struct way *way,
+static bool visit_route(const struct spf *spf, enum traffic_class traffic,
+                        const struct prefix *destination, const struct spf_path *path,
                         route_visitor *visit, void *context)
 {
-    if (!way->path)
+    if (!path->last)
         return true;
 
-    const struct link *link = way_link(plan, way);
+    const struct link *link = path_link(spf, path);
     struct olsr_route route = {*destination, link->remote, (uint8_t)link->iface->id,
                                (uint8_t)traffic};
 
-    return visit(context, &route, way);
+    return visit(context, &route, path);
 }
 
-static bool visit_class(const struct plan *plan, const owner_list *owners,
-                        enum traffic_class traffic, route_visitor *visit, void *context)
+static bool visit_class(const struct spf *spf, const owner_list *owners, enum traffic_class traffic,
+                        route_visitor *visit, void *context)
 {
-    struct prefix everywhere = {.addr.family = plan->node->address.family};
-    struct way best = plan_way_out(plan, traffic);
-    bool ok = visit_route(plan, traffic, &everywhere, &best, visit, context);
+    struct prefix everywhere = {.addr.family = spf->node->address.family};
+    struct spf_path best = spf_path_out(spf, traffic);
+    bool ok = visit_route(spf, traffic, &everywhere, &best, visit, context);
 
     for (size_t i = 0; ok && i < owners->count;) {
         const struct owner *first = &owners->items[i];
 
-        best = plan_way(&plan->mesh, traffic, first->peer->index);
+        best = spf_path_to(&spf->mesh, traffic, first->originator->index);
         for (i++; i < owners->count &&
                   prefix_compare(&owners->items[i].destination, &first->destination) == 0;
              i++) {
-            struct way way = plan_way(&plan->mesh, traffic, owners->items[i].peer->index);
+            struct spf_path path =
+                spf_path_to(&spf->mesh, traffic, owners->items[i].originator->index);
 
-            if (owners->items[i].announced == first->announced && is_better(plan, &way, &best))
-                best = way;
+            if (owners->items[i].announced == first->announced && is_better(spf, &path, &best))
+                best = path;
         }
-        ok = visit_route(plan, traffic, &first->destination, &best, visit, context);
+        ok = visit_route(spf, traffic, &first->destination, &best, visit, context);
     }
     return ok;
 }
 
-bool plan_each_route(const struct plan *plan, route_visitor *visit, void *context)
+bool spf_each_route(const struct spf *spf, route_visitor *visit, void *context)
 {
     owner_list owners = {0};
     bool ok = true;
 
-    FOR_EACH_PEER (peer, plan->node)
-        if (plan_way(&plan->mesh, CLASS_BEST_EFFORT, peer->index).path)
-            ok = ok && list_destinations(plan->node, &owners, peer);
+    FOR_EACH_ORIGINATOR (originator, spf->node)
+        if (spf_path_to(&spf->mesh, CLASS_BEST_EFFORT, originator->index).last)
+            ok = ok && list_destinations(spf->node, &owners, originator);
     ARRAY_SORT(owners, compare_owners);
     for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++)
-        ok = ok && visit_class(plan, &owners, traffic, visit, context);
+        ok = ok && visit_class(spf, &owners, traffic, visit, context);
     ARRAY_FREE(owners);
     return ok;
 }
 
-static bool collect(void *context, const struct olsr_route *route, const struct way *way)
+static bool collect(void *context, const struct olsr_route *route, const struct spf_path *path)
 {
     route_list *routes = context;
 
-    (void)way;
+    (void)path;
     return ARRAY_PUSH(*routes, *route);
 }
 
@@ -177,18 +181,18 @@ static void report_differences(struct olsr *node, const route_list *routes)
     }
 }
 
-static void note_gateways(struct olsr *node, const struct plan *plan)
+static void note_gateways(struct olsr *node, const struct spf *spf)
 {
     struct gateway_choice choices[CLASS_COUNT] = {0};
 
     for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
-        struct way way = plan_way_out(plan, traffic);
-        const struct peer *gateway = way_gateway(plan, &way);
+        struct spf_path path = spf_path_out(spf, traffic);
+        const struct originator *gateway = path_gateway(spf, &path);
 
         if (gateway)
-            choices[traffic] =
-                (struct gateway_choice){gateway->addr, way_link(plan, &way)->neighbor->peer->addr,
-                                        gateway_uplink_kbps(node, gateway, NULL)};
+            choices[traffic] = (struct gateway_choice){
+                gateway->addr, path_link(spf, &path)->neighbor->originator->addr,
+                gateway_uplink_kbps(node, gateway, NULL)};
     }
     discovery_note_choices(node, choices);
 }
@@ -196,16 +200,17 @@ static void note_gateways(struct olsr *node, const struct plan *plan)
 void routes_run(struct olsr *node)
 {
     route_list routes = {0};
-    struct plan plan;
-    bool ok = plan_make(&plan, node) &&
-              (!node->host.route || (ARRAY_RESERVE(routes, node->routes.count) &&
-                                     plan_each_route(&plan, collect, &routes)));
+    struct spf spf;
+    bool ok =
+        spf_run(&spf, node) && (!node->host.route || (ARRAY_RESERVE(routes, node->routes.count) &&
+                                                      spf_each_route(&spf, collect, &routes)));
 
     node->counters.route_searches++;
-    node->routes_from = node->now + SEARCH_GAP_MS + (time_ms)(node->fact_count / FACTS_PER_GAP_MS);
+    node->routes_from =
+        node->now + SEARCH_GAP_MS + (time_ms)(node->tuple_count / TUPLES_PER_GAP_MS);
     if (ok)
-        note_gateways(node, &plan);
-    plan_free(&plan);
+        note_gateways(node, &spf);
+    spf_free(&spf);
     if (!ok) {
         ARRAY_FREE(routes);
         warn_refused(node, "to update the routes");

@@ -11,99 +11,100 @@ static bool has_second_hops(const struct olsr *node, const struct neighbor *neig
     return neighbor->symmetric && neighbor->willingness != WILL_NEVER && !speaks_olsrd(node);
 }
 
-static bool add_own_edge(struct plan *plan, size_t index, struct first_hop hop,
+static bool add_own_edge(struct spf *spf, size_t index, struct first_hop hop,
                          struct qos_weight weight)
 {
-    const struct neighbor *neighbor = plan->node->neighbors.items[index];
-    struct qos_graph *graph = &plan->mesh.graph;
+    const struct neighbor *neighbor = spf->node->neighbors.items[index];
+    struct qos_graph *graph = &spf->mesh.graph;
 
-    if (!add_edge(graph, plan->self, neighbor->peer->index, weight) ||
-        !ARRAY_PUSH(plan->first_hops, hop))
+    if (!add_edge(graph, spf->self, neighbor->originator->index, weight) ||
+        !ARRAY_PUSH(spf->first_hops, hop))
         return false;
-    return !has_second_hops(plan->node, neighbor) ||
-           (add_edge(graph, plan->self, plan->internet + 1 + (uint32_t)index, weight) &&
-            ARRAY_PUSH(plan->first_hops, hop));
+    return !has_second_hops(spf->node, neighbor) ||
+           (add_edge(graph, spf->self, spf->internet + 1 + (uint32_t)index, weight) &&
+            ARRAY_PUSH(spf->first_hops, hop));
 }
 
-static bool add_own_edges(struct plan *plan, size_t index)
+static bool add_own_edges(struct spf *spf, size_t index)
 {
-    const struct olsr *node = plan->node;
+    const struct olsr *node = spf->node;
     const struct neighbor *neighbor = node->neighbors.items[index];
     const struct link *link;
 
-    if (!neighbor->symmetric || neighbor->peer->own)
+    if (!neighbor->symmetric || neighbor->originator->own)
         return true;
     if (!speaks_qolsr(node)) {
         struct merged_link merged = neighbor_merge_links(node, neighbor);
 
-        return add_own_edge(plan, index, (struct first_hop){{merged.best[0], merged.best[1]}},
+        return add_own_edge(spf, index, (struct first_hop){{merged.best[0], merged.best[1]}},
                             merged.weight);
     }
     LL_FOREACH (neighbor->links, link)
         if (link->status == LINK_SYMMETRIC &&
-            !add_own_edge(plan, index, (struct first_hop){{link, link}}, link_weight(node, link)))
+            !add_own_edge(spf, index, (struct first_hop){{link, link}}, link_weight(node, link)))
             return false;
     return true;
 }
 
-static bool add_facts(struct plan *plan, uint32_t from, const struct peer *owner,
-                      const fact_list *facts)
+static bool add_tuples(struct spf *spf, uint32_t from, const struct originator *owner,
+                       const tuple_list *tuples)
 {
-    FOR_EACH (fact, *facts) {
-        const struct peer *to = fact->kind == ENTRY_LINK ? peer_main(fact->peer) : NULL;
+    FOR_EACH (tuple, *tuples) {
+        const struct originator *to =
+            tuple->kind == ENTRY_LINK ? originator_main(tuple->target) : NULL;
 
-        if (!to || to->own || fact->peer->own ||
-            (speaks_olsrd(plan->node) && !facts_have_link(&to->facts, &owner->addr)))
+        if (!to || to->own || tuple->target->own ||
+            (speaks_olsrd(spf->node) && !tuples_have_link(&to->tuples, &owner->addr)))
             continue;
 
-        struct qos_weight weight = {fact->bandwidth_kbps,
-                                    dialect_etx(plan->node, fact->lq, fact->nlq)};
+        struct qos_weight weight = {tuple->bandwidth_kbps,
+                                    dialect_etx(spf->node, tuple->lq, tuple->nlq)};
 
-        if (!add_edge(&plan->mesh.graph, from, to->index, weight))
+        if (!add_edge(&spf->mesh.graph, from, to->index, weight))
             return false;
     }
     return true;
 }
 
-static bool lay_out_mesh(struct plan *plan)
+static bool lay_out_mesh(struct spf *spf)
 {
-    const struct olsr *node = plan->node;
-    struct qos_graph *graph = &plan->mesh.graph;
-    bool ok = ARRAY_RESERVE(graph->edges, 2 * node->links.count + node->fact_count);
+    const struct olsr *node = spf->node;
+    struct qos_graph *graph = &spf->mesh.graph;
+    bool ok = ARRAY_RESERVE(graph->edges, 2 * node->links.count + node->tuple_count);
 
-    graph->vertex_count = plan->internet + 1 + (uint32_t)node->neighbors.count;
+    graph->vertex_count = spf->internet + 1 + (uint32_t)node->neighbors.count;
     for (size_t i = 0; i < node->neighbors.count; i++)
-        ok = ok && add_own_edges(plan, i);
+        ok = ok && add_own_edges(spf, i);
     for (size_t i = 0; i < node->neighbors.count; i++) {
         const struct neighbor *neighbor = node->neighbors.items[i];
 
         if (has_second_hops(node, neighbor))
-            ok = ok && add_facts(plan, plan->internet + 1 + (uint32_t)i, neighbor->peer,
-                                 neighbor_two_hop(neighbor));
+            ok = ok && add_tuples(spf, spf->internet + 1 + (uint32_t)i, neighbor->originator,
+                                  neighbor_two_hop(neighbor));
     }
-    FOR_EACH_PEER (peer, node)
-        ok = ok && add_facts(plan, peer->index, peer, &peer->facts);
+    FOR_EACH_ORIGINATOR (originator, node)
+        ok = ok && add_tuples(spf, originator->index, originator, &originator->tuples);
     return ok;
 }
 
-static int compare_peers(const void *left, const void *right)
+static int compare_originators(const void *left, const void *right)
 {
-    const struct peer *const *a = left, *const *b = right;
+    const struct originator *const *a = left, *const *b = right;
 
     return addr_compare(&(*a)->addr, &(*b)->addr);
 }
 
-static bool lay_out_outward(struct plan *plan, const struct peer **gateways, size_t count)
+static bool lay_out_outward(struct spf *spf, const struct originator **gateways, size_t count)
 {
-    struct qos_graph *graph = &plan->outward.graph;
+    struct qos_graph *graph = &spf->outward.graph;
 
-    graph->vertex_count = plan->mesh.graph.vertex_count;
-    if (!ARRAY_RESERVE(graph->edges, plan->mesh.graph.edges.count + count))
+    graph->vertex_count = spf->mesh.graph.vertex_count;
+    if (!ARRAY_RESERVE(graph->edges, spf->mesh.graph.edges.count + count))
         return false;
-    FOR_EACH (edge, plan->mesh.graph.edges) {
-        const struct peer *from = plan_peer(plan, edge->from);
+    FOR_EACH (edge, spf->mesh.graph.edges) {
+        const struct originator *from = spf_originator(spf, edge->from);
 
-        if (!from || !gateway_uplink_kbps(plan->node, from, NULL))
+        if (!from || !gateway_uplink_kbps(spf->node, from, NULL))
             graph->edges.items[graph->edges.count++] = *edge;
     }
 
@@ -111,42 +112,42 @@ static bool lay_out_outward(struct plan *plan, const struct peer **gateways, siz
     for (size_t i = 0; i < count; i++)
         graph->edges.items[graph->edges.count++] = (struct qos_edge){
             gateways[i]->index,
-            plan->internet,
-            {gateway_uplink_kbps(plan->node, gateways[i], NULL), 1 + (uint32_t)MIN(i, 31)},
+            spf->internet,
+            {gateway_uplink_kbps(spf->node, gateways[i], NULL), 1 + (uint32_t)MIN(i, 31)},
         };
     return true;
 }
 
-static bool search(const struct plan *plan, struct layout *layout)
+static bool search(const struct spf *spf, struct layout *layout)
 {
     for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++)
-        if (!qos_search(&layout->graph, plan->self, &plan->node->policies[traffic],
+        if (!qos_search(&layout->graph, spf->self, &spf->node->policies[traffic],
                         &layout->trees[traffic]))
             return false;
     return true;
 }
 
-static bool search_outward(struct plan *plan)
+static bool search_outward(struct spf *spf)
 {
-    ARRAY(const struct peer *) gateways = {0};
+    ARRAY(const struct originator *) gateways = {0};
     bool ok = true;
 
-    FOR_EACH_PEER (peer, plan->node)
-        if (!peer->own && gateway_uplink_kbps(plan->node, peer, NULL))
-            ok = ok && ARRAY_PUSH(gateways, peer);
-    ARRAY_SORT(gateways, compare_peers);
+    FOR_EACH_ORIGINATOR (originator, spf->node)
+        if (!originator->own && gateway_uplink_kbps(spf->node, originator, NULL))
+            ok = ok && ARRAY_PUSH(gateways, originator);
+    ARRAY_SORT(gateways, compare_originators);
     if (ok && gateways.count)
-        ok = lay_out_outward(plan, gateways.items, gateways.count) && search(plan, &plan->outward);
+        ok = lay_out_outward(spf, gateways.items, gateways.count) && search(spf, &spf->outward);
     ARRAY_FREE(gateways);
     return ok;
 }
 
-bool plan_make(struct plan *plan, const struct olsr *node)
+bool spf_run(struct spf *spf, const struct olsr *node)
 {
-    uint32_t self = (uint32_t)node->peers.count;
+    uint32_t self = (uint32_t)node->originators.count;
 
-    *plan = (struct plan){.node = node, .self = self, .internet = self + 1};
-    return lay_out_mesh(plan) && search(plan, &plan->mesh) && search_outward(plan);
+    *spf = (struct spf){.node = node, .self = self, .internet = self + 1};
+    return lay_out_mesh(spf) && search(spf, &spf->mesh) && search_outward(spf);
 }
 
 static void layout_free(struct layout *layout)
@@ -156,56 +157,57 @@ static void layout_free(struct layout *layout)
         qos_tree_free(&layout->trees[traffic]);
 }
 
-void plan_free(struct plan *plan)
+void spf_free(struct spf *spf)
 {
-    ARRAY_FREE(plan->first_hops);
-    layout_free(&plan->mesh);
-    layout_free(&plan->outward);
+    ARRAY_FREE(spf->first_hops);
+    layout_free(&spf->mesh);
+    layout_free(&spf->outward);
 }
 
-const struct peer *plan_peer(const struct plan *plan, uint32_t vertex)
+const struct originator *spf_originator(const struct spf *spf, uint32_t vertex)
 {
-    if (vertex > plan->internet)
-        return plan->node->neighbors.items[vertex - plan->internet - 1]->peer;
-    return vertex < plan->self ? plan->node->peers.items[vertex] : NULL;
+    if (vertex > spf->internet)
+        return spf->node->neighbors.items[vertex - spf->internet - 1]->originator;
+    return vertex < spf->self ? spf->node->originators.items[vertex] : NULL;
 }
 
-struct way plan_way(const struct layout *layout, enum traffic_class traffic, uint32_t vertex)
+struct spf_path spf_path_to(const struct layout *layout, enum traffic_class traffic,
+                            uint32_t vertex)
 {
     if (!layout->graph.vertex_count)
-        return (struct way){0};
+        return (struct spf_path){0};
 
     bool fallback = traffic == CLASS_REALTIME && !qos_path_to(&layout->trees[traffic], vertex);
     const struct qos_tree *tree = &layout->trees[fallback ? CLASS_BEST_EFFORT : traffic];
 
-    return (struct way){layout, tree, qos_path_to(tree, vertex), fallback};
+    return (struct spf_path){layout, tree, qos_path_to(tree, vertex), fallback};
 }
 
-struct way plan_way_out(const struct plan *plan, enum traffic_class traffic)
+struct spf_path spf_path_out(const struct spf *spf, enum traffic_class traffic)
 {
-    struct prefix everywhere = {.addr.family = plan->node->address.family};
+    struct prefix everywhere = {.addr.family = spf->node->address.family};
 
-    if (plan->node->gateway.offering || !settings_permit(plan->node, &everywhere, true))
-        return (struct way){0};
-    return plan_way(&plan->outward, traffic, plan->internet);
+    if (spf->node->gateway.offering || !settings_permit(spf->node, &everywhere, true))
+        return (struct spf_path){0};
+    return spf_path_to(&spf->outward, traffic, spf->internet);
 }
 
-const struct link *way_link(const struct plan *plan, const struct way *way)
+const struct link *path_link(const struct spf *spf, const struct spf_path *path)
 {
-    return plan->first_hops.items[way->path->first_edge].links[way->tree - way->layout->trees];
+    return spf->first_hops.items[path->last->first_edge].links[path->tree - path->layout->trees];
 }
 
-const struct qos_edge *way_edge(const struct way *way, const struct qos_path *path)
+const struct qos_edge *path_edge(const struct spf_path *path, const struct qos_path *step)
 {
-    return &way->layout->graph.edges.items[path->edge];
+    return &path->layout->graph.edges.items[step->edge];
 }
 
-const struct qos_path *way_before(const struct way *way, const struct qos_path *path)
+const struct qos_path *path_before(const struct spf_path *path, const struct qos_path *step)
 {
-    return &way->tree->paths.items[path->before];
+    return &path->tree->paths.items[step->before];
 }
 
-const struct peer *way_gateway(const struct plan *plan, const struct way *way)
+const struct originator *path_gateway(const struct spf *spf, const struct spf_path *path)
 {
-    return way->path ? plan_peer(plan, way_edge(way, way->path)->from) : NULL;
+    return path->last ? spf_originator(spf, path_edge(path, path->last)->from) : NULL;
 }

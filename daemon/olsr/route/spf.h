@@ -1,11 +1,11 @@
 /* The best paths to everything, found afresh from a node's tables. */
-#ifndef QOLSR_OLSR_PLAN_H
-#define QOLSR_OLSR_PLAN_H
+#ifndef QOLSR_OLSR_SPF_H
+#define QOLSR_OLSR_SPF_H
 
 #include "daemon/olsr/engine.h"
 
 /*
- * Vertex n is peer n; then come this node and the Internet. Last, each neighbour has a second
+ * Vertex n is originator n; then come this node and the Internet. Last, each neighbour has a second
  * vertex that only our own links lead to and only its HELLO's links leave. That is how a link
  * known from HELLO alone serves as a path's second hop, and nowhere later.
  */
@@ -14,11 +14,11 @@ struct layout {
     struct qos_tree trees[CLASS_COUNT];
 };
 
-/* A way to a destination in one traffic class. */
-struct way {
+/* A path to a destination in one traffic class. */
+struct spf_path {
     const struct layout *layout;
     const struct qos_tree *tree;
-    const struct qos_path *path; /* NULL if there is none */
+    const struct qos_path *last; /* NULL if there is none */
     bool fallback;
 };
 
@@ -27,7 +27,7 @@ struct first_hop {
     const struct link *links[CLASS_COUNT];
 };
 
-struct plan {
+struct spf {
     const struct olsr *node;
     uint32_t self, internet;
     ARRAY(struct first_hop) first_hops;
@@ -35,24 +35,26 @@ struct plan {
     struct layout outward; /* with edges to the Internet, and none onward from a gateway */
 };
 
-/* False when memory is short. Free the plan either way. */
-bool plan_make(struct plan *plan, const struct olsr *node);
-void plan_free(struct plan *plan);
+/* False when memory is short. Free the SPF result either path. */
+bool spf_run(struct spf *spf, const struct olsr *node);
+void spf_free(struct spf *spf);
 
-/* The peer that a vertex stands for; NULL for this node and the Internet. */
-const struct peer *plan_peer(const struct plan *plan, uint32_t vertex);
+/* The originator that a vertex stands for; NULL for this node and the Internet. */
+const struct originator *spf_originator(const struct spf *spf, uint32_t vertex);
 
-/* In the real-time class, these fall back to the best-effort way. */
-struct way plan_way(const struct layout *layout, enum traffic_class traffic, uint32_t vertex);
-struct way plan_way_out(const struct plan *plan, enum traffic_class traffic);
+/* In the real-time class, these fall back to the best-effort path. */
+struct spf_path spf_path_to(const struct layout *layout, enum traffic_class traffic,
+                            uint32_t vertex);
+struct spf_path spf_path_out(const struct spf *spf, enum traffic_class traffic);
 
-const struct link *way_link(const struct plan *plan, const struct way *way);
-const struct qos_edge *way_edge(const struct way *way, const struct qos_path *path);
-const struct qos_path *way_before(const struct way *way, const struct qos_path *path);
-const struct peer *way_gateway(const struct plan *plan, const struct way *way);
+const struct link *path_link(const struct spf *spf, const struct spf_path *path);
+const struct qos_edge *path_edge(const struct spf_path *path, const struct qos_path *step);
+const struct qos_path *path_before(const struct spf_path *path, const struct qos_path *step);
+const struct originator *path_gateway(const struct spf *spf, const struct spf_path *path);
 
 /* routes.c: visits each route, by class and then destination. False when memory is short. */
-typedef bool route_visitor(void *context, const struct olsr_route *route, const struct way *way);
-bool plan_each_route(const struct plan *plan, route_visitor *visit, void *context);
+typedef bool route_visitor(void *context, const struct olsr_route *route,
+                           const struct spf_path *path);
+bool spf_each_route(const struct spf *spf, route_visitor *visit, void *context);
 
 #endif

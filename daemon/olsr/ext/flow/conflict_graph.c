@@ -15,14 +15,15 @@ static uint32_t vertex_of(const struct scene *scene, const struct addr *addr)
     if (is_own_address(scene->node, addr))
         return scene->self;
 
-    struct peer *peer = peer_find(scene->node, addr);
+    struct originator *originator = originator_find(scene->node, addr);
 
-    return peer ? peer_main(peer)->index : QOS_NONE;
+    return originator ? originator_main(originator)->index : QOS_NONE;
 }
 
 static struct addr address_of(const struct scene *scene, uint32_t vertex)
 {
-    return vertex < scene->self ? scene->node->peers.items[vertex]->addr : scene->node->address;
+    return vertex < scene->self ? scene->node->originators.items[vertex]->addr
+                                : scene->node->address;
 }
 
 static bool add_link(struct scene *scene, uint32_t from, uint32_t to, struct qos_weight weight,
@@ -42,15 +43,15 @@ static bool add_link(struct scene *scene, uint32_t from, uint32_t to, struct qos
 }
 
 /* A pinned path needs no agreement with other nodes, so every link that we know may serve. */
-static bool add_facts(struct scene *scene, const struct peer *from, const fact_list *facts)
+static bool add_tuples(struct scene *scene, const struct originator *from, const tuple_list *tuples)
 {
-    FOR_EACH (fact, *facts) {
-        struct qos_weight weight = {fact->bandwidth_kbps, qos_etx(fact->lq, fact->nlq)};
+    FOR_EACH (tuple, *tuples) {
+        struct qos_weight weight = {tuple->bandwidth_kbps, qos_etx(tuple->lq, tuple->nlq)};
 
-        if (fact->kind == ENTRY_LINK &&
+        if (tuple->kind == ENTRY_LINK &&
             !add_link(scene, from->index,
-                      fact->peer->own ? scene->self : peer_main(fact->peer)->index, weight,
-                      fact->service))
+                      tuple->target->own ? scene->self : originator_main(tuple->target)->index,
+                      weight, tuple->service))
             return false;
     }
     return true;
@@ -74,14 +75,15 @@ static bool add_links(struct scene *scene)
 
     FOR_EACH_LINK (link, node)
         if (link->status == LINK_SYMMETRIC)
-            ok = ok && add_link(scene, scene->self, link->neighbor->peer->index,
+            ok = ok && add_link(scene, scene->self, link->neighbor->originator->index,
                                 link_weight(node, link), link->service);
-    FOR_EACH_PEER (peer, node) {
+    FOR_EACH_ORIGINATOR (originator, node) {
         const struct neighbor *neighbor =
-            peer->neighbor && peer->neighbor->symmetric ? peer->neighbor : NULL;
+            originator->neighbor && originator->neighbor->symmetric ? originator->neighbor : NULL;
 
-        if (!peer->own && (!neighbor || neighbor->willingness != WILL_NEVER))
-            ok = ok && add_facts(scene, peer, neighbor ? neighbor_two_hop(neighbor) : &peer->facts);
+        if (!originator->own && (!neighbor || neighbor->willingness != WILL_NEVER))
+            ok = ok && add_tuples(scene, originator,
+                                  neighbor ? neighbor_two_hop(neighbor) : &originator->tuples);
     }
 
     /* A pin takes the widest of parallel links. */
@@ -114,7 +116,7 @@ static struct qos_flow flow_of(const struct scene *scene, const struct reservati
 static bool scene_build(struct scene *scene, const struct olsr *node, const struct reservation *own,
                         bool new_request)
 {
-    *scene = (struct scene){.node = node, .self = (uint32_t)node->peers.count};
+    *scene = (struct scene){.node = node, .self = (uint32_t)node->originators.count};
     scene->space.vertex_count = scene->self + 1;
 
     bool ok = add_links(scene);
@@ -130,59 +132,59 @@ static bool scene_build(struct scene *scene, const struct olsr *node, const stru
     return ok;
 }
 
-static struct appraisal scene_close(struct scene *scene, struct qos_answer answer)
+static struct admission_result scene_close(struct scene *scene, struct qos_answer answer)
 {
-    struct appraisal appraisal = {.answer = answer};
+    struct admission_result result = {.answer = answer};
 
     for (size_t hop = 0; hop < answer.flow.hops; hop++)
-        appraisal.path[hop] = address_of(scene, answer.flow.vertices[hop + 1]);
+        result.path[hop] = address_of(scene, answer.flow.vertices[hop + 1]);
     if (answer.flow.hops) {
-        appraisal.bottleneck_from = address_of(scene, answer.bottleneck_from);
-        appraisal.bottleneck_to = address_of(scene, answer.bottleneck_to);
+        result.bottleneck_from = address_of(scene, answer.bottleneck_from);
+        result.bottleneck_to = address_of(scene, answer.bottleneck_to);
     }
     ARRAY_FREE(scene->space.links);
     ARRAY_FREE(scene->space.flows);
-    return appraisal;
+    return result;
 }
 
 /* The ordinary real-time route to an address, which also tells at which node it ends. */
 struct ordinary {
-    const struct plan *plan;
+    const struct spf *spf;
     const struct addr *destination;
     int length; /* of the longest prefix so far */
     struct qos_flow flow;
 };
 
-static bool match_route(void *context, const struct olsr_route *route, const struct way *way)
+static bool match_route(void *context, const struct olsr_route *route, const struct spf_path *path)
 {
     struct ordinary *ordinary = context;
-    const struct qos_path *path = way->path;
+    const struct qos_path *step = path->last;
 
     if (route->traffic != CLASS_REALTIME || route->destination.length <= ordinary->length ||
         !prefix_contains(&route->destination, ordinary->destination))
         return true;
-    if (way_edge(way, path)->to == ordinary->plan->internet)
-        path = way_before(way, path);
+    if (path_edge(path, step)->to == ordinary->spf->internet)
+        step = path_before(path, step);
     ordinary->length = route->destination.length;
-    ordinary->flow.hops = path->hops <= FLOW_MAX_HOPS ? path->hops : 0;
-    for (; ordinary->flow.hops && path->hops; path = way_before(way, path))
-        ordinary->flow.vertices[path->hops] =
-            plan_peer(ordinary->plan, way_edge(way, path)->to)->index;
+    ordinary->flow.hops = step->hops <= FLOW_MAX_HOPS ? step->hops : 0;
+    for (; ordinary->flow.hops && step->hops; step = path_before(path, step))
+        ordinary->flow.vertices[step->hops] =
+            spf_originator(ordinary->spf, path_edge(path, step)->to)->index;
     return true;
 }
 
-struct appraisal airspace_admit(const struct olsr *node, const struct wire_flow *flow,
-                                uint32_t max_delay_us, bool new_request)
+struct admission_result conflict_graph_admit(const struct olsr *node, const struct wire_flow *flow,
+                                             uint32_t max_delay_us, bool new_request)
 {
     const struct reservation *own = reservation_find(node, &(struct addr){0}, flow);
     struct qos_answer answer = {.verdict = VERDICT_NO_MEMORY};
     struct scene scene;
-    struct plan plan;
+    struct spf spf;
     struct ordinary ordinary = {
-        &plan, &flow->destination, -1, {flow->rate_kbps, flow->radio_kbps, 0, {0}}};
-    bool ok = plan_make(&plan, node) && plan_each_route(&plan, match_route, &ordinary);
+        &spf, &flow->destination, -1, {flow->rate_kbps, flow->radio_kbps, 0, {0}}};
+    bool ok = spf_run(&spf, node) && spf_each_route(&spf, match_route, &ordinary);
 
-    plan_free(&plan);
+    spf_free(&spf);
     ok &= scene_build(&scene, node, own, new_request);
     ordinary.flow.vertices[0] = scene.self;
 
@@ -205,8 +207,8 @@ struct appraisal airspace_admit(const struct olsr *node, const struct wire_flow 
     return scene_close(&scene, answer);
 }
 
-struct appraisal airspace_assess(const struct olsr *node, const struct reservation *own,
-                                 uint32_t max_delay_us)
+struct admission_result conflict_graph_assess(const struct olsr *node,
+                                              const struct reservation *own, uint32_t max_delay_us)
 {
     struct qos_answer answer = {.verdict = VERDICT_NO_MEMORY};
     struct scene scene;

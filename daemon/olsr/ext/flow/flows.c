@@ -123,11 +123,11 @@ static void withdraw(struct olsr *node, struct reservation *own)
 }
 
 static void reserve(struct olsr *node, struct reservation *own, const struct demand *demand,
-                    const struct appraisal *appraisal)
+                    const struct admission_result *result)
 {
-    own->hops = appraisal->answer.flow.hops;
-    memcpy(own->path, appraisal->path, sizeof(own->path));
-    own->appraisal = *appraisal;
+    own->hops = result->answer.flow.hops;
+    memcpy(own->path, result->path, sizeof(own->path));
+    own->result = *result;
     own->admitted_at = node->now;
     own->expires_at = own->retry_at = TIME_NEVER;
     announce(node, own, &demand->flow);
@@ -163,7 +163,7 @@ static void explain(const struct olsr *node, struct olsr_flow_view *view, enum v
 }
 
 static void describe(const struct olsr *node, const struct own_flow *own,
-                     const struct appraisal *appraisal, struct olsr_flow_view *view)
+                     const struct admission_result *result, struct olsr_flow_view *view)
 {
     const struct olsr_flow_request *request = &own->request;
     uint32_t others_kbps = demand_of(node, &request->destination, &request->source).flow.rate_kbps -
@@ -173,12 +173,12 @@ static void describe(const struct olsr *node, const struct own_flow *own,
         .own = true,
         .request = *request,
         .path = {node->address},
-        .delay_us = appraisal->answer.delay_us,
-        .fits_kbps = appraisal->answer.fits_kbps - MIN(others_kbps, appraisal->answer.fits_kbps),
-        .bottleneck_from = appraisal->bottleneck_from,
-        .bottleneck_to = appraisal->bottleneck_to,
+        .delay_us = result->answer.delay_us,
+        .fits_kbps = result->answer.fits_kbps - MIN(others_kbps, result->answer.fits_kbps),
+        .bottleneck_from = result->bottleneck_from,
+        .bottleneck_to = result->bottleneck_to,
     };
-    explain(node, view, appraisal->answer.verdict);
+    explain(node, view, result->answer.verdict);
 }
 
 static void show_path(struct olsr_flow_view *view, const struct reservation *reservation)
@@ -231,11 +231,12 @@ bool olsr_flow_add(struct olsr *node, const struct olsr_flow_request *request,
             request->rate_kbps <= VOICE_MAX_KBPS ? VOICE_BYTES : VIDEO_BYTES;
 
     struct demand demand = demand_of(node, &request->destination, &request->source);
-    struct appraisal appraisal = airspace_admit(node, &demand.flow, demand.max_delay_us, true);
+    struct admission_result result =
+        conflict_graph_admit(node, &demand.flow, demand.max_delay_us, true);
     struct reservation *own = reservation_find(node, &ourselves, &demand.flow);
 
-    describe(node, flow, &appraisal, answer);
-    if (appraisal.answer.verdict != VERDICT_FITS) {
+    describe(node, flow, &result, answer);
+    if (result.answer.verdict != VERDICT_FITS) {
         flows->own.count--;
         return false;
     }
@@ -243,7 +244,7 @@ bool olsr_flow_add(struct olsr *node, const struct olsr_flow_request *request,
         own = &flows->reservations.items[flows->reservations.count++];
         *own = (struct reservation){0};
     }
-    reserve(node, own, &demand, &appraisal);
+    reserve(node, own, &demand, &result);
     answer->id = ++flows->last_id;
     show_path(answer, own);
     return true;
@@ -296,7 +297,7 @@ void flows_withdraw_all(struct olsr *node)
 
 static bool is_strained(const struct reservation *own, uint32_t max_delay_us)
 {
-    const struct qos_answer *answer = &own->appraisal.answer;
+    const struct qos_answer *answer = &own->result.answer;
 
     return answer->bears_kbps < own->flow.rate_kbps || answer->delay_us > max_delay_us;
 }
@@ -316,13 +317,13 @@ static bool has_lost_patience(struct olsr *node, struct reservation *own)
 
 static void watch_path(struct olsr *node, struct reservation *own, const struct demand *demand)
 {
-    struct appraisal appraisal = airspace_assess(node, own, demand->max_delay_us);
+    struct admission_result result = conflict_graph_assess(node, own, demand->max_delay_us);
 
-    if (appraisal.answer.verdict == VERDICT_NO_MEMORY)
+    if (result.answer.verdict == VERDICT_NO_MEMORY)
         return;
-    own->appraisal = appraisal;
+    own->result = result;
 
-    bool broken = appraisal.answer.verdict == VERDICT_NO_PATH;
+    bool broken = result.answer.verdict == VERDICT_NO_PATH;
 
     if (!broken && !is_strained(own, demand->max_delay_us)) {
         own->strained_since = 0;
@@ -336,17 +337,18 @@ static void watch_path(struct olsr *node, struct reservation *own, const struct 
 
 static void readmit(struct olsr *node, struct reservation *own, const struct demand *demand)
 {
-    struct appraisal appraisal = airspace_admit(node, &demand->flow, demand->max_delay_us, false);
+    struct admission_result result =
+        conflict_graph_admit(node, &demand->flow, demand->max_delay_us, false);
 
-    own->appraisal = appraisal;
-    if (appraisal.answer.verdict != VERDICT_FITS || !speaks_qolsr(node)) {
+    own->result = result;
+    if (result.answer.verdict != VERDICT_FITS || !speaks_qolsr(node)) {
         retry_later(node, own);
         return;
     }
     log_printf(&node->host.log, LEVEL_INFO, "the flow to %s is admitted again",
                addr_text(&own->flow.destination).text);
     own->moves++;
-    reserve(node, own, demand, &appraisal);
+    reserve(node, own, demand, &result);
 }
 
 void flows_review(struct olsr *node)
@@ -379,7 +381,7 @@ void olsr_each_flow(const struct olsr *node,
                                 .source = flow->request.source};
         const struct reservation *own = reservation_find(node, &ourselves, &key);
 
-        describe(node, flow, &own->appraisal, &view);
+        describe(node, flow, &own->result, &view);
         view.id = flow->id;
         show_path(&view, own);
         visit(context, &view);

@@ -81,7 +81,7 @@ bool reservations_receive(struct olsr *node, const struct wire_message *message)
 static bool pin_each_source(const struct olsr *node, const struct reservation *reservation,
                             struct olsr_pin pin, pin_list *pins)
 {
-    const struct peer *owner = peer_find(node, &reservation->owner);
+    const struct originator *owner = originator_find(node, &reservation->owner);
     size_t most = pins->count + MAX_SOURCES;
     bool ok;
 
@@ -90,14 +90,14 @@ static bool pin_each_source(const struct olsr *node, const struct reservation *r
     pin.source = prefix_of_host(reservation->owner.family ? &reservation->owner : &node->address);
     ok = ARRAY_PUSH(*pins, pin);
 
-    FOR_EACH (entry, node->advert.entries) {
+    FOR_EACH (entry, node->local_tc.entries) {
         pin.source = prefix_of_host(&entry->addr);
         if (!reservation->owner.family && entry->kind == ENTRY_ALIAS && pins->count < most)
             ok = ok && ARRAY_PUSH(*pins, pin);
     }
-    for (size_t i = 0; owner && i < owner->facts.count; i++) {
-        pin.source = prefix_of_host(&owner->facts.items[i].addr);
-        if (owner->facts.items[i].kind == ENTRY_ALIAS && pins->count < most)
+    for (size_t i = 0; owner && i < owner->tuples.count; i++) {
+        pin.source = prefix_of_host(&owner->tuples.items[i].addr);
+        if (owner->tuples.items[i].kind == ENTRY_ALIAS && pins->count < most)
             ok = ok && ARRAY_PUSH(*pins, pin);
     }
     return ok;
@@ -111,7 +111,7 @@ static bool add_pins(const struct olsr *node, const struct reservation *reservat
         place == reservation->hops)
         return true;
 
-    const struct peer *next = peer_find(node, &reservation->path[place]);
+    const struct originator *next = originator_find(node, &reservation->path[place]);
     const struct link *link = next && next->neighbor
                                   ? neighbor_merge_links(node, next->neighbor).best[CLASS_REALTIME]
                                   : NULL;
@@ -146,9 +146,10 @@ static void update_pins(struct olsr *node)
 
 static bool is_near(const struct olsr *node, const struct addr *addr)
 {
-    const struct peer *peer = peer_find(node, addr);
+    const struct originator *originator = originator_find(node, addr);
 
-    return !addr->family || addr_equal(addr, &node->address) || (peer && peer->neighbor);
+    return !addr->family || addr_equal(addr, &node->address) ||
+           (originator && originator->neighbor);
 }
 
 static void update_nearby(struct olsr *node)
@@ -161,7 +162,7 @@ static void update_nearby(struct olsr *node)
             nearby = nearby || is_near(node, &reservation->path[i]);
     }
     if (nearby != node->flows.nearby)
-        advert_trigger(node, nearby ? URGENCY_LOSS : URGENCY_QUALITY);
+        local_tc_trigger(node, nearby ? URGENCY_LOSS : URGENCY_QUALITY);
     node->flows.nearby = nearby;
 }
 
