@@ -2,7 +2,7 @@
 #ifndef QOLSR_WIRE_DIALECT_H
 #define QOLSR_WIRE_DIALECT_H
 
-#include "cursor.h"
+#include "qolsr/cursor.h"
 #include "qolsr/wire.h"
 
 #define QOLSR_WIRE_VERSION 1

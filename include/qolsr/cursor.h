@@ -1,8 +1,8 @@
 /*
  * Bounds-checked reading and writing in network order. An overrun sticks: check once, at the end.
  */
-#ifndef QOLSR_WIRE_CURSOR_H
-#define QOLSR_WIRE_CURSOR_H
+#ifndef QOLSR_CURSOR_H
+#define QOLSR_CURSOR_H
 
 #include "qolsr/addr.h"
 
