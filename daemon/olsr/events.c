@@ -1,5 +1,5 @@
 /* Puts changes to links and routes into words. */
-#include "engine.h"
+#include "node.h"
 
 static void report_link(struct olsr *node, const struct link *link, struct olsr_event event)
 {
@@ -32,7 +32,7 @@ void event_bandwidth(struct olsr *node, const struct link *link, uint32_t before
     snprintf(reason, sizeof(reason),
              "%u kbit/s when idle; other traffic takes %u %% here, %u %% there",
              link_goodput_kbps(link, FRAME_LARGE),
-             (PERMILLE - link->iface->airtime.routing_idle_permille) / 10U,
+             (PERMILLE - link->iface->medium.airtime.routing_idle_permille) / 10U,
              link->airtime.present ? (PERMILLE - link->airtime.routing_idle_permille) / 10U : 0);
     report_link(node, link,
                 (struct olsr_event){.kind = OLSR_LINK_BANDWIDTH,
@@ -54,7 +54,7 @@ void event_route(struct olsr *node, const struct olsr_route *before, const struc
         [CAUSE_LINK_DOWN] = {"the link to ", " went down"},
         [CAUSE_SETTINGS] = {"the settings, interfaces or addresses changed", ""},
     };
-    const struct blame *blame = &node->blame;
+    const struct blame *blame = &node->triggers.blame;
 
     if (!node->host.event)
         return;

@@ -1,8 +1,18 @@
 /* A node's life: creation, settings, interfaces and timers. */
-#include "engine.h"
+#include "node.h"
 
-/* The first TC waits this long for the neighbourhood to settle, which saves flooding several. */
-#define FIRST_TC_DELAY_MS 700
+static const struct extension *const extensions[] = {&gateway_extension, &flow_extension,
+                                                     &names_extension, NULL};
+
+static void (*const timer_handlers[TIMER_COUNT])(struct olsr *node) = {
+    [TIMER_LINKS] = links_run,           [TIMER_PROBE] = probe_run,
+    [TIMER_EXPIRY] = topology_expire,    [TIMER_RELAYS] = relays_select,
+    [TIMER_OFFER] = gateway_run,         [TIMER_TC_REPEAT] = local_tc_repeat,
+    [TIMER_TC_COMMIT] = local_tc_commit, [TIMER_ROUTES] = routes_run,
+    [TIMER_FLOWS] = flows_run,           [TIMER_SUMMARY] = summaries_run,
+    [TIMER_DISCOVERY] = discovery_run,   [TIMER_NAMES_ASK] = names_ask,
+    [TIMER_NAMES_TELL] = names_tell,
+};
 
 struct olsr *olsr_create(const struct olsr_settings *settings, const struct addr *address,
                          const struct olsr_host *host, uint64_t seed, time_ms now)
@@ -13,28 +23,22 @@ struct olsr *olsr_create(const struct olsr_settings *settings, const struct addr
         return NULL;
     node->address = *address;
     if (!settings_adopt(node, settings)) {
+        settings_free(node);
         free(node);
         return NULL;
     }
     node->host = *host;
-    node->now = node->started_at = node->changed_at = now;
+    node->extensions = extensions;
+    node->now = node->started_at = now;
     node->random = seed;
-    node->hash_key = random_next(&node->random);
-    node->sequence = (uint16_t)random_next(&node->random);
-    node->local_tc.ansn = (uint16_t)random_next(&node->random);
-    node->gateway.serial = (uint16_t)random_next(&node->random);
-    node->flows.serial = (uint16_t)random_next(&node->random);
-    node->gateway.uplink_up = true;
+    node->originators.hash_key = random_next(&node->random);
+    node->output.sequence = (uint16_t)random_next(&node->random);
+    for (enum timer timer = 0; timer < TIMER_COUNT; timer++)
+        timer_set(node, timer, TIME_NEVER);
 
-    node->links_at = node->relays_at = node->expiry_at = node->routes_at = TIME_NEVER;
-    node->names_ask_at = node->names_tell_at = node->sync.retry_at = TIME_NEVER;
-    node->gateway.offer_at = node->gateway.search_at = node->flows.review_at = TIME_NEVER;
-    node->local_tc.commit_at = node->local_tc.repeat_at = TIME_NEVER;
-    node->local_tc.hold_until = now + MIN(FIRST_TC_DELAY_MS, settings->hello_interval_ms);
-
-    local_tc_trigger(node, URGENCY_NEWS);
-    gateway_review(node);
-    names_note_own_change(node);
+    triggers_init(node);
+    local_tc_init(node);
+    EXTENSIONS_CALL(node, init, node);
     return node;
 }
 
@@ -45,46 +49,31 @@ static void forget_mesh(struct olsr *node)
         topology_forget(node, originator);
 }
 
-static void iface_free(struct olsr *node, struct iface *iface)
-{
-    node->ifaces[iface->id] = NULL;
-    free(iface->packet);
-    free(iface);
-}
-
 void olsr_destroy(struct olsr *node)
 {
     if (!node)
         return;
     node->host = (struct olsr_host){0};
     forget_mesh(node);
-    while (node->originators.count)
-        originator_remove(node, node->originators.items[0]);
-    FOR_EACH_IFACE (iface, node)
-        iface_free(node, iface);
-    free(node->originator_slots);
-    ARRAY_FREE(node->announce);
-    ARRAY_FREE(node->accept);
-    ARRAY_FREE(node->deny);
-    ARRAY_FREE(node->links);
-    ARRAY_FREE(node->neighbors);
-    ARRAY_FREE(node->originators);
+    EXTENSIONS_CALL(node, free, node);
+    links_free(node);
+    originators_free(node);
+    while (node->ifaces.count)
+        iface_free(node, node->ifaces.items[0]);
+    settings_free(node);
+    ARRAY_FREE(node->ifaces);
     ARRAY_FREE(node->local_tc.entries);
-    ARRAY_FREE(node->local_tc.broken);
     ARRAY_FREE(node->routes);
-    ARRAY_FREE(node->flows.own);
-    ARRAY_FREE(node->flows.reservations);
-    ARRAY_FREE(node->flows.pins);
-    ARRAY_FREE(node->merged);
+    ARRAY_FREE(node->tuples.merged);
     wire_message_free(&node->in);
-    wire_message_free(&node->out);
+    wire_message_free(&node->output.message);
     free(node);
 }
 
 void olsr_leave(struct olsr *node, time_ms now)
 {
     node->now = now;
-    flows_withdraw_all(node);
+    EXTENSIONS_CALL(node, leave, node);
     FOR_EACH_LINK (link, node)
         link_break(node, link);
     FOR_EACH_IFACE (iface, node)
@@ -94,11 +83,10 @@ void olsr_leave(struct olsr *node, time_ms now)
 /* Has everything that we say of ourselves looked at again. */
 static void reconsider(struct olsr *node)
 {
-    hello_trigger(node, NULL);
-    relays_invalidate(node);
-    local_tc_trigger(node, URGENCY_BANDWIDTH);
-    gateway_review(node);
-    node->surveyed = false;
+    trigger_hello(node, NULL);
+    trigger_relays(node);
+    trigger_tc(node, URGENCY_BANDWIDTH);
+    reach_invalidate(node);
     topology_changed(node, CAUSE_SETTINGS, NULL);
 }
 
@@ -110,43 +98,22 @@ void olsr_configure(struct olsr *node, const struct olsr_settings *settings, tim
     if (settings->dialect != old.dialect) {
         olsr_leave(node, now);
         forget_mesh(node);
-        node->local_tc.entries.count = 0;
     }
     if (!settings_adopt(node, settings)) {
         warn_refused(node, "the new settings");
         return;
     }
-    if (settings->bandwidth_change_percent != old.bandwidth_change_percent) {
-        FOR_EACH_LINK (link, node)
-            link->damper.anchor_kbps = 0;
-        node->gateway.damper.anchor_kbps = 0;
-    }
-    if (strcmp(node->settings.hostname, old.hostname) != 0 || settings->names != old.names ||
-        settings->dialect != old.dialect)
-        names_note_own_change(node);
-
-    /* The mesh holds our TC for as long as the old timers said. */
-    node->local_tc.stale |= settings->tc_interval_ms != old.tc_interval_ms ||
-                            settings->tc_validity_ms != old.tc_validity_ms ||
-                            settings->adaptive_timers != old.adaptive_timers;
-    if (node->gateway.offering)
-        schedule(&node->gateway.offer_at, now);
+    if (settings->bandwidth_change_percent != old.bandwidth_change_percent)
+        links_unsettle(node);
+    local_tc_configure(node, &old);
     reconsider(node);
+    EXTENSIONS_CALL(node, configure, node, &old);
 }
 
-bool is_own_address(const struct olsr *node, const struct addr *addr)
+static void addresses_changed(struct olsr *node, bool main_address)
 {
-    FOR_EACH_IFACE (iface, node)
-        if (addr_equal(&iface->info.addr, addr))
-            return true;
-    return addr_equal(&node->address, addr);
-}
-
-static void addresses_changed(struct olsr *node)
-{
-    FOR_EACH_ORIGINATOR (originator, node)
-        originator->own = is_own_address(node, &originator->addr);
-    node->names_dirty = true;
+    originators_mark_own(node);
+    EXTENSIONS_CALL(node, addresses_changed, node, main_address);
     reconsider(node);
 }
 
@@ -156,37 +123,22 @@ void olsr_set_address(struct olsr *node, const struct addr *address, time_ms now
     if (address->family != node->address.family || addr_equal(address, &node->address))
         return;
     node->address = *address;
-    node->local_tc.stale = true;
-    names_note_own_change(node);
-    addresses_changed(node);
-}
-
-static struct iface *iface_create(struct olsr *node, unsigned id)
-{
-    struct iface *iface = calloc(1, sizeof(*iface));
-
-    if (!iface)
-        return NULL;
-    iface->id = id;
-    iface->sample.source = PROBE_NONE;
-    iface->sequence = (uint16_t)random_next(&node->random);
-    iface->hello_at = iface->flush_at = TIME_NEVER;
-    node->ifaces[id] = iface;
-    node->iface_end = MAX(node->iface_end, id + 1);
-    return iface;
+    local_tc_outdate(node);
+    addresses_changed(node, true);
 }
 
 bool olsr_iface_up(struct olsr *node, unsigned id, const struct olsr_iface_info *info, time_ms now)
 {
+    struct iface *iface = iface_numbered(node, id);
+
     node->now = now;
     if (id >= OLSR_MAX_IFACES || info->addr.family != node->address.family)
         return false;
-
-    struct iface *iface = node->ifaces[id] ? node->ifaces[id] : iface_create(node, id);
-
+    if (!iface)
+        iface = iface_create(node, id);
     if (!iface)
         return false;
-    if (iface->info.mtu != info->mtu || !iface->packet) {
+    if (iface->info.mtu != info->mtu || !iface->output.packet) {
         output_flush(node, iface);
         if (!output_resize(iface, info->mtu, node->address.family)) {
             olsr_iface_down(node, id, now);
@@ -200,33 +152,51 @@ bool olsr_iface_up(struct olsr *node, unsigned id, const struct olsr_iface_info 
     if (moved) {
         links_remove(node, iface);
         iface_measure(node, iface);
-        addresses_changed(node);
+        addresses_changed(node, false);
     }
     return true;
 }
 
 void olsr_iface_down(struct olsr *node, unsigned id, time_ms now)
 {
+    struct iface *iface = iface_numbered(node, id);
+
     node->now = now;
-    if (!iface_numbered(node, id))
+    if (!iface)
         return;
-    links_remove(node, node->ifaces[id]);
-    iface_free(node, node->ifaces[id]);
-    addresses_changed(node);
+    links_remove(node, iface);
+    iface_free(node, iface);
+    addresses_changed(node, false);
+}
+
+void olsr_sample(struct olsr *node, unsigned id, const struct probe_sample *sample, time_ms now)
+{
+    struct iface *iface = iface_numbered(node, id);
+
+    node->now = now;
+    if (!iface)
+        return;
+    iface->medium.sample = *sample;
+    FOR_EACH_LINK (link, node) {
+        if (link->iface != iface)
+            continue;
+
+        struct probe_link before = link->radio;
+
+        link_ask_radio(node, link);
+        liveness_note_radio(node, link, &before);
+    }
+    probe_note_sample(node, iface);
+    iface_measure(node, iface);
+    EXTENSIONS_CALL(node, sampled, node, iface);
 }
 
 time_ms olsr_deadline(const struct olsr *node)
 {
-    const time_ms timers[] = {
-        node->links_at,          node->relays_at,          node->expiry_at,
-        node->routes_at,         node->local_tc.commit_at, node->local_tc.repeat_at,
-        node->names_ask_at,      node->names_tell_at,      node->gateway.offer_at,
-        node->gateway.search_at, node->flows.review_at,    node->sync.retry_at,
-    };
     time_ms deadline = TIME_NEVER;
 
-    for (size_t i = 0; i < ARRAY_SIZE(timers); i++)
-        schedule(&deadline, timers[i]);
+    for (enum timer timer = 0; timer < TIMER_COUNT; timer++)
+        schedule(&deadline, node->timers[timer]);
     FOR_EACH_IFACE (iface, node)
         schedule(&deadline, MIN(iface->hello_at, iface->flush_at));
     return MAX(deadline, node->now);
@@ -235,23 +205,9 @@ time_ms olsr_deadline(const struct olsr *node)
 void olsr_run(struct olsr *node, time_ms now)
 {
     node->now = now;
-    if (take_timer(node, &node->links_at))
-        links_run(node);
-    if (take_timer(node, &node->expiry_at))
-        topology_expire(node);
-    if (take_timer(node, &node->relays_at))
-        relays_select(node);
-    gateway_run(node);
-    local_tc_run(node);
-    if (take_timer(node, &node->routes_at))
-        routes_run(node);
-    if (take_timer(node, &node->flows.review_at))
-        reservations_run(node);
-    if (take_timer(node, &node->sync.retry_at))
-        summaries_run(node);
-    discovery_run(node);
-    names_run(node);
-
+    for (enum timer timer = 0; timer < TIMER_COUNT; timer++)
+        if (take_timer(node, &node->timers[timer]))
+            timer_handlers[timer](node);
     FOR_EACH_IFACE (iface, node) {
         if (iface->hello_at <= now)
             hello_send(node, iface);

@@ -1,5 +1,5 @@
 /* Takes packets apart, hands each message to its part of the engine, and floods. */
-#include "engine.h"
+#include "node.h"
 
 /* What we forward of one originator. Beyond it messages are still read. */
 #define FORWARD_GAP_MS 40
@@ -8,15 +8,6 @@
 /* Messages from before our restart may still be on their way for this long. */
 #define ECHO_HOLD_MS 5000
 #define ECHO_WINDOW  4096
-
-struct arrival {
-    struct iface *iface;
-    const struct addr *source;
-    struct link *link; /* NULL until a HELLO has made one */
-    uint16_t sequence;
-    struct wire_frame frame;
-    enum message_kind kind;
-};
 
 static void note_malformed(struct olsr *node, const struct arrival *arrival, const char *problem)
 {
@@ -46,7 +37,7 @@ static bool decode(struct olsr *node, const struct arrival *arrival, enum wire_v
     if (*verdict != WIRE_ACCEPT)
         return false;
     if (node->in.dialect == DIALECT_ANY)
-        return !speaks_qolsr(node) || node->in.kind == MESSAGE_GATEWAY;
+        return !node->profile->native || node->in.kind == MESSAGE_GATEWAY;
     if (node->in.dialect != node->settings.dialect && node->in.kind == MESSAGE_HELLO)
         note_other_dialect(node, arrival, node->in.dialect);
     return node->in.dialect == node->settings.dialect;
@@ -56,7 +47,7 @@ static bool decode(struct olsr *node, const struct arrival *arrival, enum wire_v
 static void receive_own(struct olsr *node, const struct arrival *arrival)
 {
     const struct wire_header *header = &arrival->frame.header;
-    uint16_t age = (uint16_t)(node->sequence - 1 - header->sequence);
+    uint16_t age = (uint16_t)(node->output.sequence - 1 - header->sequence);
 
     if (age >= MIN(node->counters.messages_originated, ECHO_WINDOW) &&
         node->now >= node->started_at + ECHO_HOLD_MS)
@@ -65,64 +56,117 @@ static void receive_own(struct olsr *node, const struct arrival *arrival)
                   addr_text(&header->originator).text, addr_text(arrival->source).text);
 }
 
-static void receive_hello(struct olsr *node, struct arrival *arrival)
-{
-    bool was_known = arrival->link != NULL;
+/* The handlers return whether the extensions are to see the message too. */
 
-    arrival->link = link_get(node, arrival->iface, arrival->source, &node->in.header.originator);
-    if (!arrival->link)
-        return;
-    if (!was_known || !arrival->link->loss.started)
-        loss_note_packet(node, arrival->link, arrival->sequence);
-    hello_receive(node, arrival->link, &node->in);
+static void count_packet(struct olsr *node, const struct arrival *arrival)
+{
+    if (loss_note_packet(node, arrival->link, arrival->sequence))
+        link_review(node, arrival->link);
 }
 
-static bool is_from_symmetric(const struct arrival *arrival)
+static bool handle_hello(struct olsr *node, struct arrival *arrival)
 {
-    return arrival->link && arrival->link->neighbor->symmetric;
+    const struct wire_message *hello = arrival->message;
+    struct link *link = link_get(node, arrival->iface, arrival->source, &hello->header.originator);
+
+    arrival->link = link;
+    if (!link)
+        return false;
+    if (!link->loss.started)
+        count_packet(node, arrival);
+
+    struct neighbor *neighbor = link->neighbor, before = *neighbor;
+    bool was_symmetric = link->status == LINK_SYMMETRIC && link->lists_us;
+
+    arrival->originator = neighbor->originator;
+    hello_receive(node, link, hello);
+    if (link->status != LINK_SYMMETRIC)
+        return true;
+    if (neighbor->mpr_selector != before.mpr_selector ||
+        neighbor->qmpr_selector != before.qmpr_selector ||
+        neighbor->relies_on_us != before.relies_on_us) {
+        local_tc_note_selection(node, &before, neighbor);
+        EXTENSIONS_CALL(node, selectors_changed, node);
+    }
+    summaries_compare(node, link, hello, !was_symmetric);
+    return true;
 }
 
-/* A message for the neighbours alone. */
-static void receive_local(struct olsr *node, struct arrival *arrival)
+static bool handle_topology(struct olsr *node, struct arrival *arrival)
 {
-    enum wire_verdict verdict;
+    return topology_receive(node, arrival->originator, arrival->message);
+}
 
-    if (!decode(node, arrival, &verdict))
-        return;
-    if (arrival->kind == MESSAGE_HELLO)
-        receive_hello(node, arrival);
-    else if (arrival->kind == MESSAGE_CHECK && arrival->link)
-        liveness_receive(node, arrival->link, &node->in);
-    else if (arrival->kind == MESSAGE_SUMMARY && is_from_symmetric(arrival))
-        summaries_receive(node, arrival->link, &node->in);
-    else if (arrival->kind == MESSAGE_COPY && is_from_symmetric(arrival))
-        summaries_receive_copy(node, &node->in);
-    else if (arrival->kind == MESSAGE_NAMES && is_from_symmetric(arrival))
-        names_receive(node, &node->in);
+static bool handle_check(struct olsr *node, struct arrival *arrival)
+{
+    liveness_receive(node, arrival->link, arrival->message);
+    return true;
+}
+
+static bool handle_probe(struct olsr *node, struct arrival *arrival)
+{
+    probe_receive(node, arrival->link, arrival->message);
+    return true;
+}
+
+static bool handle_summary(struct olsr *node, struct arrival *arrival)
+{
+    summaries_receive(node, arrival->link, arrival->message);
+    return true;
+}
+
+static bool handle_copy(struct olsr *node, struct arrival *arrival)
+{
+    arrival->originator = summaries_receive_copy(node, arrival->message);
+    return arrival->originator != NULL;
+}
+
+/* How far a kind of message goes, and whom we take it from. */
+enum scope {
+    FLOODED, /* from a symmetric neighbour (RFC 3626, 3.4.1); so are unknown types */
+    FROM_ANYONE,
+    FROM_LINK,
+    FROM_SYMMETRIC,
+};
+
+static const struct dispatch {
+    enum scope scope;
+    bool (*handle)(struct olsr *node, struct arrival *arrival); /* NULL: for extensions alone */
+} dispatch[MESSAGE_KINDS] = {
+    [MESSAGE_HELLO] = {FROM_ANYONE, handle_hello},
+    [MESSAGE_TC] = {FLOODED, handle_topology},
+    [MESSAGE_MID] = {FLOODED, handle_topology},
+    [MESSAGE_HNA] = {FLOODED, handle_topology},
+    [MESSAGE_CHECK] = {FROM_LINK, handle_check},
+    [MESSAGE_PROBE] = {FROM_LINK, handle_probe},
+    [MESSAGE_SUMMARY] = {FROM_SYMMETRIC, handle_summary},
+    [MESSAGE_COPY] = {FROM_SYMMETRIC, handle_copy},
+    [MESSAGE_NAMES] = {FROM_SYMMETRIC, NULL}, /* olsrd's are flooded */
+    [MESSAGE_GATEWAY] = {FLOODED, NULL},
+    [MESSAGE_GATEWAY_REQUEST] = {FLOODED, NULL},
+    [MESSAGE_FLOW] = {FLOODED, NULL},
+    [MESSAGE_CHANNELS] = {FLOODED, NULL},
+    [MESSAGE_PATH] = {FROM_SYMMETRIC, NULL},
+};
+
+static bool is_in_scope(const struct arrival *arrival, enum scope scope)
+{
+    return scope == FROM_ANYONE ||
+           (arrival->link && (scope == FROM_LINK || arrival->link->neighbor->symmetric));
 }
 
 /* Returns whether the message is ours to forward, MPR or not. */
-static bool process_flooded(struct olsr *node, struct originator *originator)
+static bool process(struct olsr *node, struct arrival *arrival)
 {
-    const struct wire_message *message = &node->in;
+    enum message_kind kind = arrival->message->kind;
+    bool forward = false;
 
-    switch (message->kind) {
-    case MESSAGE_NAMES:
-        names_learn(node, originator, message);
-        break;
-    case MESSAGE_GATEWAY:
-        gateway_receive(node, message);
-        break;
-    case MESSAGE_GATEWAY_REQUEST:
-        gateway_receive_request(node, message);
-        break;
-    case MESSAGE_FLOW:
-        return reservations_receive(node, message);
-    default:
-        topology_receive(node, originator, message);
-        break;
-    }
-    return false;
+    if (dispatch[kind].handle && !dispatch[kind].handle(node, arrival))
+        return false;
+    for (const struct extension *const *row = node->extensions; *row; row++)
+        if ((*row)->kinds & KIND(kind))
+            forward |= (*row)->receive(node, arrival);
+    return forward;
 }
 
 /*
@@ -136,19 +180,19 @@ static bool should_forward(const struct olsr *node, const struct arrival *arriva
            (sighting.first || arrival->iface->link_count < node->links.count);
 }
 
-static void receive_flooded(struct olsr *node, const struct arrival *arrival)
+static void receive_flooded(struct olsr *node, struct arrival *arrival)
 {
     const struct wire_header *header = &arrival->frame.header;
     struct originator *originator =
-        is_from_symmetric(arrival) ? originator_get(node, &header->originator) : NULL;
+        is_in_scope(arrival, FLOODED) ? originator_get(node, &header->originator) : NULL;
     enum wire_verdict verdict = WIRE_ACCEPT;
 
     if (!originator)
         return;
+    arrival->originator = originator;
 
     struct sighting sighting = duplicates_note(originator, header->sequence, node->now);
-    bool on_path =
-        sighting.first && decode(node, arrival, &verdict) && process_flooded(node, originator);
+    bool on_path = sighting.first && decode(node, arrival, &verdict) && process(node, arrival);
 
     if (verdict == WIRE_REJECT)
         sighting.window->forwarded |= sighting.bit;
@@ -162,20 +206,21 @@ static void receive_flooded(struct olsr *node, const struct arrival *arrival)
         warn_refused(node, "to forward over 25 messages a second for one node");
 
     /* Until all its nodes have pinned a path, a packet on it may be sent back. */
-    FOR_EACH_IFACE (iface, node)
-        if (on_path)
-            output_flush(node, iface);
+    if (on_path)
+        output_flush(node, NULL);
 }
 
 static void receive_message(struct olsr *node, struct arrival *arrival)
 {
     const struct wire_header *header = &arrival->frame.header;
     enum dialect dialect;
+    enum message_kind kind = wire_classify(header->type, &dialect);
+    enum scope scope =
+        kind == MESSAGE_NAMES && dialect != DIALECT_QOLSR ? FLOODED : dispatch[kind].scope;
+    enum wire_verdict verdict;
 
-    arrival->kind = wire_classify(header->type, &dialect);
-
-    /* olsrd reads a message whose TTL has run out, and so sends them; the RFC forbids it. */
-    if (header->ttl == 0 && !speaks_olsrd(node))
+    arrival->originator = NULL;
+    if (header->ttl == 0 && (!node->profile->reads_ttl_zero || header->type == WIRE_SIGNATURE_TYPE))
         return;
 
     if (header->type == WIRE_SIGNATURE_TYPE)
@@ -183,26 +228,24 @@ static void receive_message(struct olsr *node, struct arrival *arrival)
             node, WARNING_SIGNED,
             "key mismatch: %s on %s signs its packets, and authentication.key_file is not set here",
             addr_text(arrival->source).text, arrival->iface->info.name);
-    else if (arrival->kind != MESSAGE_COPY && is_own_address(node, &header->originator))
+    else if (kind != MESSAGE_COPY && is_own_address(node, &header->originator))
         receive_own(node, arrival);
-    else if (arrival->kind == MESSAGE_HELLO || arrival->kind == MESSAGE_CHECK ||
-             arrival->kind == MESSAGE_SUMMARY || arrival->kind == MESSAGE_COPY ||
-             (arrival->kind == MESSAGE_NAMES && dialect == DIALECT_QOLSR))
-        receive_local(node, arrival);
-    else
+    else if (scope == FLOODED)
         receive_flooded(node, arrival);
+    else if (decode(node, arrival, &verdict) && is_in_scope(arrival, scope))
+        process(node, arrival);
 }
 
 void olsr_receive(struct olsr *node, unsigned iface, const struct addr *source,
                   const uint8_t *packet, size_t size, time_ms now)
 {
+    struct arrival arrival = {
+        .iface = iface_numbered(node, iface), .source = source, .message = &node->in};
     struct wire_packet reader;
 
     node->now = now;
-    if (!iface_numbered(node, iface) || source->family != node->address.family)
+    if (!arrival.iface || source->family != node->address.family)
         return;
-
-    struct arrival arrival = {.iface = node->ifaces[iface], .source = source};
 
     if (wire_packet_open(&reader, node->address.family, packet, size)) {
         arrival.sequence = reader.sequence;
@@ -213,9 +256,9 @@ void olsr_receive(struct olsr *node, unsigned iface, const struct addr *source,
         node->counters.bytes_received += size;
     }
 
-    /* The packets of an authentication handshake have no sequence number. */
+    /* Unicast packets and those of an authentication handshake have no sequence number. */
     if (arrival.link && reader.rest_size && reader.rest[0] != WIRE_SIGNATURE_TYPE)
-        loss_note_packet(node, arrival.link, arrival.sequence);
+        count_packet(node, &arrival);
     while (wire_packet_next(&reader, &arrival.frame))
         receive_message(node, &arrival);
     if (reader.problem)

@@ -1,5 +1,5 @@
 /* The engine's defaults, and what follows from its settings. */
-#include "engine.h"
+#include "node.h"
 
 struct olsr_settings olsr_default_settings(void)
 {
@@ -43,17 +43,8 @@ static void derive_policies(struct olsr *node)
         .max_etx = (uint32_t)MIN((uint64_t)settings->max_etx_milli * ETX_ONE / 1000, UINT32_MAX),
     };
 
-    if (settings->dialect == DIALECT_RFC3626) {
-        best_effort->metric = METRIC_HOPS;
-        *realtime = *best_effort;
-    } else if (speaks_olsrd(node)) {
-        /*
-         * olsrd sends real-time packets along its ETX route, perhaps back to us. Its links have no
-         * bandwidth, so requiring one keeps real-time paths to relays that choose as we do.
-         */
-        best_effort->metric = METRIC_ETX;
-        realtime->min_width_kbps = MAX(realtime->min_width_kbps, 1);
-    }
+    if (node->profile->restrict_policies)
+        node->profile->restrict_policies(node->policies);
 }
 
 /* The list has room. FAMILY_NONE takes prefixes of either family. */
@@ -80,6 +71,7 @@ bool settings_adopt(struct olsr *node, const struct olsr_settings *settings)
     copy_prefixes(&node->deny, settings->deny, denied, FAMILY_NONE);
 
     node->settings = *settings;
+    node->profile = profile_of(settings->dialect);
     node->settings.announce = node->announce.items;
     node->settings.announce_count = node->announce.count;
     node->settings.accept = node->accept.items;
@@ -90,6 +82,13 @@ bool settings_adopt(struct olsr *node, const struct olsr_settings *settings)
         node->settings.hostname[0] = '\0';
     derive_policies(node);
     return true;
+}
+
+void settings_free(struct olsr *node)
+{
+    ARRAY_FREE(node->announce);
+    ARRAY_FREE(node->accept);
+    ARRAY_FREE(node->deny);
 }
 
 static bool is_listed(const prefix_list *list, const struct prefix *prefix)
@@ -113,4 +112,9 @@ uint32_t hello_validity_ms(const struct olsr *node)
 
     return settings->hello_validity_ms ? settings->hello_validity_ms
                                        : 3 * settings->hello_interval_ms;
+}
+
+enum gateway_mode gateway_mode(const struct olsr *node)
+{
+    return node->profile->native ? node->settings.gateway_mode : GATEWAY_PROACTIVE;
 }

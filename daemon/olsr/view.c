@@ -1,5 +1,5 @@
 /* A node's tables, as they are. */
-#include "engine.h"
+#include "node.h"
 
 struct olsr_status olsr_status(const struct olsr *node)
 {
@@ -9,7 +9,7 @@ struct olsr_status olsr_status(const struct olsr *node)
         .metrics = {node->policies[0].metric, node->policies[1].metric},
         .gateway = node->gateway.offering,
         .started_at = node->started_at,
-        .changed_at = node->changed_at,
+        .changed_at = node->triggers.changed_at,
         .counters = node->counters,
     };
 
@@ -25,10 +25,10 @@ void olsr_each_iface(const struct olsr *node,
         struct olsr_iface_view view = {
             .iface = iface->id,
             .info = &iface->info,
-            .sample = &iface->sample,
-            .idle_permille = iface->airtime.idle_permille,
-            .routing_idle_permille = iface->airtime.routing_idle_permille,
-            .capacity_kbps = iface->airtime.capacity_kbps,
+            .sample = &iface->medium.sample,
+            .idle_permille = iface->medium.airtime.idle_permille,
+            .routing_idle_permille = iface->medium.airtime.routing_idle_permille,
+            .capacity_kbps = iface->medium.airtime.capacity_kbps,
         };
 
         FOR_EACH_LINK (link, node)
@@ -56,8 +56,8 @@ void olsr_each_link(const struct olsr *node,
             .lq = link->lq,
             .nlq = symmetric ? link->nlq : 0,
             .etx = symmetric ? link_weight(node, link).etx : UINT32_MAX,
-            .source =
-                link_goodput_kbps(link, FRAME_LARGE) ? link->iface->sample.source : PROBE_NONE,
+            .source = link_goodput_kbps(link, FRAME_LARGE) ? link->iface->medium.sample.source
+                                                           : PROBE_NONE,
             .delay_us = delay_us(link),
             .radio = link->radio,
             .advertised_kbps = symmetric ? link->bandwidth_kbps : 0,
@@ -112,7 +112,7 @@ bool olsr_each_neighbor(const struct olsr *node,
 
 static bool is_wired(const struct olsr *node, struct wire_service service)
 {
-    return speaks_qolsr(node) && service.sharing != SHARING_RADIO;
+    return node->profile->airtime && service.sharing != SHARING_RADIO;
 }
 
 static void visit_edges(const struct olsr *node, const struct originator *from,
@@ -129,7 +129,7 @@ static void visit_edges(const struct olsr *node, const struct originator *from,
             .origin = origin,
             .lq = tuple->lq,
             .nlq = tuple->nlq,
-            .etx = dialect_etx(node, tuple->lq, tuple->nlq),
+            .etx = node->profile->etx(tuple->lq, tuple->nlq),
             .bandwidth_kbps = tuple->bandwidth_kbps,
             .delay_us = tuple->service.delay_tenths_ms * 100U,
             .wired = is_wired(node, tuple->service),
@@ -154,7 +154,7 @@ void olsr_each_edge(const struct olsr *node,
         visit_edges(node, neighbor->originator, neighbor_two_hop(neighbor), EDGE_HELLO, visit,
                     context);
     FOR_EACH_ORIGINATOR (originator, node)
-        if (originator->reachable || !is_adaptive(node) || !node->surveyed)
+        if (originator->reachable || !is_adaptive(node) || node->reach.state == REACH_MAY_GROW)
             visit_edges(node, originator, &originator->tuples, EDGE_TC, visit, context);
 }
 
@@ -177,7 +177,7 @@ void olsr_each_prefix(const struct olsr *node,
     FOR_EACH_ORIGINATOR (originator, node) {
         bool plain;
 
-        if (gateway_uplink_kbps(node, originator, &plain) && !plain && speaks_qolsr(node))
+        if (gateway_uplink_kbps(node, originator, &plain) && !plain && node->profile->native)
             visit(context, &originator->addr,
                   &(struct prefix){.addr.family = node->address.family});
         FOR_EACH (tuple, originator->tuples)

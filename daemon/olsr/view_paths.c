@@ -23,7 +23,7 @@ static bool visit_route(void *context, const struct olsr_route *route, const str
 
     struct olsr_route_view view = {
         .route = *route,
-        .iface_name = walk->spf->node->ifaces[route->iface]->info.name,
+        .iface_name = iface_numbered(walk->spf->node, route->iface)->info.name,
         .weight = qos_path_weight(&path->layout->graph, path->tree, step),
         .fallback = path->fallback,
         .path = walk->hops.items,

@@ -20,6 +20,9 @@ static const struct message_type {
     {226, MESSAGE_SUMMARY, DIALECT_QOLSR, true, qolsr_read_summary, qolsr_write_summary},
     {227, MESSAGE_COPY, DIALECT_QOLSR, true, qolsr_read_tc, qolsr_write_tc},
     {228, MESSAGE_FLOW, DIALECT_QOLSR, true, qolsr_read_flow, qolsr_write_flow},
+    {230, MESSAGE_CHANNELS, DIALECT_QOLSR, true, qolsr_read_channels, qolsr_write_channels},
+    {231, MESSAGE_PATH, DIALECT_QOLSR, true, qolsr_read_path, qolsr_write_path},
+    {232, MESSAGE_PROBE, DIALECT_QOLSR, true, qolsr_read_probe, qolsr_write_probe},
     {1, MESSAGE_HELLO, DIALECT_RFC3626, false, rfc_read_hello, rfc_write_hello},
     {2, MESSAGE_TC, DIALECT_RFC3626, false, rfc_read_tc, rfc_write_tc},
     {3, MESSAGE_MID, DIALECT_ANY, false, rfc_read_mid, rfc_write_mid},
@@ -39,8 +42,8 @@ const char *dialect_name(enum dialect dialect)
 const char *message_kind_name(enum message_kind kind)
 {
     static const char *const names[MESSAGE_KINDS] = {
-        "unknown", "HELLO",           "TC",    "MID",     "HNA",  "NAMES",
-        "GATEWAY", "GATEWAY_REQUEST", "CHECK", "SUMMARY", "COPY", "FLOW",
+        "unknown", "HELLO",   "TC",   "MID",  "HNA",      "NAMES", "GATEWAY", "GATEWAY_REQUEST",
+        "CHECK",   "SUMMARY", "COPY", "FLOW", "CHANNELS", "PATH",  "PROBE",
     };
 
     return names[kind];
@@ -271,4 +274,20 @@ void wire_seal_packet(uint8_t *packet, size_t size, uint16_t sequence)
 
     put_u16(&out, size);
     put_u16(&out, sequence);
+}
+
+size_t wire_unicast_header_size(enum family family)
+{
+    return WIRE_PACKET_HEADER_SIZE + header_size(family);
+}
+
+void wire_seal_unicast(uint8_t *packet, size_t size, enum family family)
+{
+    struct writer out = {packet, size, WIRE_PACKET_HEADER_SIZE, false};
+
+    memset(packet, 0, wire_unicast_header_size(family));
+    wire_seal_packet(packet, size, 0);
+    put_u8(&out, WIRE_SIGNATURE_TYPE);
+    put_u8(&out, 0);
+    put_u16(&out, header_size(family));
 }

@@ -158,36 +158,28 @@ static void write_load(struct writer *out, const struct wire_entry *entry)
     put_u8(out, entry->service.taken_percent);
 }
 
-#define MAX_COLUMN_WIDTH 4
-
 #define IN_HELLO   (1U << MESSAGE_HELLO)
 #define IN_TC      (1U << MESSAGE_TC | 1U << MESSAGE_COPY)
 #define IN_SUMMARY (1U << MESSAGE_SUMMARY)
 #define IN_CHECK   (1U << MESSAGE_CHECK)
+#define IN_LINKS   (IN_HELLO | IN_TC | 1U << MESSAGE_CHANNELS)
 #define IN_FLOW    (1U << MESSAGE_FLOW)
 
-static const struct column {
-    enum field_type type;
-    unsigned messages;
-    size_t width;
-    bool (*needed)(const struct wire_entry *entry); /* differs from the default; NULL: always */
-    void (*read)(struct reader *in, struct wire_entry *entry);
-    void (*write)(struct writer *out, const struct wire_entry *entry);
-} columns[] = {
+static const struct column columns[] = {
     {FIELD_STATUS, IN_HELLO, 1, NULL, read_status, write_status},
-    {FIELD_QUALITY, IN_HELLO | IN_TC, 2, has_quality, read_quality, write_quality},
-    {FIELD_BANDWIDTH, IN_HELLO | IN_TC, 2, NULL, read_bandwidth, write_bandwidth},
+    {FIELD_QUALITY, IN_LINKS, 2, has_quality, read_quality, write_quality},
+    {FIELD_BANDWIDTH, IN_LINKS, 2, NULL, read_bandwidth, write_bandwidth},
     {FIELD_REVERSE, IN_HELLO, 2, has_reverse, read_reverse, write_reverse},
     {FIELD_NEIGHBOR_USE, IN_HELLO, 4, has_neighbor_use, read_neighbor_use, write_neighbor_use},
     {FIELD_KIND, IN_TC, 2, has_kind, read_kind, write_kind},
     {FIELD_ANSN, IN_SUMMARY | IN_FLOW, 2, NULL, read_ansn, write_ansn},
     {FIELD_ECHO, IN_HELLO | IN_CHECK, 2, has_echo, read_echo, write_echo},
-    {FIELD_DELAY, IN_HELLO | IN_TC, 2, has_delay, read_delay, write_delay},
-    {FIELD_LOAD, IN_HELLO | IN_TC, 2, has_load, read_load, write_load},
+    {FIELD_DELAY, IN_LINKS, 2, has_delay, read_delay, write_delay},
+    {FIELD_LOAD, IN_LINKS, 2, has_load, read_load, write_load},
 };
 
-static const char *read_column(struct reader *in, struct wire_message *message,
-                               const struct column *column)
+const char *qolsr_read_column(struct reader *in, struct wire_message *message,
+                              const struct column *column)
 {
     bool shared = in->left == column->width;
 
@@ -201,11 +193,11 @@ static const char *read_column(struct reader *in, struct wire_message *message,
     return NULL;
 }
 
-const char *qolsr_read_column(struct reader *in, struct wire_message *message, unsigned type)
+const char *qolsr_read_shared_column(struct reader *in, struct wire_message *message, unsigned type)
 {
     for (size_t i = 0; i < ARRAY_SIZE(columns); i++)
         if (columns[i].type == type && columns[i].messages & 1U << message->kind)
-            return read_column(in, message, &columns[i]);
+            return qolsr_read_column(in, message, &columns[i]);
     return NULL;
 }
 
@@ -220,7 +212,7 @@ static bool same_value(const struct column *column, const struct wire_entry *a,
     return memcmp(bytes, bytes + column->width, column->width) == 0;
 }
 
-static void write_column(struct writer *out, const struct part *part, const struct column *column)
+void qolsr_write_column(struct writer *out, const struct part *part, const struct column *column)
 {
     bool needed = false, shared = true;
 
@@ -242,5 +234,5 @@ void qolsr_write_columns(struct writer *out, const struct part *part)
 {
     for (size_t i = 0; i < ARRAY_SIZE(columns); i++)
         if (columns[i].messages & 1U << part->message->kind)
-            write_column(out, part, &columns[i]);
+            qolsr_write_column(out, part, &columns[i]);
 }

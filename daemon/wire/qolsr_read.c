@@ -130,26 +130,28 @@ static const char *read_field(struct reader *in, struct wire_message *message, u
         break;
     default:
         message->abridged |= type >= FIELD_TYPES;
-        return qolsr_read_column(in, message, type);
+        return qolsr_read_shared_column(in, message, type);
     }
     return NULL;
 }
 
-const char *qolsr_read_fields(struct reader *in, struct wire_message *message)
+const char *qolsr_read_fields_with(struct reader *in, struct wire_message *message,
+                                   read_own_field *read_own)
 {
-    uint32_t seen = 0;
+    uint64_t seen = 0;
 
     while (in->left) {
         unsigned type = get_u8(in);
+        bool own = read_own && type >= FIELD_OWN_FIRST && type <= FIELD_OWN_LAST;
 
         if (type == FIELD_PADDING)
             continue;
 
         /* Were fields to repeat at will, a small message could cost a pass per byte. */
-        if (type < FIELD_TYPES && type != FIELD_HANDOVER) {
-            if (seen & 1U << type)
+        if (own || (type < FIELD_TYPES && type != FIELD_HANDOVER)) {
+            if (seen & UINT64_C(1) << type)
                 return "a field is repeated";
-            seen |= 1U << type;
+            seen |= UINT64_C(1) << type;
         }
 
         size_t length = get_u8(in);
@@ -158,12 +160,17 @@ const char *qolsr_read_fields(struct reader *in, struct wire_message *message)
             length = (length - LONG_LENGTH) << 8 | get_u8(in);
 
         struct reader value = get_part(in, length);
-        const char *problem = read_field(&value, message, type);
+        const char *problem = (own ? read_own : read_field)(&value, message, type);
 
         if (problem || value.overrun)
             return problem ? problem : "a field is too short for its type";
     }
     return NULL;
+}
+
+const char *qolsr_read_fields(struct reader *in, struct wire_message *message)
+{
+    return qolsr_read_fields_with(in, message, NULL);
 }
 
 const char *qolsr_read_hello(struct reader *in, struct wire_message *message)
@@ -185,28 +192,6 @@ const char *qolsr_read_summary(struct reader *in, struct wire_message *message)
 {
     message->target = get_addr(in, message->header.originator.family);
     message_cover_all(message);
-    return qolsr_read_fields(in, message);
-}
-
-const char *qolsr_read_flow(struct reader *in, struct wire_message *message)
-{
-    enum family family = message->header.originator.family;
-    struct wire_flow *flow = &message->flow;
-
-    flow->serial = get_u16(in);
-    flow->rate_kbps = get_bandwidth(in);
-    flow->radio_kbps = get_bandwidth(in);
-    flow->destination = get_addr(in, family);
-
-    unsigned length = get_u8(in);
-
-    if (length != OWN_ADDRESSES) {
-        struct addr source = get_addr(in, family);
-
-        if (length > 8 * family_size(family))
-            return "a flow's source prefix is longer than an address";
-        flow->source = prefix_around(&source, length);
-    }
     return qolsr_read_fields(in, message);
 }
 

@@ -57,7 +57,7 @@ static void write_range(struct writer *out, const struct part *part)
 }
 
 /* The fields of a sorted list that may be one part of several. */
-static void write_links(struct writer *out, const struct part *part)
+void qolsr_write_entries(struct writer *out, const struct part *part)
 {
     const char *name = part->message->name;
 
@@ -121,7 +121,7 @@ void qolsr_write_hello(struct writer *out, const struct part *part)
 
     put_time(out, message->interval_ms);
     put_u8(out, message->willingness);
-    write_links(out, part);
+    qolsr_write_entries(out, part);
     if (message->airtime.present)
         write_airtime(out, &message->airtime);
     if (message->policy.present)
@@ -138,7 +138,7 @@ void qolsr_write_hello(struct writer *out, const struct part *part)
 void qolsr_write_tc(struct writer *out, const struct part *part)
 {
     put_u16(out, part->message->ansn);
-    write_links(out, part);
+    qolsr_write_entries(out, part);
     if (part->message->kind == MESSAGE_COPY) {
         begin_field(out, FIELD_COPY, 3);
         put_u16(out, MIN(part->message->header.validity_ms / 1000, UINT16_MAX));
@@ -149,27 +149,13 @@ void qolsr_write_tc(struct writer *out, const struct part *part)
 void qolsr_write_summary(struct writer *out, const struct part *part)
 {
     put_addr(out, &part->message->target);
-    write_links(out, part);
+    qolsr_write_entries(out, part);
 }
 
 void qolsr_write_list(struct writer *out, const struct part *part)
 {
     put_u8(out, part->message->query ? FLAG_QUERY : 0);
-    write_links(out, part);
-}
-
-void qolsr_write_flow(struct writer *out, const struct part *part)
-{
-    const struct wire_flow *flow = &part->message->flow;
-
-    put_u16(out, flow->serial);
-    put_bandwidth(out, flow->rate_kbps);
-    put_bandwidth(out, flow->radio_kbps);
-    put_addr(out, &flow->destination);
-    put_u8(out, flow->source.addr.family ? flow->source.length : OWN_ADDRESSES);
-    if (flow->source.addr.family)
-        put_addr(out, &flow->source.addr);
-    write_links(out, part);
+    qolsr_write_entries(out, part);
 }
 
 void qolsr_write_gateway(struct writer *out, const struct part *part)

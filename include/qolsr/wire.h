@@ -4,6 +4,8 @@
 
 #include "qolsr/addr.h"
 #include "qolsr/name.h"
+#include "qolsr/wire_flow.h"
+#include "qolsr/wire_probe.h"
 
 #define OLSR_PORT               698
 #define OLSR_IPV6_GROUP         "ff02::6d"
@@ -36,6 +38,9 @@ enum message_kind {
     MESSAGE_SUMMARY, /* the ANSN of each TC that the sender holds */
     MESSAGE_COPY,    /* another node's TC, from the sender's memory */
     MESSAGE_FLOW,
+    MESSAGE_CHANNELS,
+    MESSAGE_PATH,
+    MESSAGE_PROBE,
     MESSAGE_KINDS,
 };
 
@@ -108,6 +113,8 @@ struct wire_entry {
     /* TC and NAMES. Not terminated. After decoding it points into the packet, and is valid. */
     const char *name;
     uint8_t name_length;
+
+    struct wire_hop hop;
 };
 
 /* Orders entries by address, kind and prefix length; for qsort(). */
@@ -144,14 +151,6 @@ struct wire_gateway {
 
 #define WIRE_MAX_HANDOVERS 3
 
-struct wire_flow {
-    struct addr destination;
-    struct prefix source; /* FAMILY_NONE: the originator's own addresses */
-    uint16_t serial;
-    uint32_t rate_kbps; /* 0 withdraws the flow */
-    uint32_t radio_kbps;
-};
-
 /*
  * The one form to which all dialects decode. Start from all zeroes; one can be decoded into again.
  */
@@ -186,6 +185,10 @@ struct wire_message {
     struct addr target; /* SUMMARY: the neighbour that is to answer */
     bool abridged;      /* it had fields that we, or the maker of this COPY, do not know */
     bool query;         /* NAMES and CHECK: asks, rather than answers */
+
+    struct wire_channels channels;
+    struct wire_path path;
+    struct wire_probe probe;
 };
 
 void wire_message_free(struct wire_message *message);
@@ -244,6 +247,14 @@ void wire_forward(const struct wire_frame *frame, uint8_t *buffer);
 
 /* Fills in the header at the start of a packet of that size. */
 void wire_seal_packet(uint8_t *packet, size_t size, uint16_t sequence);
+
+/*
+ * The same for a packet that goes to one neighbour, and so has no place in the sequence by which
+ * all of them count their losses. Its header ends in an empty SIGNATURE with a TTL of 0: every
+ * release skips that message, and leaves a packet that starts with it out of the count.
+ */
+size_t wire_unicast_header_size(enum family family);
+void wire_seal_unicast(uint8_t *packet, size_t size, enum family family);
 
 /* A bandwidth as it arrives: cut to four significant digits. */
 uint32_t wire_round_bandwidth(uint32_t kbps);

@@ -85,17 +85,6 @@ bool olsr_each_name(const struct olsr *node,
     return ok;
 }
 
-const char *olsr_name_of(const struct olsr *node, const struct addr *address)
-{
-    if (is_own_address(node, address))
-        return node->settings.hostname;
-
-    struct originator *originator = originator_find(node, address);
-    const char *name = originator ? originator_main(originator)->name.text : NULL;
-
-    return name ? name : "";
-}
-
 struct lookup {
     const char *name;
     struct addr *address;
@@ -123,9 +112,9 @@ void names_report_conflicts(struct olsr *node)
 {
     claim_list claims = {0};
 
-    if (node->names_unchecked && list_claims(node, NULL, &claims)) {
-        node->names_unchecked = false;
-        for (size_t i = 1; i < claims.count && !node->names_unchecked; i++) {
+    if (node->names.unchecked && list_claims(node, NULL, &claims)) {
+        node->names.unchecked = false;
+        for (size_t i = 1; i < claims.count && !node->names.unchecked; i++) {
             const struct claim *holder = &claims.items[i - 1], *loser = &claims.items[i];
 
             if (strcmp(holder->name, loser->name) != 0)
@@ -134,7 +123,7 @@ void names_report_conflicts(struct olsr *node)
                       "name conflict: %s and %s are both called \"%s\"; the first keeps the name",
                       addr_text(holder->address).text, addr_text(loser->address).text,
                       holder->name);
-            node->names_unchecked = true; /* so that the warning lasts as long as the conflict */
+            node->names.unchecked = true; /* so that the warning lasts as long as the conflict */
         }
     }
     ARRAY_FREE(claims);

@@ -1,5 +1,5 @@
 /* Finding a gateway on demand, and telling the next hop which one we mean. */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/route/spf.h"
 
 #define WANTED_HOLD_MS 10000
 
@@ -17,7 +17,7 @@ static const struct ring {
 static const struct offer *chosen_offer(const struct olsr *node, enum traffic_class traffic)
 {
     const struct originator *originator =
-        originator_find(node, &node->gateway.choices[traffic].gateway);
+        originator_find(node, &node->discovery.choices[traffic].gateway);
 
     return originator && originator->offer.expires_at > node->now && originator->offer.uplink_kbps
                ? &originator->offer
@@ -26,12 +26,12 @@ static const struct offer *chosen_offer(const struct olsr *node, enum traffic_cl
 
 static bool is_routed(const struct olsr *node)
 {
-    return node->gateway.offering || node->gateway.choices[CLASS_BEST_EFFORT].gateway.family;
+    return node->gateway.offering || node->discovery.choices[CLASS_BEST_EFFORT].gateway.family;
 }
 
 static bool needs_search(const struct olsr *node)
 {
-    if (gateway_mode(node) == GATEWAY_PROACTIVE || node->gateway.wanted_until <= node->now)
+    if (gateway_mode(node) == GATEWAY_PROACTIVE || node->discovery.wanted_until <= node->now)
         return false;
     for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
         const struct offer *offer = chosen_offer(node, traffic);
@@ -44,20 +44,20 @@ static bool needs_search(const struct olsr *node)
 
 static void search_if_needed(struct olsr *node)
 {
-    struct gateway_state *gateway = &node->gateway;
+    struct discovery *discovery = &node->discovery;
 
-    if (gateway->searching || gateway->backing_off || !needs_search(node))
+    if (discovery->state != SEARCH_IDLE || !needs_search(node))
         return;
-    gateway->searching = true;
-    gateway->answered = gateway->widened = false;
-    gateway->ring = 0;
-    gateway->search_at = node->now;
+    discovery->state = SEARCH_RINGS;
+    discovery->answered = false;
+    discovery->ring = 0;
+    timer_set(node, TIMER_DISCOVERY, node->now);
 }
 
 void olsr_want_internet(struct olsr *node, time_ms now)
 {
     node->now = now;
-    node->gateway.wanted_until = now + WANTED_HOLD_MS;
+    node->discovery.wanted_until = now + WANTED_HOLD_MS;
     search_if_needed(node);
 }
 
@@ -65,48 +65,48 @@ enum internet_state olsr_internet_state(const struct olsr *node)
 {
     if (is_routed(node))
         return INTERNET_ROUTED;
-    if (node->gateway.searching)
+    if (node->discovery.state == SEARCH_RINGS || node->discovery.state == SEARCH_LAST_RING)
         return INTERNET_SEARCHING;
-    return gateway_mode(node) == GATEWAY_PROACTIVE || node->gateway.backing_off ? INTERNET_NONE
-                                                                                : INTERNET_UNKNOWN;
+    return gateway_mode(node) == GATEWAY_PROACTIVE || node->discovery.state == SEARCH_BACKOFF
+               ? INTERNET_NONE
+               : INTERNET_UNKNOWN;
 }
 
 static void end_search(struct olsr *node)
 {
-    struct gateway_state *gateway = &node->gateway;
+    struct discovery *discovery = &node->discovery;
 
-    gateway->searching = false;
-    if (gateway->answered && is_routed(node)) {
-        gateway->backoff_ms = 0;
+    discovery->state = SEARCH_IDLE;
+    if (discovery->answered && is_routed(node)) {
+        discovery->backoff_ms = 0;
         return;
     }
-    gateway->backoff_ms = MIN(MAX(2 * gateway->backoff_ms, MIN_BACKOFF_MS), MAX_BACKOFF_MS);
-    gateway->backing_off = true;
-    gateway->search_at = after_interval(node, gateway->backoff_ms);
+    discovery->backoff_ms = MIN(MAX(2 * discovery->backoff_ms, MIN_BACKOFF_MS), MAX_BACKOFF_MS);
+    discovery->state = SEARCH_BACKOFF;
+    timer_set(node, TIMER_DISCOVERY, after_interval(node, discovery->backoff_ms));
 }
 
 void discovery_run(struct olsr *node)
 {
-    struct gateway_state *gateway = &node->gateway;
+    struct discovery *discovery = &node->discovery;
 
-    if (!take_timer(node, &gateway->search_at))
-        return;
-    if (gateway->backing_off) {
-        gateway->backing_off = false;
+    if (discovery->state == SEARCH_BACKOFF) {
+        discovery->state = SEARCH_IDLE;
         search_if_needed(node);
         return;
     }
-    if (gateway->widened || gateway->ring == ARRAY_SIZE(rings) ||
+    if (discovery->state == SEARCH_LAST_RING || discovery->ring == ARRAY_SIZE(rings) ||
         gateway_mode(node) == GATEWAY_PROACTIVE) {
         end_search(node);
         return;
     }
 
     /* The nearest gateway need not be the best, so the search goes one ring beyond it. */
-    gateway->widened = gateway->answered && is_routed(node);
-    output_begin(node, MESSAGE_GATEWAY_REQUEST, rings[gateway->ring].ttl, 0);
+    if (discovery->answered && is_routed(node))
+        discovery->state = SEARCH_LAST_RING;
+    output_begin(node, MESSAGE_GATEWAY_REQUEST, rings[discovery->ring].ttl, 0);
     output_send(node, NULL);
-    gateway->search_at = node->now + rings[gateway->ring++].wait_ms;
+    timer_set(node, TIMER_DISCOVERY, node->now + rings[discovery->ring++].wait_ms);
 }
 
 static bool same_choice(const struct gateway_choice *a, const struct gateway_choice *b)
@@ -115,10 +115,10 @@ static bool same_choice(const struct gateway_choice *a, const struct gateway_cho
            a->uplink_kbps == b->uplink_kbps;
 }
 
-void discovery_note_choices(struct olsr *node, const struct gateway_choice choices[CLASS_COUNT])
+static void note_choices(struct olsr *node, const struct gateway_choice choices[CLASS_COUNT])
 {
     for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
-        struct gateway_choice *choice = &node->gateway.choices[traffic];
+        struct gateway_choice *choice = &node->discovery.choices[traffic];
 
         if (same_choice(choice, &choices[traffic]))
             continue;
@@ -132,9 +132,39 @@ void discovery_note_choices(struct olsr *node, const struct gateway_choice choic
         const struct offer *offer = chosen_offer(node, traffic);
 
         if (offer && !offer->mesh_wide)
-            hello_trigger(node, NULL);
+            trigger_hello(node, NULL);
     }
     search_if_needed(node);
+}
+
+void discovery_routed(struct olsr *node, const struct spf *spf, bool destinations_changed)
+{
+    struct gateway_choice choices[CLASS_COUNT] = {0};
+
+    (void)destinations_changed;
+    for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
+        struct spf_path path = spf_path_out(spf, traffic);
+        const struct originator *gateway = path_gateway(spf, &path);
+
+        if (gateway)
+            choices[traffic] = (struct gateway_choice){
+                gateway->addr, path_link(spf, &path)->neighbor->originator->addr,
+                gateway_uplink_kbps(node, gateway, NULL)};
+    }
+    note_choices(node, choices);
+}
+
+void discovery_note_answer(struct olsr *node)
+{
+    node->discovery.answered = true;
+}
+
+void discovery_correct(struct olsr *node, const struct addr *neighbor, const struct addr *gateway)
+{
+    node->discovery.correct_until = node->now + node->settings.hello_interval_ms;
+    node->discovery.correct_to = *neighbor;
+    node->discovery.correct_about = *gateway;
+    trigger_hello(node, NULL);
 }
 
 static void hand_over(const struct olsr *node, struct wire_message *hello,
@@ -156,18 +186,22 @@ static void hand_over(const struct olsr *node, struct wire_message *hello,
  * Where offers reach only part of the mesh, a next hop that knew other gateways than ours could
  * send the packet back. Once it knows ours too, its choice is at least as good, and cannot loop.
  */
-void discovery_add_handovers(const struct olsr *node, struct wire_message *hello)
+void discovery_amend(struct olsr *node, struct wire_message *hello, bool in_full)
 {
-    const struct gateway_state *gateway = &node->gateway;
+    const struct discovery *discovery = &node->discovery;
+
+    (void)in_full;
+    if (hello->kind != MESSAGE_HELLO)
+        return;
 
     for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
-        const struct gateway_choice *choice = &gateway->choices[traffic];
+        const struct gateway_choice *choice = &discovery->choices[traffic];
         const struct offer *offer = chosen_offer(node, traffic);
 
         if (offer && !offer->mesh_wide && !addr_equal(&choice->gateway, &choice->next_hop) &&
-            !(traffic && same_choice(choice, &gateway->choices[0])))
+            !(traffic && same_choice(choice, &discovery->choices[0])))
             hand_over(node, hello, &choice->gateway, &choice->next_hop);
     }
-    if (gateway->correct_until > node->now)
-        hand_over(node, hello, &gateway->correct_about, &gateway->correct_to);
+    if (discovery->correct_until > node->now)
+        hand_over(node, hello, &discovery->correct_about, &discovery->correct_to);
 }

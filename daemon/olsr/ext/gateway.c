@@ -1,5 +1,5 @@
 /* Offering our uplink to the mesh, and holding other gateways' offers. */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 /* How long an answer to a request lasts, and the gateway keeps those who asked up to date. */
 #define LEASE_MS 60000
@@ -17,17 +17,12 @@
 /* An offer this few serials old was overtaken; an older one comes from a restart. */
 #define SERIAL_WINDOW 16
 
-enum gateway_mode gateway_mode(const struct olsr *node)
-{
-    return speaks_qolsr(node) ? node->settings.gateway_mode : GATEWAY_PROACTIVE;
-}
-
 static void offer_soon(struct olsr *node)
 {
     struct gateway_state *gateway = &node->gateway;
     time_ms allowed_at = rate_next(&gateway->rate, OFFER_GAP_MS, OFFER_BURST);
 
-    schedule(&gateway->offer_at, MAX(MAX(allowed_at, node->now), node->local_tc.hold_until));
+    timer_arm(node, TIMER_OFFER, MAX(MAX(allowed_at, node->now), node->triggers.quiet_until));
 }
 
 static uint32_t own_uplink_kbps(const struct olsr *node)
@@ -36,7 +31,7 @@ static uint32_t own_uplink_kbps(const struct olsr *node)
                                      : node->settings.default_bandwidth_kbps;
 }
 
-void gateway_review(struct olsr *node)
+static void gateway_review(struct olsr *node)
 {
     struct gateway_state *gateway = &node->gateway;
     bool able = false;
@@ -47,7 +42,7 @@ void gateway_review(struct olsr *node)
     bool offering = able && gateway->trusted_at <= node->now;
 
     if (able && !offering)
-        schedule(&gateway->offer_at, gateway->trusted_at);
+        timer_arm(node, TIMER_OFFER, gateway->trusted_at);
     if (offering != gateway->offering) {
         if (offering || gateway->ever_offered)
             log_printf(&node->host.log, LEVEL_INFO, "%s the uplink",
@@ -55,8 +50,8 @@ void gateway_review(struct olsr *node)
         gateway->offering = offering;
         gateway->withdrawals = offering ? 0 : WITHDRAWALS; /* of an earlier run's offer, too */
         offer_soon(node);
-        local_tc_trigger(node, URGENCY_LOSS);
-        routes_invalidate(node, CAUSE_GATEWAY, &node->address);
+        trigger_tc(node, URGENCY_LOSS);
+        trigger_routes(node, CAUSE_GATEWAY, &node->address);
     } else if (offering && qos_bandwidth_moved(&gateway->damper, own_uplink_kbps(node),
                                                node->settings.bandwidth_change_percent)) {
         offer_soon(node);
@@ -113,7 +108,7 @@ static void send_offer(struct olsr *node)
 
     gateway->news_for_lease = false;
     gateway->ever_offered |= gateway->offering;
-    if (!ttl || node->settings.dialect == DIALECT_RFC3626)
+    if (!ttl || !node->profile->bandwidth)
         return;
     message->gateways[message->gateway_count++] = (struct wire_gateway){
         .serial = ++gateway->serial,
@@ -128,27 +123,25 @@ void gateway_run(struct olsr *node)
 {
     struct gateway_state *gateway = &node->gateway;
 
-    if (gateway->offer_at > node->now)
-        return;
     gateway_review(node);
-    gateway->offer_at = TIME_NEVER;
+    timer_set(node, TIMER_OFFER, TIME_NEVER);
 
     if (gateway->offering) {
         gateway->news_for_lease |=
             gateway->failed_at && node->now - gateway->trusted_at < OFFER_GAP_MS;
         send_offer(node);
         if (gateway_mode(node) != GATEWAY_REACTIVE)
-            gateway->offer_at = after_interval(node, node->settings.gateway_interval_ms);
+            timer_set(node, TIMER_OFFER, after_interval(node, node->settings.gateway_interval_ms));
     } else if (gateway->withdrawals) {
         send_offer(node);
         if (--gateway->withdrawals)
-            gateway->offer_at = node->now + WITHDRAWAL_GAP_MS;
+            timer_set(node, TIMER_OFFER, node->now + WITHDRAWAL_GAP_MS);
     }
     if (!gateway->offering)
         gateway_review(node); /* for the timer of an uplink on probation */
 }
 
-void gateway_receive_request(struct olsr *node, const struct wire_message *message)
+static void receive_request(struct olsr *node, const struct wire_message *message)
 {
     struct gateway_state *gateway = &node->gateway;
 
@@ -181,17 +174,11 @@ static void take_offer(struct olsr *node, const struct wire_gateway *offer, bool
         !is_news(&originator->offer, offer, flooded))
         return;
 
-    uint32_t before_kbps = gateway_uplink_kbps(node, originator, NULL);
-
-    originator->offer = (struct offer){node->now + offer->validity_ms, offer->uplink_kbps,
-                                       offer->serial, offer->mesh_wide};
-    schedule(&node->expiry_at, originator->offer.expires_at);
-    node->gateway.answered |= offer->uplink_kbps != 0;
-    if (gateway_uplink_kbps(node, originator, NULL) == before_kbps)
-        return;
-    routes_invalidate(node, CAUSE_GATEWAY, &originator->addr);
-    if (originator->neighbor)
-        relays_invalidate(node);
+    topology_set_offer(node, originator,
+                       (struct offer){node->now + offer->validity_ms, offer->uplink_kbps,
+                                      offer->serial, offer->mesh_wide});
+    if (offer->uplink_kbps)
+        discovery_note_answer(node);
 }
 
 /* A neighbour that missed a change would go on sending to us what we send back. */
@@ -204,13 +191,10 @@ static void correct_if_outdated(struct olsr *node, const struct wire_gateway *of
         !sequence_after(originator->offer.serial, offer->serial) ||
         originator->offer.uplink_kbps == offer->uplink_kbps)
         return;
-    node->gateway.correct_until = node->now + node->settings.hello_interval_ms;
-    node->gateway.correct_to = *neighbor;
-    node->gateway.correct_about = offer->gateway;
-    hello_trigger(node, NULL);
+    discovery_correct(node, neighbor, &offer->gateway);
 }
 
-void gateway_receive(struct olsr *node, const struct wire_message *message)
+static void receive_offers(struct olsr *node, const struct wire_message *message)
 {
     bool flooded = message->kind == MESSAGE_GATEWAY;
 
@@ -225,19 +209,38 @@ void gateway_receive(struct olsr *node, const struct wire_message *message)
     }
 }
 
-uint32_t gateway_uplink_kbps(const struct olsr *node, const struct originator *originator,
-                             bool *plain)
+static bool receive(struct olsr *node, const struct arrival *arrival)
 {
-    /* A default route sorts first. */
-    const struct tuple *first = originator->tuples.count ? &originator->tuples.items[0] : NULL;
-    bool announced = first && first->kind == ENTRY_PREFIX && first->prefix_length == 0;
-    uint32_t offered_kbps = originator->offer.expires_at ? originator->offer.uplink_kbps : 0;
+    const struct wire_message *message = arrival->message;
 
-    if (plain)
-        *plain = !offered_kbps;
-
-    /* Beside olsrd, HNA alone says who is a gateway, so that every node agrees. */
-    if (!announced)
-        return speaks_qolsr(node) ? offered_kbps : 0;
-    return offered_kbps ? offered_kbps : MAX(node->settings.default_bandwidth_kbps, 1);
+    if (message->kind == MESSAGE_GATEWAY_REQUEST)
+        receive_request(node, message);
+    else if (message->kind == MESSAGE_GATEWAY || arrival->link->status == LINK_SYMMETRIC)
+        receive_offers(node, message);
+    return false;
 }
+
+static void init(struct olsr *node)
+{
+    node->gateway.serial = (uint16_t)random_next(&node->random);
+    node->gateway.uplink_up = true;
+    gateway_review(node);
+}
+
+static void configure(struct olsr *node, const struct olsr_settings *old)
+{
+    if (node->settings.bandwidth_change_percent != old->bandwidth_change_percent)
+        node->gateway.damper.anchor_kbps = 0;
+    if (node->gateway.offering)
+        timer_arm(node, TIMER_OFFER, node->now);
+    gateway_review(node);
+}
+
+const struct extension gateway_extension = {
+    .init = init,
+    .configure = configure,
+    .kinds = KIND(MESSAGE_GATEWAY) | KIND(MESSAGE_GATEWAY_REQUEST) | KIND(MESSAGE_HELLO),
+    .receive = receive,
+    .amend = discovery_amend,
+    .routed = discovery_routed,
+};

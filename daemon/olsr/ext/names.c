@@ -3,9 +3,12 @@
  * floods the name once, in the TC that brings the route. Whoever missed that asks its neighbours.
  * Beside olsrd, each node floods its own name from time to time instead.
  */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 #define REFRESH_MS 300000
+
+/* Besides those that greet a newcomer, one HELLO in so many carries our name. */
+#define NAME_ODDS 64
 
 #define FIRST_ASK_MS     400
 #define MAX_ASK_GAP_MS   60000
@@ -17,11 +20,11 @@
 
 static void schedule_telling(struct olsr *node)
 {
-    uint32_t gap_ms = speaks_qolsr(node) ? ANSWER_JITTER_MS : node->settings.trigger_interval_ms;
+    uint32_t gap_ms = node->profile->native ? ANSWER_JITTER_MS : node->settings.trigger_interval_ms;
 
-    if (node->names_tell_at - node->now > ANSWER_JITTER_MS + (time_ms)gap_ms)
-        schedule(&node->names_tell_at,
-                 soon(node, ANSWER_JITTER_MS) + MAX(node->name_rate.paid_at - node->now, 0));
+    if (node->timers[TIMER_NAMES_TELL] - node->now > ANSWER_JITTER_MS + (time_ms)gap_ms)
+        timer_arm(node, TIMER_NAMES_TELL,
+                  soon(node, ANSWER_JITTER_MS) + MAX(node->names.rate.paid_at - node->now, 0));
 }
 
 static bool is_called(const struct originator_name *name, const char *text, size_t length)
@@ -32,9 +35,18 @@ static bool is_called(const struct originator_name *name, const char *text, size
 /* The host hears of names after the routes that go with them. */
 static void note_change(struct olsr *node)
 {
-    node->names_dirty = node->names_unchecked = true;
+    node->names.dirty = node->names.unchecked = true;
     if (node->host.names_changed)
-        routes_invalidate(node, CAUSE_NONE, NULL);
+        trigger_routes(node, CAUSE_NONE, NULL);
+}
+
+/* Whether it is for us to flood this neighbour's name, and the mesh has yet to hear it. */
+static bool is_owed(const struct olsr *node, const struct neighbor *neighbor)
+{
+    const struct originator_name *name = &neighbor->originator->name;
+
+    return neighbor->relies_on_us && name->text && !name->flood_from &&
+           node->settings.willingness != WILL_NEVER;
 }
 
 static void set_name(struct olsr *node, struct originator *originator, const char *text,
@@ -53,15 +65,15 @@ static void set_name(struct olsr *node, struct originator *originator, const cha
     note_change(node);
     if (name->wanted)
         schedule_telling(node);
-    if (originator->neighbor && names_owed(node, originator->neighbor))
-        local_tc_trigger(node, URGENCY_NEWS);
+    if (originator->neighbor && is_owed(node, originator->neighbor))
+        trigger_tc(node, URGENCY_NEWS);
 }
 
 static void hear_name(struct olsr *node, struct originator *originator, const char *text,
                       size_t length, enum message_kind kind)
 {
     /* A neighbour's own word outranks a relay's, and an answer only fills a gap. */
-    bool first_hand = kind == MESSAGE_HELLO || !speaks_qolsr(node);
+    bool first_hand = kind == MESSAGE_HELLO || !node->profile->native;
 
     if (originator->own)
         return;
@@ -84,8 +96,8 @@ static void hear_entries(struct olsr *node, const struct wire_message *message)
     }
 }
 
-void names_learn(struct olsr *node, struct originator *originator,
-                 const struct wire_message *message)
+static void learn(struct olsr *node, struct originator *originator,
+                  const struct wire_message *message)
 {
     if (!node->settings.names)
         return;
@@ -97,13 +109,12 @@ void names_learn(struct olsr *node, struct originator *originator,
     if (message->name[0])
         hear_name(node, originator, message->name, strlen(message->name), message->kind);
     if (message->kind == MESSAGE_NAMES)
-        originator->keep_until =
-            MAX(originator->keep_until, node->now + MIN(message->header.validity_ms, REFRESH_MS));
+        originator_keep(originator, node->now + MIN(message->header.validity_ms, REFRESH_MS));
     else if (message->kind != MESSAGE_HELLO)
         hear_entries(node, message);
 }
 
-void names_receive(struct olsr *node, const struct wire_message *message)
+static void receive_list(struct olsr *node, const struct wire_message *message)
 {
     if (!node->settings.names)
         return;
@@ -115,7 +126,7 @@ void names_receive(struct olsr *node, const struct wire_message *message)
         struct originator *originator = originator_find(node, &entry->addr);
 
         if (addr_equal(&entry->addr, &node->address)) {
-            node->own_name_wanted = true;
+            node->names.own_wanted = true;
             schedule_telling(node);
         } else if (originator) {
             originator->name.wanted = true;
@@ -124,14 +135,6 @@ void names_receive(struct olsr *node, const struct wire_message *message)
                 schedule_telling(node);
         }
     }
-}
-
-bool names_owed(const struct olsr *node, const struct neighbor *neighbor)
-{
-    const struct originator_name *name = &neighbor->originator->name;
-
-    return neighbor->relies_on_us && name->text && !name->flood_from &&
-           node->settings.willingness != WILL_NEVER;
 }
 
 static bool is_due(const struct olsr *node, const struct originator *originator,
@@ -153,18 +156,20 @@ static void put_name(struct wire_entry *entry, const char *name)
     entry->name_length = (uint8_t)strlen(name);
 }
 
-void names_sign(const struct olsr *node, struct wire_message *message)
+static void sign(const struct olsr *node, struct wire_message *message)
 {
     memcpy(message->name, node->settings.hostname, NAME_SIZE);
-    message->name_withdrawn = !message->name[0] && node->own_name_news_until > node->now;
+    message->name_withdrawn = !message->name[0] && node->names.own_news_until > node->now;
 }
 
-void names_attach(struct olsr *node, struct wire_message *message, bool all)
+static void attach(struct olsr *node, struct wire_message *message, bool all)
 {
-    if (!speaks_qolsr(node))
+    if (message->kind == MESSAGE_HELLO && (all || !random_below(&node->random, NAME_ODDS)))
+        sign(node, message);
+    if (message->kind == MESSAGE_HELLO || !node->profile->native)
         return;
-    if (message->kind == MESSAGE_TC && node->own_name_news_until > node->now)
-        names_sign(node, message);
+    if (message->kind == MESSAGE_TC && node->names.own_news_until > node->now)
+        sign(node, message);
     else if (all)
         snprintf(message->name, NAME_SIZE, "%s", olsr_name_of(node, &message->header.originator));
 
@@ -180,45 +185,52 @@ void names_attach(struct olsr *node, struct wire_message *message, bool all)
     }
 }
 
-void names_note_stranger(struct olsr *node)
+static void note_in_reach(struct olsr *node, const struct originator *originator)
 {
-    if (!node->settings.names || !speaks_qolsr(node))
+    if (originator->name.text || originator->name.asks || !node->settings.names ||
+        !node->profile->native)
         return;
-    node->names_backoff_ms = FIRST_ASK_MS;
-    if (node->names_ask_at - node->now > 2 * (time_ms)FIRST_ASK_MS)
-        node->names_ask_at = MAX(node->now, node->local_tc.hold_until) + FIRST_ASK_MS +
-                             random_below(&node->random, FIRST_ASK_MS);
+    node->names.backoff_ms = FIRST_ASK_MS;
+    if (node->timers[TIMER_NAMES_ASK] - node->now > 2 * (time_ms)FIRST_ASK_MS)
+        timer_set(node, TIMER_NAMES_ASK,
+                  MAX(node->now, node->triggers.quiet_until) + FIRST_ASK_MS +
+                      random_below(&node->random, FIRST_ASK_MS));
 }
 
-void names_note_newcomer(struct olsr *node)
+static void note_newcomer(struct olsr *node)
 {
-    if (!speaks_qolsr(node) && node->settings.hostname[0])
-        schedule(&node->names_tell_at, MAX(node->name_rate.paid_at, node->now + FIRST_ASK_MS));
+    if (!node->profile->native && node->settings.hostname[0])
+        timer_arm(node, TIMER_NAMES_TELL, MAX(node->names.rate.paid_at, node->now + FIRST_ASK_MS));
 }
 
-void names_note_own_change(struct olsr *node)
+static void forget(struct olsr *node, struct originator *originator)
+{
+    (void)node;
+    free(originator->name.text);
+    originator->name = (struct originator_name){0};
+}
+
+static void note_own_change(struct olsr *node)
 {
     note_change(node);
-    FOR_EACH_IFACE (iface, node)
-        iface->name_repeats = 4;
+    hello_greet(node, 4);
     if (node->now > node->started_at) {
-        node->own_name_news_until = node->now + 2 * (time_ms)node->settings.tc_interval_ms;
-        node->local_tc.stale = true;
+        node->names.own_news_until = node->now + 2 * (time_ms)node->settings.tc_interval_ms;
+        local_tc_outdate(node);
     }
-    if (!node->settings.names) {
-        FOR_EACH_ORIGINATOR (originator, node) {
-            free(originator->name.text);
-            originator->name = (struct originator_name){0};
-        }
-    }
-    names_note_newcomer(node);
+    if (!node->settings.names)
+        FOR_EACH_ORIGINATOR (originator, node)
+            forget(node, originator);
+    note_newcomer(node);
 }
 
-static void ask(struct olsr *node)
+void names_ask(struct olsr *node)
 {
     struct wire_message *query = output_begin(node, MESSAGE_NAMES, 1, 0);
     bool missing = false;
 
+    if (!node->profile->native || !node->settings.names)
+        return;
     reach_update(node, false);
     FOR_EACH_ORIGINATOR (originator, node) {
         if (!originator->reachable || originator->name.text || originator->name.asks >= MAX_ASKS)
@@ -231,10 +243,10 @@ static void ask(struct olsr *node)
         if (ARRAY_PUSH(query->entries, (struct wire_entry){.addr = originator->addr}))
             originator->name.asks++;
     }
-    node->names_ask_at = TIME_NEVER;
+    timer_set(node, TIMER_NAMES_ASK, TIME_NEVER);
     if (missing) {
-        node->names_backoff_ms = MIN(2 * node->names_backoff_ms, MAX_ASK_GAP_MS);
-        node->names_ask_at = after_interval(node, node->names_backoff_ms);
+        node->names.backoff_ms = MIN(2 * node->names.backoff_ms, MAX_ASK_GAP_MS);
+        timer_set(node, TIMER_NAMES_ASK, after_interval(node, node->names.backoff_ms));
     }
     query->query = true;
     if (query->entries.count)
@@ -254,9 +266,9 @@ static void answer(struct olsr *node)
 {
     struct wire_message *message = output_begin(node, MESSAGE_NAMES, 1, 0);
 
-    if (node->own_name_wanted)
+    if (node->names.own_wanted)
         add_answer(message, &node->address, node->settings.hostname);
-    node->own_name_wanted = false;
+    node->names.own_wanted = false;
     FOR_EACH_ORIGINATOR (originator, node) {
         if (originator->name.wanted && originator->name.text) {
             add_answer(message, &originator->addr, originator->name.text);
@@ -265,11 +277,10 @@ static void answer(struct olsr *node)
     }
     if (!message->entries.count)
         return;
-    rate_spend(&node->name_rate, ANSWER_JITTER_MS + 2 * (uint32_t)message->entries.count,
+    rate_spend(&node->names.rate, ANSWER_JITTER_MS + 2 * (uint32_t)message->entries.count,
                node->now);
     output_send(node, NULL);
-    FOR_EACH_IFACE (iface, node)
-        output_flush(node, iface); /* before another neighbour answers as well */
+    output_flush(node, NULL); /* before another neighbour answers as well */
 }
 
 static void flood_own_name(struct olsr *node)
@@ -281,18 +292,78 @@ static void flood_own_name(struct olsr *node)
         return;
     memcpy(message->name, node->settings.hostname, NAME_SIZE);
     output_send(node, NULL);
-    rate_spend(&node->name_rate, interval_ms, node->now);
-    node->names_tell_at = after_interval(node, OLSRD_INTERVALS * interval_ms);
+    rate_spend(&node->names.rate, interval_ms, node->now);
+    timer_set(node, TIMER_NAMES_TELL, after_interval(node, OLSRD_INTERVALS * interval_ms));
 }
 
-void names_run(struct olsr *node)
+void names_tell(struct olsr *node)
 {
-    if (take_timer(node, &node->names_ask_at) && speaks_qolsr(node) && node->settings.names)
-        ask(node);
-    if (!take_timer(node, &node->names_tell_at))
-        return;
-    if (speaks_qolsr(node))
+    if (node->profile->native)
         answer(node);
     else
         flood_own_name(node);
 }
+
+static bool receive(struct olsr *node, const struct arrival *arrival)
+{
+    if (arrival->originator)
+        learn(node, arrival->originator, arrival->message);
+    else
+        receive_list(node, arrival->message);
+    return false;
+}
+
+static bool any_owed(const struct olsr *node)
+{
+    FOR_EACH_NEIGHBOR (neighbor, node)
+        if (is_owed(node, neighbor))
+            return true;
+    return false;
+}
+
+static void note_selectors(struct olsr *node)
+{
+    if (any_owed(node))
+        trigger_tc(node, URGENCY_NEWS);
+}
+
+static void configure(struct olsr *node, const struct olsr_settings *old)
+{
+    if (strcmp(node->settings.hostname, old->hostname) != 0 || node->settings.names != old->names ||
+        node->settings.dialect != old->dialect)
+        note_own_change(node);
+}
+
+static void note_addresses(struct olsr *node, bool main_address)
+{
+    node->names.dirty = true;
+    if (main_address)
+        note_own_change(node);
+}
+
+static void tell_host(struct olsr *node, const struct spf *spf, bool destinations_changed)
+{
+    (void)spf;
+    if (!node->host.route || !(node->names.dirty || destinations_changed))
+        return;
+    node->names.dirty = false;
+    node->names.unchecked = true;
+    if (node->host.names_changed)
+        node->host.names_changed(node->host.context);
+}
+
+const struct extension names_extension = {
+    .init = note_own_change,
+    .configure = configure,
+    .kinds = KIND(MESSAGE_NAMES) | KIND(MESSAGE_HELLO) | KIND(MESSAGE_TC) | KIND(MESSAGE_COPY),
+    .receive = receive,
+    .amend = attach,
+    .needs_tc = any_owed,
+    .routed = tell_host,
+    .tidy = names_report_conflicts,
+    .selectors_changed = note_selectors,
+    .addresses_changed = note_addresses,
+    .first_tc = note_newcomer,
+    .in_reach = note_in_reach,
+    .forget = forget,
+};

@@ -3,7 +3,7 @@
  * A restart opens a second window beside the first. With only one, old and new messages would
  * reset it in turn, and each be forwarded again every time it came round.
  */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 #define DUPLICATE_HOLD_MS 30000
 #define WINDOW_BITS       64
@@ -51,7 +51,7 @@ struct sighting duplicates_note(struct originator *originator, uint16_t sequence
     if (first) {
         window->seen |= bit;
         window->expires_at = now + DUPLICATE_HOLD_MS;
-        originator->keep_until = MAX(originator->keep_until, window->expires_at);
+        originator_keep(originator, window->expires_at);
     }
     return (struct sighting){window, bit, first};
 }

@@ -1,5 +1,5 @@
 /* Packs messages into packets, one being filled for each interface. */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 /* The most that olsrd takes, and what Ethernet carries. */
 #define MAX_IP_PACKET 1500
@@ -18,57 +18,66 @@
 bool output_resize(struct iface *iface, uint32_t mtu, enum family family)
 {
     size_t room = MIN(MAX(mtu, MIN_IP_PACKET), MAX_IP_PACKET) - (family == FAMILY_IPV6 ? 48U : 28U);
-    uint8_t *packet = realloc(iface->packet, room);
+    uint8_t *packet = realloc(iface->output.packet, room);
 
     if (!packet)
         return false;
-    iface->packet = packet;
-    iface->room = room;
-    iface->size = WIRE_PACKET_HEADER_SIZE;
+    iface->output.packet = packet;
+    iface->output.room = room;
+    iface->output.size = WIRE_PACKET_HEADER_SIZE;
     return true;
 }
 
 static void transmit(struct olsr *node, struct iface *iface, uint8_t *packet, size_t size)
 {
-    wire_seal_packet(packet, size, iface->sequence++);
+    wire_seal_packet(packet, size, iface->output.sequence++);
     node->counters.packets_sent++;
     node->counters.bytes_sent += size;
     node->host.send(node->host.context, iface->id, packet, size);
 }
 
-void output_flush(struct olsr *node, struct iface *iface)
+static void flush(struct olsr *node, struct iface *iface)
 {
     iface->flush_at = TIME_NEVER;
-    if (iface->size <= WIRE_PACKET_HEADER_SIZE)
+    if (iface->output.size <= WIRE_PACKET_HEADER_SIZE)
         return;
-    transmit(node, iface, iface->packet, iface->size);
-    iface->size = WIRE_PACKET_HEADER_SIZE;
-    iface->flushed_at = node->now;
+    transmit(node, iface, iface->output.packet, iface->output.size);
+    iface->output.size = WIRE_PACKET_HEADER_SIZE;
+    iface->output.flushed_at = node->now;
+}
+
+void output_flush(struct olsr *node, struct iface *only)
+{
+    if (only)
+        flush(node, only);
+    else
+        FOR_EACH_IFACE (iface, node)
+            flush(node, iface);
 }
 
 /* Room for a message that fits an empty packet. */
 static uint8_t *claim(struct olsr *node, struct iface *iface, size_t size)
 {
-    if (iface->size + size > iface->room)
-        output_flush(node, iface);
+    if (iface->output.size + size > iface->output.room)
+        flush(node, iface);
     if (iface->flush_at == TIME_NEVER)
-        iface->flush_at =
-            soon(node, FORWARD_JITTER_MS) + MAX(iface->flushed_at + PACKET_GAP_MS - node->now, 0);
-    iface->size += size;
-    return iface->packet + iface->size - size;
+        iface->flush_at = soon(node, FORWARD_JITTER_MS) +
+                          MAX(iface->output.flushed_at + PACKET_GAP_MS - node->now, 0);
+    iface->output.size += size;
+    return iface->output.packet + iface->output.size - size;
 }
 
 struct wire_message *output_begin(struct olsr *node, enum message_kind kind, uint8_t ttl,
                                   uint32_t validity_ms)
 {
-    node->out = (struct wire_message){
+    node->output.message = (struct wire_message){
         .header = {.ttl = ttl, .validity_ms = validity_ms, .originator = node->address},
         .kind = kind,
         .dialect = node->settings.dialect,
-        .entries = node->out.entries,
+        .entries = node->output.message.entries,
     };
-    node->out.entries.count = 0;
-    return &node->out;
+    node->output.message.entries.count = 0;
+    return &node->output.message;
 }
 
 static bool is_outlet(const struct iface *iface, const struct iface *only)
@@ -76,33 +85,70 @@ static bool is_outlet(const struct iface *iface, const struct iface *only)
     return only ? iface == only : iface->link_count > 0;
 }
 
+/* Encodes the entries from `*next` on that fit. Returns the size, or 0 with a warning. */
+static size_t encode_part(struct olsr *node, size_t *next, uint8_t *buffer, size_t room)
+{
+    struct wire_message *message = &node->output.message;
+
+    if (!*next)
+        ARRAY_SORT(message->entries, wire_entry_compare);
+    message->header.sequence = node->output.sequence;
+
+    size_t size = wire_encode(message, next, buffer, room);
+
+    if (!size) {
+        warn_refused(node, "to send a message that fits no packet");
+        return 0;
+    }
+    node->output.sequence++;
+    node->counters.messages_originated++;
+    return size;
+}
+
 void output_send(struct olsr *node, struct iface *only)
 {
-    struct wire_message *message = &node->out;
+    const struct wire_message *message = &node->output.message;
     uint8_t part[MAX_IP_PACKET];
     size_t room = message->header.ttl > 1 ? MAX_FLOODED_SIZE : sizeof(part);
-    size_t next = 0;
+    size_t next = 0, size;
 
     FOR_EACH_IFACE (iface, node)
         if (is_outlet(iface, only))
-            room = MIN(room, iface->room - WIRE_PACKET_HEADER_SIZE);
-    ARRAY_SORT(message->entries, wire_entry_compare);
+            room = MIN(room, iface->output.room - WIRE_PACKET_HEADER_SIZE);
+    do {
+        size = encode_part(node, &next, part, room);
+        FOR_EACH_IFACE (iface, node)
+            if (size && is_outlet(iface, only))
+                memcpy(claim(node, iface, size), part, size);
+    } while (size && next < message->entries.count);
+}
+
+size_t output_unicast_room(const struct olsr *node, const struct iface *iface)
+{
+    return iface->output.room - wire_unicast_header_size(node->address.family);
+}
+
+void output_send_to(struct olsr *node, const struct link *link, bool as_realtime)
+{
+    const struct olsr_host *host = &node->host;
+    uint8_t packet[MAX_IP_PACKET];
+    size_t start = wire_unicast_header_size(node->address.family), next = 0;
 
     do {
-        message->header.sequence = node->sequence;
+        size_t size =
+            encode_part(node, &next, packet + start, output_unicast_room(node, link->iface));
 
-        size_t size = wire_encode(message, &next, part, room);
-
-        if (!size) {
-            warn_refused(node, "to send a message that fits no packet");
+        if (!size)
             return;
-        }
-        node->sequence++;
-        node->counters.messages_originated++;
-        FOR_EACH_IFACE (iface, node)
-            if (is_outlet(iface, only))
-                memcpy(claim(node, iface, size), part, size);
-    } while (next < message->entries.count);
+        size += start;
+        wire_seal_unicast(packet, size, node->address.family);
+        node->counters.packets_sent++;
+        node->counters.bytes_sent += size;
+        if (host->send_to)
+            host->send_to(host->context, link->iface->id, &link->remote, packet, size, as_realtime);
+        else
+            host->send(host->context, link->iface->id, packet, size);
+    } while (next < node->output.message.entries.count);
 }
 
 /* A message from a link with larger packets goes alone, for IP to fragment. */
@@ -124,7 +170,7 @@ void output_forward(struct olsr *node, const struct wire_frame *frame)
     FOR_EACH_IFACE (iface, node) {
         if (!is_outlet(iface, NULL))
             continue;
-        if (WIRE_PACKET_HEADER_SIZE + frame->size > iface->room)
+        if (WIRE_PACKET_HEADER_SIZE + frame->size > iface->output.room)
             forward_oversize(node, iface, frame);
         else
             wire_forward(frame, claim(node, iface, frame->size));

@@ -1,13 +1,7 @@
 /* What we flood about ourselves, and when: TC, and in the other dialects MID and HNA. */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
-#define NEWS_DELAY_MS    150
-#define SHAKEN_REPEAT_MS 400
-
-/* Bandwidth may spend only part of the burst, so that a lost link need not wait behind it. */
-#define BANDWIDTH_BURST 2
-#define NEWS_BURST      3
-#define LOSS_BURST      5
+#define QUICK_REPEAT_MS 400
 
 /* At rest a TC is refreshed after this many intervals: neighbours repair what flooding misses. */
 #define REFRESH_INTERVALS 120
@@ -16,29 +10,44 @@
 /* How long a former selector stays in our TC, while its new QMPR's TC spreads. */
 #define HANDOVER_MS 2000
 
-void local_tc_trigger(struct olsr *node, enum urgency urgency)
+void local_tc_init(struct olsr *node)
 {
-    struct local_tc *local_tc = &node->local_tc;
-    uint32_t gap_ms = node->settings.trigger_interval_ms;
-    time_ms at;
+    node->local_tc.ansn = (uint16_t)random_next(&node->random);
+    trigger_tc(node, URGENCY_NEWS);
+}
 
-    switch (urgency) {
-    case URGENCY_QUALITY:
-        at = MAX(local_tc->committed_at + node->settings.tc_interval_ms, node->now);
-        break;
-    case URGENCY_BANDWIDTH:
-        at = MAX(rate_next(&local_tc->rate, gap_ms, BANDWIDTH_BURST), node->now);
-        break;
-    case URGENCY_NEWS:
-        at = MAX(rate_next(&local_tc->rate, gap_ms, NEWS_BURST), node->now + NEWS_DELAY_MS);
-        break;
-    default:
-        at = MAX(rate_next(&local_tc->rate, gap_ms, LOSS_BURST), node->now);
-        break;
-    }
-    local_tc->hurried |= urgency != URGENCY_QUALITY;
-    local_tc->shaken |= urgency == URGENCY_LOSS || (urgency == URGENCY_NEWS && !is_adaptive(node));
-    schedule(&local_tc->commit_at, MAX(at, local_tc->hold_until));
+void local_tc_configure(struct olsr *node, const struct olsr_settings *old)
+{
+    const struct olsr_settings *settings = &node->settings;
+
+    if (settings->dialect != old->dialect)
+        node->local_tc.entries.count = 0;
+
+    /* The mesh holds our TC for as long as the old timers said. */
+    if (settings->tc_interval_ms != old->tc_interval_ms ||
+        settings->tc_validity_ms != old->tc_validity_ms ||
+        settings->adaptive_timers != old->adaptive_timers)
+        local_tc_outdate(node);
+}
+
+void local_tc_outdate(struct olsr *node)
+{
+    node->local_tc.stale = true;
+}
+
+void local_tc_supersede(struct olsr *node, uint16_t ansn)
+{
+    if (!sequence_after(node->local_tc.ansn, ansn))
+        node->local_tc.ansn = ansn;
+    local_tc_outdate(node);
+    trigger_tc(node, URGENCY_NEWS);
+}
+
+void local_tc_list_all(struct olsr *node, bool all)
+{
+    if (all != node->local_tc.lists_all)
+        trigger_tc(node, all ? URGENCY_LOSS : URGENCY_QUALITY);
+    node->local_tc.lists_all = all;
 }
 
 static bool is_wanted(const struct olsr *node, const struct neighbor *neighbor)
@@ -46,62 +55,27 @@ static bool is_wanted(const struct olsr *node, const struct neighbor *neighbor)
     enum tc_redundancy redundancy = node->settings.tc_redundancy;
 
     /* olsrd uses a link only if both its ends advertise it. */
-    if (speaks_olsrd(node) || (redundancy == TC_ALL && !speaks_qolsr(node)))
+    if (node->profile->two_way_tcs || (redundancy == TC_ALL && !node->profile->qmprs))
         return true;
     if (node->settings.willingness == WILL_NEVER)
         return false;
-    if (redundancy == TC_AUTO && !speaks_qolsr(node))
+    if (redundancy == TC_AUTO && !node->profile->qmprs)
         return true;
 
     /* Around a flow, admission needs to know who hears whom, and every way past. */
-    if (redundancy == TC_ALL || node->flows.nearby ||
+    if (redundancy == TC_ALL || node->local_tc.lists_all ||
         (redundancy == TC_MPRS && (neighbor->mpr || neighbor->mpr_selector)))
         return true;
-    return speaks_qolsr(node) ? neighbor->qmpr_selector : neighbor->mpr_selector;
+    return node->profile->qmprs ? neighbor->qmpr_selector : neighbor->mpr_selector;
 }
 
-void local_tc_note_selection(struct olsr *node, struct neighbor *neighbor, bool mpr, bool qmpr,
-                             bool first_qmpr)
+void local_tc_note_selection(struct olsr *node, const struct neighbor *before,
+                             struct neighbor *neighbor)
 {
-    if (is_wanted(node, neighbor))
-        neighbor->advertise_until = node->now + HANDOVER_MS;
-    neighbor->mpr_selector = mpr;
-    neighbor->qmpr_selector = qmpr;
-    neighbor->relies_on_us = first_qmpr;
-    if ((is_wanted(node, neighbor) && !neighbor->advertised) || names_owed(node, neighbor))
-        local_tc_trigger(node, URGENCY_NEWS);
-}
-
-void local_tc_note_break(struct olsr *node, const struct link *link)
-{
-    struct local_tc *local_tc = &node->local_tc;
-
-    if (is_adaptive(node) && local_tc->broken.count < OLSR_MAX_LINKS)
-        local_tc->stale |= ARRAY_PUSH(
-            local_tc->broken, (struct wire_entry){.addr = link->remote, .kind = ENTRY_BROKEN});
-}
-
-struct merged_link neighbor_merge_links(const struct olsr *node, const struct neighbor *neighbor)
-{
-    struct link *link, *cheapest = NULL, *widest = NULL;
-
-    LL_FOREACH (neighbor->links, link) {
-        if (link->status != LINK_SYMMETRIC)
-            continue;
-        if (!cheapest || link_weight(node, link).etx < link_weight(node, cheapest).etx)
-            cheapest = link;
-        if (qos_allows(&node->policies[CLASS_REALTIME], link_weight(node, link)) &&
-            (!widest || link->bandwidth_kbps > widest->bandwidth_kbps))
-            widest = link;
-    }
-    if (!cheapest)
-        return (struct merged_link){0};
-    if (!widest)
-        widest = cheapest;
-    return (struct merged_link){
-        .best = {[CLASS_REALTIME] = widest, [CLASS_BEST_EFFORT] = cheapest},
-        .weight = {widest->bandwidth_kbps, link_weight(node, cheapest).etx},
-    };
+    if (is_wanted(node, before))
+        neighbor->tc.until = node->now + HANDOVER_MS;
+    if (is_wanted(node, neighbor) && !neighbor->tc.listed)
+        trigger_tc(node, URGENCY_NEWS);
 }
 
 static bool list_link(entry_list *entries, const struct link *link, uint32_t bandwidth_kbps)
@@ -118,7 +92,7 @@ static bool list_neighbor(const struct olsr *node, entry_list *entries,
 {
     const struct link *link;
 
-    if (!speaks_qolsr(node)) {
+    if (!node->profile->parallel_links) {
         struct merged_link merged = neighbor_merge_links(node, neighbor);
 
         link = merged.best[CLASS_BEST_EFFORT];
@@ -167,16 +141,16 @@ static bool list_all(struct olsr *node, entry_list *entries)
 
     /* Our own dialect offers a default route in GATEWAY messages alone. */
     FOR_EACH (prefix, node->announce)
-        if (prefix->length || (node->gateway.offering && !speaks_qolsr(node)))
+        if (prefix->length || (node->gateway.offering && !node->profile->native))
             ok &= list_once(entries, (struct wire_entry){.addr = prefix->addr,
                                                          .kind = ENTRY_PREFIX,
                                                          .prefix_length = prefix->length});
 
     FOR_EACH_NEIGHBOR (neighbor, node) {
-        neighbor->advertised = neighbor->symmetric &&
-                               (is_wanted(node, neighbor) ||
-                                (neighbor->advertised && neighbor->advertise_until > node->now));
-        if (neighbor->advertised)
+        neighbor->tc.listed =
+            neighbor->symmetric &&
+            (is_wanted(node, neighbor) || (neighbor->tc.listed && neighbor->tc.until > node->now));
+        if (neighbor->tc.listed)
             ok &= list_neighbor(node, entries, neighbor);
     }
     ARRAY_SORT(*entries, compare_fully);
@@ -213,17 +187,17 @@ static struct wire_message *compose(struct olsr *node, enum message_kind kind,
     }
     message->ansn = node->local_tc.ansn;
     FOR_EACH (entry, node->local_tc.entries)
-        if (speaks_qolsr(node) || entry->kind == entry_kind)
+        if (node->profile->native || entry->kind == entry_kind)
             message->entries.items[message->entries.count++] = *entry;
     return message;
 }
 
-void local_tc_send_copy(struct olsr *node, struct iface *iface, bool with_names)
+void local_tc_send_copy(struct olsr *node, struct iface *iface, bool in_full)
 {
     struct wire_message *copy = compose(node, MESSAGE_COPY, ENTRY_LINK);
 
     if (copy) {
-        names_attach(node, copy, with_names);
+        EXTENSIONS_CALL(node, amend, node, copy, in_full);
         output_send(node, iface);
     }
 }
@@ -239,7 +213,7 @@ void local_tc_flush(struct olsr *node, const struct addr *alias, uint16_t ansn)
 
 static void flood_list(struct olsr *node, enum message_kind kind, enum entry_kind entry_kind)
 {
-    if (compose(node, kind, entry_kind) && node->out.entries.count)
+    if (compose(node, kind, entry_kind) && node->output.message.entries.count)
         output_send(node, NULL);
 }
 
@@ -252,13 +226,15 @@ static void flood(struct olsr *node)
     if (tc && tc->entries.count)
         local_tc->valid_until = node->now + validity_ms(node);
     if (tc && local_tc->valid_until > node->now) {
-        FOR_EACH (entry, local_tc->broken)
-            if (speaks_qolsr(node) && !ARRAY_PUSH(tc->entries, *entry))
+        FOR_EACH (remote, node->breaks)
+            if (node->profile->native &&
+                !ARRAY_PUSH(tc->entries,
+                            (struct wire_entry){.addr = *remote, .kind = ENTRY_BROKEN}))
                 break;
-        names_attach(node, tc, false);
+        EXTENSIONS_CALL(node, amend, node, tc, false);
         output_send(node, NULL);
     }
-    if (!speaks_qolsr(node)) {
+    if (!node->profile->native) {
         flood_list(node, MESSAGE_MID, ENTRY_ALIAS);
         flood_list(node, MESSAGE_HNA, ENTRY_PREFIX);
     }
@@ -287,7 +263,7 @@ static bool same_entries(const entry_list *a, const entry_list *b)
 static void new_version(struct olsr *node)
 {
     node->local_tc.ansn++;
-    node->flooded_at = node->now;
+    node->local_tc.changed_at = node->now;
 }
 
 static bool commit_links(struct olsr *node)
@@ -300,15 +276,23 @@ static bool commit_links(struct olsr *node)
         if (link->status != LINK_SYMMETRIC || !link_commit(node, link))
             continue;
         changed = true;
-        routes_invalidate(node, CAUSE_OWN_FIGURES, &link->remote);
+        trigger_routes(node, CAUSE_OWN_FIGURES, &link->remote);
         if (link->bandwidth_kbps != before_kbps)
             event_bandwidth(node, link, before_kbps);
     }
     if (changed) {
-        hello_trigger(node, NULL);
-        relays_invalidate(node);
+        trigger_hello(node, NULL);
+        trigger_relays(node);
     }
     return changed;
+}
+
+static bool extensions_need_tc(const struct olsr *node)
+{
+    for (const struct extension *const *row = node->extensions; *row; row++)
+        if ((*row)->needs_tc && (*row)->needs_tc(node))
+            return true;
+    return false;
 }
 
 /* Makes the present state the advertised one; returns whether the TC changed. */
@@ -318,28 +302,26 @@ static bool commit(struct olsr *node)
     entry_list entries = {0};
     bool links_changed = commit_links(node);
     bool listed = list_all(node, &entries);
-    bool changed = listed && (local_tc->stale || !same_entries(&entries, &local_tc->entries));
 
-    FOR_EACH_NEIGHBOR (neighbor, node)
-        changed |= listed && names_owed(node, neighbor);
-    if (links_changed || changed || !listed) {
-        local_tc->committed_at = node->now;
-        if (local_tc->hurried)
-            rate_charge(&local_tc->rate, node->settings.trigger_interval_ms, LOSS_BURST, node->now);
-    }
-    local_tc->hurried = false;
+    local_tc->stale |= node->breaks.count > local_tc->breaks_told;
+    local_tc->breaks_told = node->breaks.count;
+
+    bool changed = listed && (local_tc->stale || !same_entries(&entries, &local_tc->entries) ||
+                              extensions_need_tc(node));
+
+    trigger_tc_done(node, links_changed || changed || !listed);
     if (!listed) {
         warn_refused(node, "to update our TC");
-        local_tc_trigger(node, URGENCY_QUALITY);
+        trigger_tc(node, URGENCY_QUALITY);
     }
     if (!changed) {
         ARRAY_FREE(entries);
         return false;
     }
 
-    if (!speaks_qolsr(node))
+    if (!node->profile->native)
         withdraw_prefixes(node, &entries);
-    if (local_tc->stale && speaks_qolsr(node))
+    if (local_tc->stale && node->profile->native)
         local_tc->valid_until = node->now + validity_ms(node);
     free(local_tc->entries.items);
     local_tc->entries = entries;
@@ -348,23 +330,25 @@ static bool commit(struct olsr *node)
     return true;
 }
 
-void local_tc_run(struct olsr *node)
+/* Whether links came or went, so that the relays which flood the next TC may be changing. */
+static bool relays_may_change(const struct olsr *node)
+{
+    return node->triggers.tc_urgencies &
+           (1U << URGENCY_LOSS | (is_adaptive(node) ? 0 : 1U << URGENCY_NEWS));
+}
+
+static void run(struct olsr *node, bool repeat)
 {
     struct local_tc *local_tc = &node->local_tc;
-    bool repeat = take_timer(node, &local_tc->repeat_at);
+    bool unsure = relays_may_change(node), changed = commit(node);
 
-    if (!take_timer(node, &local_tc->commit_at) && !repeat)
-        return;
-
-    bool changed = commit(node), shaken = changed && local_tc->shaken;
-
-    local_tc->shaken = false;
+    unsure &= changed;
     if (!changed && !repeat)
         return;
 
     /* Newly selected MPRs must hear of it before the TC that they are to forward. */
     FOR_EACH_IFACE (iface, node)
-        if (shaken && iface->triggered)
+        if (unsure && iface->trigger.pending)
             hello_send(node, iface);
 
     /* A refresh is a new version, so that neighbours notice who missed it. */
@@ -372,10 +356,24 @@ void local_tc_run(struct olsr *node)
         new_version(node);
     flood(node);
     local_tc->repeated = !changed;
-    if (!shaken)
-        ARRAY_FREE(local_tc->broken);
+    if (!unsure) {
+        links_forget_breaks(node);
+        local_tc->breaks_told = 0;
+    }
 
     uint32_t gap_ms = changed ? node->settings.tc_interval_ms : refresh_ms(node);
 
-    local_tc->repeat_at = after_interval(node, shaken ? MIN(gap_ms, SHAKEN_REPEAT_MS) : gap_ms);
+    timer_set(node, TIMER_TC_REPEAT,
+              after_interval(node, unsure ? MIN(gap_ms, QUICK_REPEAT_MS) : gap_ms));
+}
+
+void local_tc_commit(struct olsr *node)
+{
+    run(node, false);
+}
+
+void local_tc_repeat(struct olsr *node)
+{
+    take_timer(node, &node->timers[TIMER_TC_COMMIT]);
+    run(node, true);
 }

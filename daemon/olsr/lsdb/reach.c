@@ -2,7 +2,7 @@
  * Who is in reach, and the digest of their TCs. HELLOs need that far more often than routes are
  * searched, and most changes leave it as it was, so it is kept up to date piece by piece.
  */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 /* A link that goes seldom cuts anyone off, so finding out can wait in a large mesh. */
 #define DOUBT_PER_NODE_MS 4
@@ -18,6 +18,11 @@ static uint32_t digest_of(const struct addr *addr, uint16_t ansn)
     return (uint32_t)random_next(&hash);
 }
 
+void reach_invalidate(struct olsr *node)
+{
+    node->reach.state = REACH_MAY_GROW;
+}
+
 void reach_note_version(struct olsr *node, struct originator *originator)
 {
     uint32_t digest = originator->tuples.count && originator->version.expires_at
@@ -26,8 +31,8 @@ void reach_note_version(struct olsr *node, struct originator *originator)
     bool counted = digest && originator->version.whole;
 
     if (originator->reachable) {
-        node->digest_sum += digest - originator->digest;
-        node->whole_count += (uint32_t)(counted - originator->counted);
+        node->reach.digest_sum += digest - originator->digest;
+        node->reach.whole_count += (uint32_t)(counted - originator->counted);
     }
     originator->counted = counted;
     originator->digest = digest;
@@ -39,8 +44,9 @@ void reach_note_tuple(struct olsr *node, const struct originator *owner, const s
     if (!tuple->target || (owner && !owner->reachable))
         return;
     if (added && !tuple->target->own && !originator_main(tuple->target)->reachable)
-        node->surveyed = false;
-    node->doubtful |= !added || tuple->target->own;
+        reach_invalidate(node);
+    else if (!added || tuple->target->own)
+        node->reach.state = MIN(node->reach.state, REACH_MAY_SHRINK);
 }
 
 struct survey {
@@ -73,11 +79,11 @@ static bool reach_along(struct survey *survey, const tuple_list *tuples)
 
 static void survey_mesh(struct olsr *node, struct survey *survey)
 {
-    struct addr claimant = {0};
+    struct addr false_neighbor = {0};
 
     FOR_EACH_ORIGINATOR (originator, node) {
         if (originator->reachable)
-            originator->keep_until = MAX(originator->keep_until, node->now + ORIGINATOR_HOLD_MS);
+            originator_keep(originator, node->now + ORIGINATOR_HOLD_MS);
         originator->reachable = false;
     }
     FOR_EACH_NEIGHBOR (neighbor, node) {
@@ -87,44 +93,44 @@ static void survey_mesh(struct olsr *node, struct survey *survey)
             reach_along(survey, neighbor_two_hop(neighbor));
     }
 
-    node->digest_sum = node->whole_count = 0;
+    node->reach.digest_sum = node->reach.whole_count = 0;
     for (size_t i = 0; i < survey->count; i++) {
         struct originator *originator = survey->queue[i];
 
         if (reach_along(survey, &originator->tuples) && !originator->neighbor)
-            claimant = originator->addr;
-        node->digest_sum += originator->digest;
-        node->whole_count += originator->counted;
-        if (!originator->name.text && !originator->name.asks)
-            names_note_stranger(node);
+            false_neighbor = originator->addr;
+        node->reach.digest_sum += originator->digest;
+        node->reach.whole_count += originator->counted;
+        EXTENSIONS_CALL(node, in_reach, node, originator);
     }
-    if (!addr_equal(&claimant, &node->claimant))
-        node->claimed_since = node->now;
-    node->claimant = claimant;
+    if (!addr_equal(&false_neighbor, &node->reach.false_neighbor))
+        node->reach.false_since = node->now;
+    node->reach.false_neighbor = false_neighbor;
 }
 
 bool reach_update(struct olsr *node, bool exact)
 {
-    time_ms patience_ms = exact ? 0 : DOUBT_PER_NODE_MS * (time_ms)node->originators.count;
+    time_ms patience_ms = exact ? 0 : DOUBT_PER_NODE_MS * (time_ms)node->originators.all.count;
 
-    if (node->surveyed && (!node->doubtful || node->now < node->surveyed_at + patience_ms))
+    if (node->reach.state == REACH_EXACT || (node->reach.state == REACH_MAY_SHRINK &&
+                                             node->now < node->reach.surveyed_at + patience_ms))
         return true;
 
-    struct survey survey = {scratch_alloc(node->originators.count + 1, sizeof(*survey.queue)), 0};
+    struct survey survey = {scratch_alloc(node->originators.all.count + 1, sizeof(*survey.queue)),
+                            0};
 
     if (!survey.queue)
         return false;
     survey_mesh(node, &survey);
     free(survey.queue);
-    node->surveyed = true;
-    node->doubtful = false;
-    node->surveyed_at = node->now;
+    node->reach.state = REACH_EXACT;
+    node->reach.surveyed_at = node->now;
     return true;
 }
 
 uint16_t reach_tc_count(const struct olsr *node)
 {
-    return (uint16_t)(node->whole_count + (node->local_tc.entries.count > 0));
+    return (uint16_t)(node->reach.whole_count + (node->local_tc.entries.count > 0));
 }
 
 uint32_t reach_digest(struct olsr *node)
@@ -133,6 +139,6 @@ uint32_t reach_digest(struct olsr *node)
         node->local_tc.entries.count ? digest_of(&node->address, node->local_tc.ansn) : 0;
 
     reach_update(node, false);
-    digest += node->digest_sum;
+    digest += node->reach.digest_sum;
     return digest ? digest : 1;
 }

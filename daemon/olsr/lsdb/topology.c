@@ -1,17 +1,11 @@
 /* What other nodes have flooded (RFC 3626, 5, 9 and 12): taking it in, and letting it go. */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 /* Message sequence numbers further apart than this come from different runs of a node. */
 #define RESTART_DISTANCE 256
 
 #define EXPIRY_STEP_MS 100
 #define TIDY_GAP_MS    5000
-
-void topology_changed(struct olsr *node, enum cause cause, const struct addr *subject)
-{
-    routes_invalidate(node, cause, subject);
-    reservations_invalidate(node);
-}
 
 /* An older ANSN marks a TC that was overtaken (RFC 3626, 9.5), unless its sender has restarted. */
 static bool is_overtaken(const struct olsr *node, const struct version *held,
@@ -24,7 +18,7 @@ static bool is_overtaken(const struct olsr *node, const struct version *held,
     if (!held->flooded)
         return (uint16_t)(held->ansn - tc->ansn) <= RESTART_DISTANCE;
     return (uint16_t)-ahead <= RESTART_DISTANCE ||
-           (ahead <= RESTART_DISTANCE && !speaks_qolsr(node));
+           (ahead <= RESTART_DISTANCE && !node->profile->native);
 }
 
 #define MAX_PARTS 64
@@ -98,12 +92,12 @@ static void note_version(struct olsr *node, struct version *version, const struc
     note_part(version, tc);
     version->abridged |= tc->abridged;
     version->expires_at = expires_at;
-    schedule(&node->expiry_at, expires_at);
+    timer_arm(node, TIMER_EXPIRY, expires_at);
     if (tc->kind == MESSAGE_TC) {
         version->sequence = tc->header.sequence;
         version->flooded = true;
         if (!was_whole)
-            node->flooded_at = node->now;
+            node->topology.flooded_at = node->now;
     }
 }
 
@@ -127,41 +121,54 @@ static bool has_aliases(const tuple_list *tuples)
     return false;
 }
 
-void topology_receive(struct olsr *node, struct originator *originator,
+bool topology_receive(struct olsr *node, struct originator *originator,
                       const struct wire_message *message)
 {
     time_ms expires_at = node->now + message->header.validity_ms;
     bool had_aliases = has_aliases(&originator->tuples);
-    unsigned shortages = node->shortages;
+    unsigned shortages = node->warnings.shortages;
 
     if (message->kind == MESSAGE_TC && is_overtaken(node, &originator->version, message))
-        return;
+        return false;
     if (message->kind == MESSAGE_TC && !originator->version.expires_at)
-        names_note_newcomer(node);
+        EXTENSIONS_CALL(node, first_tc, node);
     if (message->kind == MESSAGE_TC || message->kind == MESSAGE_COPY)
         note_version(node, &originator->version, message, expires_at);
-    originator->keep_until = MAX(originator->keep_until, node->now + ORIGINATOR_HOLD_MS);
+    originator_keep(originator, node->now + ORIGINATOR_HOLD_MS);
 
     if (tuples_update(node, &originator->tuples, originator, message, expires_at)) {
         topology_changed(node, CAUSE_TC, &originator->addr);
         if (had_aliases || has_aliases(&originator->tuples))
-            relays_invalidate(node);
+            trigger_relays(node);
     }
 
     /* What we had no room for is to be asked for again, and must not be missing from our copies. */
-    if (node->shortages != shortages) {
+    if (node->warnings.shortages != shortages) {
         drop_parts(&originator->version);
         originator->version.whole = false;
     }
     reach_note_version(node, originator);
     read_about_us(node, originator, message);
-    names_learn(node, originator, message);
+    return true;
+}
+
+void topology_set_offer(struct olsr *node, struct originator *gateway, struct offer offer)
+{
+    uint32_t before_kbps = gateway_uplink_kbps(node, gateway, NULL);
+
+    gateway->offer = offer;
+    timer_arm(node, TIMER_EXPIRY, offer.expires_at);
+    if (gateway_uplink_kbps(node, gateway, NULL) == before_kbps)
+        return;
+    trigger_routes(node, CAUSE_GATEWAY, &gateway->addr);
+    if (gateway->neighbor)
+        trigger_relays(node);
 }
 
 static bool expire_timer(struct olsr *node, time_ms *expires_at)
 {
     if (*expires_at > node->now)
-        schedule(&node->expiry_at, *expires_at);
+        timer_arm(node, TIMER_EXPIRY, *expires_at);
     if (!*expires_at || *expires_at > node->now)
         return false;
     *expires_at = 0;
@@ -182,9 +189,9 @@ void topology_expire(struct olsr *node)
     }
 
     /* One pass serves everything that expires at about the same time. */
-    node->expiry_at = MAX(node->expiry_at, node->now + EXPIRY_STEP_MS);
+    timer_set(node, TIMER_EXPIRY, MAX(node->timers[TIMER_EXPIRY], node->now + EXPIRY_STEP_MS));
     if (changed) {
-        relays_invalidate(node);
+        trigger_relays(node);
         topology_changed(node, CAUSE_EXPIRY, NULL);
     }
 }
@@ -196,21 +203,20 @@ void topology_forget(struct olsr *node, struct originator *originator)
     originator->version = (struct version){0};
     originator->offer = (struct offer){0};
     reach_note_version(node, originator);
-    free(originator->name.text);
-    originator->name = (struct originator_name){0};
+    EXTENSIONS_CALL(node, forget, node, originator);
 }
 
 /* Has no timer of its own: it is done when the node is awake anyway. */
 void topology_tidy(struct olsr *node)
 {
-    if (node->now < node->tidy_from)
+    if (node->now < node->topology.tidy_from)
         return;
-    node->tidy_from = node->now + TIDY_GAP_MS;
+    node->topology.tidy_from = node->now + TIDY_GAP_MS;
     if (!reach_update(node, true))
         return;
 
-    for (size_t i = node->originators.count; i--;) {
-        struct originator *originator = node->originators.items[i];
+    for (size_t i = node->originators.all.count; i--;) {
+        struct originator *originator = node->originators.all.items[i];
 
         if (originator->reachable || originator->neighbor || originator->keep_until > node->now)
             continue;
@@ -219,11 +225,11 @@ void topology_tidy(struct olsr *node)
             originator_remove(node, originator);
     }
 
-    if (node->claimant.family &&
-        node->now - node->claimed_since > 2 * (time_ms)hello_validity_ms(node))
+    if (node->reach.false_neighbor.family &&
+        node->now - node->reach.false_since > 2 * (time_ms)hello_validity_ms(node))
         warn_user(
             node, WARNING_DUPLICATE,
             "duplicate address: %s, which we cannot hear, has a neighbour with our address %s",
-            addr_text(&node->claimant).text, addr_text(&node->address).text);
-    names_report_conflicts(node);
+            addr_text(&node->reach.false_neighbor).text, addr_text(&node->address).text);
+    EXTENSIONS_CALL(node, tidy, node);
 }

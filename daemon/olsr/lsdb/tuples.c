@@ -1,5 +1,5 @@
 /* Merges what a message says into what its originator said before, in any dialect. */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 struct merge {
     struct olsr *node;
@@ -21,7 +21,7 @@ static int compare_tuple(const struct tuple *tuple, const struct wire_entry *ent
 
 static void release(struct olsr *node, const struct tuple *tuple, const struct originator *owner)
 {
-    node->tuple_count--;
+    node->tuples.count--;
     reach_note_tuple(node, owner, tuple, false);
     if (!tuple->target)
         return;
@@ -51,7 +51,7 @@ static bool is_obsolete(const struct merge *merge, const struct tuple *tuple)
 /* Keeps or drops the old tuples that sort before an entry; with NULL, all that are left. */
 static void pass_old_tuples(struct merge *merge, const struct wire_entry *entry)
 {
-    tuple_list *merged = &merge->node->merged;
+    tuple_list *merged = &merge->node->tuples.merged;
 
     for (; merge->old < merge->old_end; merge->old++) {
         if (entry && compare_tuple(merge->old, entry) >= 0)
@@ -87,9 +87,9 @@ static bool is_sound_prefix(const struct wire_entry *entry)
 static bool admit(struct merge *merge, const struct wire_entry *entry, struct tuple *tuple)
 {
     struct olsr *node = merge->node;
-    size_t held = node->merged.count + (size_t)(merge->old_end - merge->old);
+    size_t held = node->tuples.merged.count + (size_t)(merge->old_end - merge->old);
 
-    if (node->tuple_count >= OLSR_MAX_FACTS || held >= OLSR_MAX_FACTS_PER_NODE) {
+    if (node->tuples.count >= OLSR_MAX_FACTS || held >= OLSR_MAX_FACTS_PER_NODE) {
         warn_refused(node, "a new link, address or prefix");
         return false;
     }
@@ -106,7 +106,7 @@ static bool admit(struct merge *merge, const struct wire_entry *entry, struct tu
             return false;
         tuple->target->users++;
     }
-    node->tuple_count++;
+    node->tuples.count++;
     reach_note_tuple(node, merge->owner, tuple, true);
     merge->changed = true;
     return true;
@@ -114,7 +114,7 @@ static bool admit(struct merge *merge, const struct wire_entry *entry, struct tu
 
 static void merge_entry(struct merge *merge, const struct wire_entry *entry, time_ms expires_at)
 {
-    tuple_list *merged = &merge->node->merged;
+    tuple_list *merged = &merge->node->tuples.merged;
     struct tuple *tuple = &merged->items[merged->count];
 
     if (merge->old < merge->old_end && compare_tuple(merge->old, entry) == 0)
@@ -165,12 +165,12 @@ bool tuples_update(struct olsr *node, tuple_list *tuples, struct originator *own
         return false;
     if (tuples->count)
         merge.old_end += tuples->count;
-    if (!ARRAY_RESERVE(node->merged, most)) {
+    if (!ARRAY_RESERVE(node->tuples.merged, most)) {
         warn_refused(node, "a message");
         return false;
     }
 
-    node->merged.count = 0;
+    node->tuples.merged.count = 0;
     FOR_EACH (entry, message->entries) {
         pass_old_tuples(&merge, entry);
         merge.previous = entry;
@@ -180,20 +180,20 @@ bool tuples_update(struct olsr *node, tuple_list *tuples, struct originator *own
     pass_old_tuples(&merge, NULL);
 
     /* Copying keeps each list no larger than it needs to be; trading buffers cannot fail. */
-    if (!ARRAY_RESERVE(*tuples, node->merged.count)) {
+    if (!ARRAY_RESERVE(*tuples, node->tuples.merged.count)) {
         tuple_list spare = *tuples;
 
-        *tuples = node->merged;
-        node->merged = spare;
+        *tuples = node->tuples.merged;
+        node->tuples.merged = spare;
     } else {
-        tuples->count = node->merged.count;
+        tuples->count = node->tuples.merged.count;
         for (size_t i = 0; i < tuples->count; i++)
-            tuples->items[i] = node->merged.items[i];
+            tuples->items[i] = node->tuples.merged.items[i];
     }
-    schedule(&node->expiry_at, expires_at);
+    timer_arm(node, TIMER_EXPIRY, expires_at);
     if (!owner || !claim_aliases(tuples, owner))
         return merge.changed;
-    node->surveyed = false;
+    reach_invalidate(node);
     return true;
 }
 
@@ -205,7 +205,7 @@ bool tuples_expire(struct olsr *node, tuple_list *tuples, struct originator *own
         if (tuple->expires_at <= until) {
             release(node, tuple, owner);
         } else {
-            schedule(&node->expiry_at, tuple->expires_at);
+            timer_arm(node, TIMER_EXPIRY, tuple->expires_at);
             tuples->items[kept++] = *tuple;
         }
     }

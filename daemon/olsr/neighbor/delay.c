@@ -2,7 +2,7 @@
  * Link delay without synchronised clocks. A message carries its sender's clock. The neighbour
  * echoes that, advanced by the time for which it held it, so the echo is behind by one round trip.
  */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 /* Clocks drift, and the stamp wraps after a minute. */
 #define MAX_HOLD_MS 10000
@@ -80,7 +80,7 @@ uint32_t delay_us(const struct link *link)
 }
 
 /* A query that is still unanswered has been waiting somewhere, or was dropped from a full queue. */
-static uint32_t queue_us(const struct olsr *node, const struct link *link)
+uint32_t delay_queue_us(const struct olsr *node, const struct link *link)
 {
     const struct delay_meter *meter = &link->delay;
     uint32_t trip_ms =
@@ -90,30 +90,4 @@ static uint32_t queue_us(const struct olsr *node, const struct link *link)
         trip_ms =
             MAX(trip_ms, (uint32_t)MIN(node->now - link->liveness.confirmed_at, MAX_TRIP_MS) / 2);
     return (trip_ms - MIN(trip_ms, meter->least_ms)) * 1000;
-}
-
-struct olsr_congestion olsr_watch_congestion(struct olsr *node, unsigned id, time_ms now)
-{
-    struct iface *iface = iface_numbered(node, id);
-    struct olsr_congestion congestion = {0};
-
-    node->now = now;
-    congestion.realtime_nearby =
-        iface && (iface->realtime_until > now || iface->sample.realtime_permille);
-    FOR_EACH_LINK (link, node)
-        if (link->iface == iface && link->status == LINK_SYMMETRIC)
-            congestion.realtime_nearby |= airtime_has_realtime(&link->airtime);
-
-    FOR_EACH_LINK (link, node) {
-        if (link->iface != iface || link->status != LINK_SYMMETRIC)
-            continue;
-        congestion.capacity_kbps =
-            MAX(congestion.capacity_kbps, link_goodput_kbps(link, FRAME_LARGE));
-        congestion.queue_us = MAX(congestion.queue_us, queue_us(node, link));
-        if (congestion.realtime_nearby && airtime_has_realtime(&link->airtime))
-            liveness_watch(node, link);
-    }
-    if (!congestion.capacity_kbps)
-        congestion.capacity_kbps = node->settings.default_bandwidth_kbps;
-    return congestion;
 }

@@ -1,31 +1,13 @@
 /* Sending and reading HELLO (RFC 3626, 6 to 8). */
-#include "daemon/olsr/engine.h"
-
-#define TRIGGER_JITTER_MS 40
-#define TRIGGER_BURST     8
+#include "daemon/olsr/node.h"
 
 /* Intervals without a change before HELLOs slow down. */
 #define CALM_INTERVALS 5
 
-/* Besides those that greet a newcomer, one HELLO in so many carries our name. */
-#define NAME_ODDS 64
-
-static uint32_t trigger_gap_ms(const struct olsr *node)
+void hello_greet(struct olsr *node, unsigned count)
 {
-    return MIN(node->settings.trigger_interval_ms, node->settings.hello_interval_ms) / 2;
-}
-
-void hello_trigger(struct olsr *node, struct iface *only)
-{
-    FOR_EACH_IFACE (iface, node) {
-        if ((only && iface != only) || iface->triggered)
-            continue;
-
-        time_ms allowed_at = rate_next(&iface->triggers, trigger_gap_ms(node), TRIGGER_BURST);
-
-        iface->triggered = true;
-        schedule(&iface->hello_at, soon(node, TRIGGER_JITTER_MS) + MAX(allowed_at - node->now, 0));
-    }
+    FOR_EACH_IFACE (iface, node)
+        iface->hello.greetings = count;
 }
 
 static bool is_lossless(const struct olsr *node, const struct iface *iface)
@@ -47,11 +29,11 @@ static uint32_t next_gap_ms(struct olsr *node, struct iface *iface)
 
     if (!is_adaptive(node))
         return interval_ms;
-    if (iface->triggered)
+    if (iface->trigger.pending)
         return interval_ms / 4;
-    if (node->now - iface->stirred_at < (time_ms)CALM_INTERVALS * interval_ms ||
+    if (node->now - iface->hello.news_at < (time_ms)CALM_INTERVALS * interval_ms ||
         node->settings.link_hysteresis || !is_lossless(node, iface))
-        return MIN(2 * iface->hello_gap_ms, interval_ms);
+        return MIN(2 * iface->hello.gap_ms, interval_ms);
 
     /* It asks from three quarters of the validity on. */
     return MAX(interval_ms, MIN(interval_ms * 11 / 5, hello_validity_ms(node) / 15 * 11));
@@ -70,7 +52,8 @@ static struct wire_entry describe_link(const struct olsr *node, const struct ifa
         .qmpr = neighbor->qmpr,
         .lq = link->lq,
         .nlq = link->nlq,
-        .bandwidth_kbps = speaks_qolsr(node) ? link->bandwidth_kbps : link_own_end_kbps(node, link),
+        .bandwidth_kbps =
+            node->profile->airtime ? link->bandwidth_kbps : link_own_end_kbps(node, link),
         .reverse_kbps = link->reported_kbps ? link->reported_kbps : link->bandwidth_kbps,
         .service = link->service,
         .echo = here ? delay_echo(node, link) : 0,
@@ -90,7 +73,7 @@ static bool is_listed(const struct olsr *node, const struct iface *iface, const 
 
     if (link->iface == iface)
         return link->status != LINK_LOST || node->now < link->heard_until + hello_validity_ms(node);
-    if (link->status != LINK_SYMMETRIC || speaks_qolsr(node))
+    if (link->status != LINK_SYMMETRIC || node->profile->parallel_links)
         return link->status == LINK_SYMMETRIC;
     LL_FOREACH (link->neighbor->links, other)
         if (other->iface == iface && other->status != LINK_LOST)
@@ -116,7 +99,7 @@ static struct wire_policy own_policy(const struct olsr *node)
     struct wire_policy policy = {.present = true,
                                  .realtime = (uint8_t)node->policies[CLASS_REALTIME].metric};
 
-    if (speaks_qolsr(node)) {
+    if (node->profile->native) {
         policy.best_effort = (uint8_t)node->policies[CLASS_BEST_EFFORT].metric;
         policy.min_bandwidth_kbps = wire_round_bandwidth(node->settings.min_bandwidth_kbps);
         policy.max_etx_tenths = (uint16_t)MIN(node->settings.max_etx_milli / 100, UINT16_MAX);
@@ -127,17 +110,17 @@ static struct wire_policy own_policy(const struct olsr *node)
 /* Decides when the next HELLO is due; returns the longest that it may take. */
 static uint32_t plan_next(struct olsr *node, struct iface *iface)
 {
-    iface->hello_gap_ms = next_gap_ms(node, iface);
-    if (iface->hello_gap_ms > node->settings.hello_interval_ms)
-        iface->hello_at = soon(node, iface->hello_gap_ms / 10) + iface->hello_gap_ms * 9 / 10;
+    iface->hello.gap_ms = next_gap_ms(node, iface);
+    if (iface->hello.gap_ms > node->settings.hello_interval_ms)
+        iface->hello_at = soon(node, iface->hello.gap_ms / 10) + iface->hello.gap_ms * 9 / 10;
     else
-        iface->hello_at = after_interval(node, iface->hello_gap_ms);
-    if (iface->triggered) {
-        iface->triggered = false;
-        iface->stirred_at = node->now;
-        rate_charge(&iface->triggers, trigger_gap_ms(node), TRIGGER_BURST, node->now);
+        iface->hello_at = after_interval(node, iface->hello.gap_ms);
+    if (iface->trigger.pending) {
+
+        iface->hello.news_at = node->now;
+        trigger_hello_done(node, iface);
     }
-    return MAX(iface->hello_gap_ms, node->settings.hello_interval_ms);
+    return MAX(iface->hello.gap_ms, node->settings.hello_interval_ms);
 }
 
 void hello_send(struct olsr *node, struct iface *iface)
@@ -146,17 +129,15 @@ void hello_send(struct olsr *node, struct iface *iface)
 
     hello->interval_ms = plan_next(node, iface);
     hello->willingness = (uint8_t)node->settings.willingness;
-    hello->airtime = iface->told = iface->airtime;
+    hello->airtime = iface->hello.airtime = iface->medium.airtime;
     hello->stamp = delay_stamp(node);
     hello->policy = own_policy(node);
-    if (iface->name_repeats || !random_below(&node->random, NAME_ODDS))
-        names_sign(node, hello);
-    iface->name_repeats -= iface->name_repeats > 0;
+    EXTENSIONS_CALL(node, amend, node, hello, iface->hello.greetings > 0);
+    iface->hello.greetings -= iface->hello.greetings > 0;
     if (keeps_in_sync(node)) {
         hello->digest = reach_digest(node);
         hello->tc_count = reach_tc_count(node);
     }
-    discovery_add_handovers(node, hello);
 
     if (list_links(node, iface, hello))
         output_send(node, iface);
@@ -188,12 +169,12 @@ static void compare_policy(struct olsr *node, const struct link *link,
                  theirs->max_etx_tenths / 10.0, ours.max_etx_tenths / 10.0);
 
     if (setting[0]) {
-        node->dissenter = *neighbor;
+        node->policy_rival = *neighbor;
         warn_user(node, WARNING_POLICY,
                   "metric mismatch with %s: %s; packets can loop until they agree",
                   addr_text(neighbor).text, setting);
-    } else if (addr_equal(&node->dissenter, neighbor)) {
-        node->warnings[WARNING_POLICY].until = 0;
+    } else if (addr_equal(&node->policy_rival, neighbor)) {
+        warning_clear(node, WARNING_POLICY);
     }
 }
 
@@ -218,7 +199,7 @@ static void sense_link(struct olsr *node, struct link *link, const struct wire_m
     delay_note(node, link, hello, entry);
     if (entry) {
         if (link->reported_kbps != entry->bandwidth_kbps || link->reported_lq != entry->lq)
-            relays_invalidate(node);
+            trigger_relays(node);
         link->reported_lq = entry->lq;
         link->reported_kbps = entry->bandwidth_kbps;
         link->lists_us = entry->status != LINK_LOST;
@@ -233,9 +214,9 @@ static void sense_link(struct olsr *node, struct link *link, const struct wire_m
     /* It is new, has restarted, or has not yet heard that we hear it. */
     if (link->status == LINK_LOST || (listed_us && !link->lists_us) ||
         (entry && entry->status == LINK_HEARD && link->status == LINK_SYMMETRIC))
-        hello_trigger(node, link->iface);
+        trigger_hello(node, link->iface);
     if (!link->lists_us || link->status != LINK_SYMMETRIC)
-        link->iface->name_repeats = MAX(link->iface->name_repeats, 1);
+        link->iface->hello.greetings = MAX(link->iface->hello.greetings, 1);
     if (link->status != LINK_SYMMETRIC)
         link_commit(node, link);
     link_review(node, link);
@@ -258,9 +239,9 @@ static void read_selection(struct olsr *node, struct neighbor *neighbor,
     }
     if (!listed)
         return;
-    if (mpr != neighbor->mpr_selector || qmpr != neighbor->qmpr_selector ||
-        first_qmpr != neighbor->relies_on_us)
-        local_tc_note_selection(node, neighbor, mpr, qmpr, first_qmpr);
+    neighbor->mpr_selector = mpr;
+    neighbor->qmpr_selector = qmpr;
+    neighbor->relies_on_us = first_qmpr;
 }
 
 /* Only the RFC's dialects need the links in a HELLO to expire: ours says when one is gone. */
@@ -273,10 +254,11 @@ static void read_neighborhood(struct olsr *node, struct link *link,
     bool changed = tuples_update(node, &link->two_hop, NULL, hello, expires_at);
 
     if (changed || willingness != neighbor->willingness) {
-        node->surveyed &= willingness == neighbor->willingness;
+        if (willingness != neighbor->willingness)
+            reach_invalidate(node);
         neighbor->willingness = willingness;
-        relays_invalidate(node);
-        if (!speaks_olsrd(node))
+        trigger_relays(node);
+        if (!node->profile->two_way_tcs)
             topology_changed(node, CAUSE_HELLO, &neighbor->originator->addr);
     }
     read_selection(node, neighbor, hello);
@@ -288,15 +270,14 @@ static void read_neighborhood(struct olsr *node, struct link *link,
  */
 static void join_in(struct olsr *node, struct iface *iface)
 {
-    if (iface->sample.duplex && !iface->triggered &&
-        iface->hello_gap_ms > node->settings.hello_interval_ms &&
-        iface->hello_at - node->now <= iface->hello_gap_ms / 3)
+    if (iface->medium.sample.duplex && !iface->trigger.pending &&
+        iface->hello.gap_ms > node->settings.hello_interval_ms &&
+        iface->hello_at - node->now <= iface->hello.gap_ms / 3)
         iface->hello_at = node->now;
 }
 
 void hello_receive(struct olsr *node, struct link *link, const struct wire_message *hello)
 {
-    bool was_symmetric = link->status == LINK_SYMMETRIC && link->lists_us;
     bool reported = link->airtime.realtime_permille != hello->airtime.realtime_permille;
 
     link->hello_at = node->now;
@@ -305,16 +286,11 @@ void hello_receive(struct olsr *node, struct link *link, const struct wire_messa
     link->airtime = hello->airtime;
     sense_link(node, link, hello);
     compare_policy(node, link, &hello->policy);
-    names_learn(node, link->neighbor->originator, hello);
-
-    if (link->status == LINK_SYMMETRIC) {
+    if (link->status == LINK_SYMMETRIC)
         read_neighborhood(node, link, hello);
-        gateway_receive(node, hello);
-        summaries_compare(node, link, hello, !was_symmetric);
-    }
 
     /* What one neighbour sends bears on our other links only where we add up such reports. */
-    if (reported || link->iface->airtime.estimating)
+    if (reported || link->iface->medium.airtime.estimating)
         iface_measure(node, link->iface);
     else
         link_watch(node, link);

@@ -4,7 +4,7 @@
  * uses, collides with HELLOs, and hides others' frames from a listener. A flow would flee those
  * effects and bring them along. So while it is near, only a gross change counts.
  */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 /* Longer than the measurements remember it. */
 #define DISTURBED_HOLD_MS 10000
@@ -22,7 +22,8 @@ static const struct steps {
 
 bool iface_listens(const struct iface *iface)
 {
-    return iface->sample.source == PROBE_NL80211 || iface->sample.source == PROBE_RADIOTAP;
+    return iface->medium.sample.source == PROBE_NL80211 ||
+           iface->medium.sample.source == PROBE_RADIOTAP;
 }
 
 bool airtime_has_realtime(const struct wire_airtime *airtime)
@@ -32,18 +33,18 @@ bool airtime_has_realtime(const struct wire_airtime *airtime)
 
 void hysteresis_note_traffic(struct olsr *node, struct iface *iface)
 {
-    bool near = airtime_has_realtime(&iface->airtime);
+    bool near = airtime_has_realtime(&iface->medium.airtime);
 
     FOR_EACH_LINK (link, node)
         near |= link->iface == iface && link->status != LINK_LOST &&
                 airtime_has_realtime(&link->airtime);
     if (near && iface_listens(iface))
-        iface->disturbed_until = node->now + DISTURBED_HOLD_MS;
+        iface->medium.disturbed_until = node->now + DISTURBED_HOLD_MS;
 }
 
 bool hysteresis_is_disturbed(const struct olsr *node, const struct iface *iface)
 {
-    return iface->disturbed_until > node->now && node->settings.bandwidth_change_percent;
+    return iface->medium.disturbed_until > node->now && node->settings.bandwidth_change_percent;
 }
 
 uint8_t hysteresis_quality(const struct olsr *node, const struct link *link)
@@ -91,7 +92,8 @@ struct wire_service hysteresis_service(const struct olsr *node, const struct lin
     int taken = measured.taken_percent;
 
     /* Whether a link is full matters however little the share moved, and so does its rest. */
-    bool turned = (steps == &calm || link->iface->overloaded) && (taken == 100 || taken == 0);
+    bool turned =
+        (steps == &calm || link->iface->medium.overloaded) && (taken == 100 || taken == 0);
 
     if (abs(measured.delay_tenths_ms - held.delay_tenths_ms) <=
         MAX(steps->delay_tenths_ms, held.delay_tenths_ms * steps->delay_percent / 100))

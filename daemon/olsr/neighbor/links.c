@@ -1,38 +1,11 @@
 /* The link set and the neighbour set (RFC 3626, 7 and 8). */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 /* A lost link is announced for one validity time, and remembered for its loss record. */
 #define LOST_LINK_HOLD_MS 30000
 
 /* How long news of a break may have been on its way. */
 #define NEWS_AGE_MS 100
-
-/* Where the link is, or would be. */
-static size_t link_position(const struct olsr *node, const struct iface *iface,
-                            const struct addr *remote)
-{
-    size_t low = 0, high = node->links.count;
-
-    while (low < high) {
-        const struct link *link = node->links.items[(low + high) / 2];
-        int order = addr_compare(&link->remote, remote);
-
-        if (order < 0 || (order == 0 && link->iface->id < iface->id))
-            low = (low + high) / 2 + 1;
-        else
-            high = (low + high) / 2;
-    }
-    return low;
-}
-
-struct link *link_find(const struct olsr *node, const struct iface *iface,
-                       const struct addr *remote)
-{
-    size_t position = link_position(node, iface, remote);
-    struct link *link = position < node->links.count ? node->links.items[position] : NULL;
-
-    return link && link->iface == iface && addr_equal(&link->remote, remote) ? link : NULL;
-}
 
 static struct neighbor *neighbor_get(struct olsr *node, struct originator *originator)
 {
@@ -176,6 +149,18 @@ static const char *why_down(const struct olsr *node, const struct link *link)
                                                           : "it fell silent";
 }
 
+/* Our TC is to tell the far end what it would otherwise take seconds to see. */
+static void note_break(struct olsr *node, const struct link *link)
+{
+    if (is_adaptive(node) && node->breaks.count < OLSR_MAX_LINKS)
+        (void)ARRAY_PUSH(node->breaks, link->remote); /* or it finds out by itself */
+}
+
+void links_forget_breaks(struct olsr *node)
+{
+    ARRAY_FREE(node->breaks);
+}
+
 void link_review(struct olsr *node, struct link *link)
 {
     enum link_status before = link->status, status = current_status(link, node->now);
@@ -186,7 +171,7 @@ void link_review(struct olsr *node, struct link *link)
     link->status = status;
     if (status == LINK_LOST)
         link->keep_until = node->now + MAX(LOST_LINK_HOLD_MS, hello_validity_ms(node));
-    hello_trigger(node, link->iface);
+    trigger_hello(node, link->iface);
     if (symmetric == (before == LINK_SYMMETRIC))
         return;
 
@@ -196,14 +181,15 @@ void link_review(struct olsr *node, struct link *link)
         tuples_expire(node, &link->two_hop, NULL, TIME_NEVER);
     event_link(node, link, symmetric ? "both ends hear each other" : why_down(node, link));
     if (!symmetric && (link->liveness.failed || link->removed))
-        local_tc_note_break(node, link);
+        note_break(node, link);
     link->liveness.unanswered = 0;
     neighbor_review(link->neighbor);
-    hello_trigger(node, NULL);
-    relays_invalidate(node);
-    local_tc_trigger(node, symmetric ? URGENCY_NEWS : URGENCY_LOSS);
-    node->surveyed = false;
+    trigger_hello(node, NULL);
+    trigger_relays(node);
+    trigger_tc(node, symmetric ? URGENCY_NEWS : URGENCY_LOSS);
+    reach_invalidate(node);
     topology_changed(node, symmetric ? CAUSE_LINK_UP : CAUSE_LINK_DOWN, &link->remote);
+    EXTENSIONS_CALL(node, link_changed, node, link);
 }
 
 void link_break(struct olsr *node, struct link *link)
@@ -240,6 +226,13 @@ void links_remove(struct olsr *node, const struct iface *iface)
             link_remove(node, node->links.items[i]);
 }
 
+void links_free(struct olsr *node)
+{
+    ARRAY_FREE(node->links);
+    ARRAY_FREE(node->neighbors);
+    links_forget_breaks(node);
+}
+
 static time_ms link_deadline(const struct olsr *node, const struct link *link)
 {
     time_ms deadline = link->status == LINK_SYMMETRIC ? link->symmetric_until
@@ -253,19 +246,19 @@ static time_ms link_deadline(const struct olsr *node, const struct link *link)
 
 void links_schedule(struct olsr *node)
 {
-    node->links_at = TIME_NEVER;
+    timer_set(node, TIMER_LINKS, TIME_NEVER);
     FOR_EACH_LINK (link, node) {
         link->deadline = link_deadline(node, link);
-        schedule(&node->links_at, link->deadline);
+        timer_arm(node, TIMER_LINKS, link->deadline);
     }
 }
 
 void link_schedule(struct olsr *node, struct link *link)
 {
-    if (link->deadline <= node->links_at)
+    if (link->deadline <= node->timers[TIMER_LINKS])
         links_schedule(node);
     link->deadline = link_deadline(node, link);
-    schedule(&node->links_at, link->deadline);
+    timer_arm(node, TIMER_LINKS, link->deadline);
 }
 
 void links_run(struct olsr *node)
@@ -281,15 +274,4 @@ void links_run(struct olsr *node)
     FOR_EACH_IFACE (iface, node)
         liveness_run(node, iface);
     links_schedule(node);
-}
-
-const tuple_list *neighbor_two_hop(const struct neighbor *neighbor)
-{
-    const struct link *link, *latest = neighbor->links;
-
-    LL_FOREACH (neighbor->links, link)
-        if (link->status == LINK_SYMMETRIC &&
-            (latest->status != LINK_SYMMETRIC || link->hello_at > latest->hello_at))
-            latest = link;
-    return &latest->two_hop;
 }

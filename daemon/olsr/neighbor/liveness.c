@@ -2,7 +2,7 @@
  * Asks a neighbour whether it still hears us. Before a link expires, that saves one which is
  * merely lossy. While real-time traffic depends on a link, it finds a break within a second.
  */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 #define IN_USE_HOLD_MS  3000
 #define URGENT_PAUSE_MS 200 /* from an answer to the next query */
@@ -14,6 +14,9 @@
 
 /* Queries in the last quarter of a link's validity. */
 #define EXPIRY_TRIES 12
+
+/* So sudden a rise in a link's retries may be a neighbour that has gone. */
+#define SUSPECT_RETRY_PERMILLE 200
 
 #define ANSWER_GAP_MS 5
 #define ANSWER_BURST  50
@@ -118,7 +121,7 @@ static void answer(struct olsr *node, const struct link *link)
 {
     struct wire_message *message = output_begin(node, MESSAGE_CHECK, 1, 0);
 
-    if (rate_take(&link->iface->answers, ANSWER_GAP_MS, ANSWER_BURST, node->now) &&
+    if (rate_take(&link->iface->liveness.answers, ANSWER_GAP_MS, ANSWER_BURST, node->now) &&
         list_link(node, message, link)) {
         output_send(node, link->iface);
         ask(node, link->iface, true);
@@ -161,24 +164,25 @@ void liveness_receive(struct olsr *node, struct link *link, const struct wire_me
 void liveness_watch(struct olsr *node, struct link *link)
 {
     link->liveness.urgent_until = node->now + IN_USE_HOLD_MS;
-    schedule(&node->links_at, liveness_deadline(node, link));
+    timer_arm(node, TIMER_LINKS, liveness_deadline(node, link));
 }
 
-void liveness_suspect(struct olsr *node, struct link *link)
+void liveness_note_radio(struct olsr *node, struct link *link, const struct probe_link *before)
 {
-    if (link->status != LINK_SYMMETRIC || is_urgent(node, link))
+    if (link->radio.retry_permille <= before->retry_permille + SUSPECT_RETRY_PERMILLE ||
+        link->status != LINK_SYMMETRIC || is_urgent(node, link))
         return;
     link->liveness.suspect = true;
     link->liveness.unanswered = 0;
     link->liveness.retry_at = node->now;
-    schedule(&node->links_at, liveness_deadline(node, link));
+    timer_arm(node, TIMER_LINKS, liveness_deadline(node, link));
 }
 
 static struct link *symmetric_link(const struct olsr *node, unsigned iface,
                                    const struct addr *remote)
 {
     struct link *link =
-        iface_numbered(node, iface) ? link_find(node, node->ifaces[iface], remote) : NULL;
+        iface_numbered(node, iface) ? link_find(node, iface_numbered(node, iface), remote) : NULL;
 
     return link && link->status == LINK_SYMMETRIC ? link : NULL;
 }
@@ -191,7 +195,7 @@ void olsr_link_in_use(struct olsr *node, unsigned iface, const struct addr *remo
     if (!link)
         return;
     liveness_watch(node, link);
-    link->iface->realtime_until = link->liveness.urgent_until;
+    link->iface->liveness.realtime_until = link->liveness.urgent_until;
 }
 
 void olsr_link_failed(struct olsr *node, unsigned iface, const struct addr *remote, time_ms now)
@@ -203,4 +207,30 @@ void olsr_link_failed(struct olsr *node, unsigned iface, const struct addr *remo
         liveness_watch(node, link);
     else if (link)
         link_break(node, link);
+}
+
+struct olsr_congestion olsr_watch_congestion(struct olsr *node, unsigned id, time_ms now)
+{
+    struct iface *iface = iface_numbered(node, id);
+    struct olsr_congestion congestion = {0};
+
+    node->now = now;
+    congestion.realtime_nearby =
+        iface && (iface->liveness.realtime_until > now || iface->medium.sample.realtime_permille);
+    FOR_EACH_LINK (link, node)
+        if (link->iface == iface && link->status == LINK_SYMMETRIC)
+            congestion.realtime_nearby |= airtime_has_realtime(&link->airtime);
+
+    FOR_EACH_LINK (link, node) {
+        if (link->iface != iface || link->status != LINK_SYMMETRIC)
+            continue;
+        congestion.capacity_kbps =
+            MAX(congestion.capacity_kbps, link_goodput_kbps(link, FRAME_LARGE));
+        congestion.queue_us = MAX(congestion.queue_us, delay_queue_us(node, link));
+        if (congestion.realtime_nearby && airtime_has_realtime(&link->airtime))
+            liveness_watch(node, link);
+    }
+    if (!congestion.capacity_kbps)
+        congestion.capacity_kbps = node->settings.default_bandwidth_kbps;
+    return congestion;
 }

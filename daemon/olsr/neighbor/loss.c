@@ -1,5 +1,5 @@
 /* Link quality from the gaps in a neighbour's packet sequence numbers, and link hysteresis. */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 #define BUCKET_MS 4000
 
@@ -37,13 +37,13 @@ static void count_packets(struct loss_meter *loss, unsigned sent, time_ms now)
     loss->buckets[epoch % LOSS_BUCKETS].sent += sent;
 }
 
-void loss_note_packet(struct olsr *node, struct link *link, uint16_t sequence)
+bool loss_note_packet(struct olsr *node, struct link *link, uint16_t sequence)
 {
     struct loss_meter *loss = &link->loss;
     unsigned gap = loss->started ? (uint16_t)(sequence - loss->sequence) : 1;
 
     if (gap == 0 || gap > UINT16_MAX - MAX_OUTAGE_GAP)
-        return; /* repeated or overtaken */
+        return false; /* repeated or overtaken */
     if (gap > MAX_GAP) {
         gap = 1;
         if (!rate_take(&loss->restarts, RESTART_GAP_MS, RESTART_BURST, node->now))
@@ -66,8 +66,7 @@ void loss_note_packet(struct olsr *node, struct link *link, uint16_t sequence)
     }
     loss->silences = 0;
     loss->silent_at = link->interval_ms ? node->now + link->interval_ms * 3 / 2 : TIME_NEVER;
-    if (node->settings.link_hysteresis && link->hello_at)
-        link_review(node, link);
+    return node->settings.link_hysteresis && link->hello_at;
 }
 
 void loss_note_silence(struct olsr *node, struct link *link)

@@ -1,9 +1,5 @@
 /* From samples and neighbours' reports to each link's available bandwidth and ETX. */
-#include "daemon/olsr/engine.h"
-
-/* olsrd counts a link as broken below this quality, and as Ethernet above the other. */
-#define OLSRD_MIN_LQ      25
-#define OLSRD_ETHERNET_LQ 243
+#include "daemon/olsr/node.h"
 
 /* A change in our real-time share that neighbours should hear of at once. */
 #define REALTIME_STEP_PERMILLE 30
@@ -15,28 +11,12 @@
 /* Chance collisions leave a good radio link with about this much of LQ x NLQ. */
 #define CLEAN_EXCHANGE_PERMILLE 750
 
-/* So sudden a rise in a link's retries may be a neighbour that has gone. */
-#define SUSPECT_RETRY_PERMILLE 200
-
 /* A saturated channel still lets a contender in; this also keeps noise near zero from mattering. */
 #define MIN_ROUTING_IDLE_PERMILLE 10
 
-uint32_t dialect_etx(const struct olsr *node, uint8_t lq, uint8_t nlq)
-{
-    if (node->settings.dialect == DIALECT_RFC3626)
-        return ETX_ONE;
-    if (speaks_olsrd(node) && MIN(lq, nlq) < OLSRD_MIN_LQ)
-        return UINT32_MAX;
-    if (node->settings.dialect != DIALECT_OLSRD_FFETH)
-        return qos_etx(lq, nlq);
-    if (lq == LQ_PERFECT && nlq == LQ_PERFECT)
-        return ETX_ONE / 10;
-    return qos_etx((uint8_t)MIN(lq + 1, LQ_PERFECT), (uint8_t)MIN(nlq + 1, LQ_PERFECT));
-}
-
 struct qos_weight link_weight(const struct olsr *node, const struct link *link)
 {
-    return (struct qos_weight){link->bandwidth_kbps, dialect_etx(node, link->lq, link->nlq)};
+    return (struct qos_weight){link->bandwidth_kbps, node->profile->etx(link->lq, link->nlq)};
 }
 
 /*
@@ -61,7 +41,7 @@ static uint32_t expected_permille(const struct link *link)
 uint32_t link_goodput_kbps(const struct link *link, enum frame_size size)
 {
     const uint32_t *goodput_kbps = link->radio.goodput_kbps;
-    uint32_t ours = link->iface->airtime.capacity_kbps, theirs = link->airtime.capacity_kbps;
+    uint32_t ours = link->iface->medium.airtime.capacity_kbps, theirs = link->airtime.capacity_kbps;
 
     if (goodput_kbps[FRAME_LARGE]) {
         uint64_t kbps = goodput_kbps[size] ? goodput_kbps[size] : goodput_kbps[FRAME_LARGE];
@@ -91,18 +71,19 @@ static uint32_t share_of_link(const struct olsr *node, const struct link *link,
 
 uint32_t link_own_end_kbps(const struct olsr *node, const struct link *link)
 {
-    return MAX(share_of_link(node, link, FRAME_LARGE, idle_permille(&link->iface->airtime, true)),
-               1);
+    return MAX(
+        share_of_link(node, link, FRAME_LARGE, idle_permille(&link->iface->medium.airtime, true)),
+        1);
 }
 
 uint32_t link_available_kbps(const struct olsr *node, const struct link *link, enum frame_size size,
                              bool for_routing)
 {
-    uint32_t ours = idle_permille(&link->iface->airtime, for_routing);
+    uint32_t ours = idle_permille(&link->iface->medium.airtime, for_routing);
     uint32_t theirs = idle_permille(&link->airtime, for_routing);
     uint32_t kbps = share_of_link(node, link, size, MIN(ours, theirs));
 
-    return speaks_olsrd(node) && link->reported_kbps ? MIN(kbps, link->reported_kbps) : kbps;
+    return !node->profile->airtime && link->reported_kbps ? MIN(kbps, link->reported_kbps) : kbps;
 }
 
 void link_ask_radio(struct olsr *node, struct link *link)
@@ -115,16 +96,12 @@ void link_ask_radio(struct olsr *node, struct link *link)
 
 static uint8_t quality_on_wire(const struct olsr *node, const struct link *link, uint8_t lq)
 {
-    if (node->settings.dialect != DIALECT_OLSRD_FFETH)
-        return lq;
-    if (link->iface->info.ethernet)
-        return lq >= OLSRD_ETHERNET_LQ ? LQ_PERFECT : lq;
-    return lq ? (uint8_t)(lq - 1) : 0;
+    return node->profile->quality ? node->profile->quality(lq, link->iface->info.ethernet) : lq;
 }
 
 static enum sharing link_sharing(const struct link *link)
 {
-    const struct probe_sample *sample = &link->iface->sample;
+    const struct probe_sample *sample = &link->iface->medium.sample;
 
     if (link->radio.dedicated || sample->duplex)
         return SHARING_DUPLEX;
@@ -137,7 +114,7 @@ static uint8_t taken_percent(const struct olsr *node, const struct link *link)
     uint64_t width_kbps = link_available_kbps(node, link, FRAME_LARGE, true);
     uint64_t free_kbps = link_available_kbps(node, link, FRAME_LARGE, false);
 
-    if (link->iface->overloaded)
+    if (link->iface->medium.overloaded)
         return 100;
     return (uint8_t)(width_kbps > free_kbps ? 100 - 100 * free_kbps / width_kbps : 0);
 }
@@ -151,7 +128,8 @@ static struct wire_service link_service(const struct olsr *node, const struct li
         .taken_percent = taken_percent(node, link),
     };
 
-    return speaks_qolsr(node) ? hysteresis_service(node, link, measured) : (struct wire_service){0};
+    return node->profile->airtime ? hysteresis_service(node, link, measured)
+                                  : (struct wire_service){0};
 }
 
 bool link_commit(struct olsr *node, struct link *link)
@@ -170,11 +148,17 @@ bool link_commit(struct olsr *node, struct link *link)
     link->nlq = link->reported_lq;
     qos_damp_bandwidth(&link->damper, hysteresis_bandwidth_kbps(node, link),
                        node->settings.bandwidth_change_percent);
-    if (node->settings.dialect != DIALECT_RFC3626)
+    if (node->profile->bandwidth)
         link->bandwidth_kbps = wire_round_bandwidth(link->damper.class_kbps);
     link->service = link_service(node, link);
     return link->lq != lq || link->nlq != nlq || link->bandwidth_kbps != kbps ||
            memcmp(&link->service, &service, sizeof(service)) != 0;
+}
+
+void links_unsettle(struct olsr *node)
+{
+    FOR_EACH_LINK (link, node)
+        link->damper.anchor_kbps = 0;
 }
 
 void link_watch(struct olsr *node, const struct link *link)
@@ -185,18 +169,18 @@ void link_watch(struct olsr *node, const struct link *link)
     uint8_t lq = hysteresis_quality(node, link);
     struct qos_weight fresh = {
         link->bandwidth_kbps,
-        dialect_etx(node, quality_on_wire(node, link, lq), link->reported_lq)};
+        node->profile->etx(quality_on_wire(node, link, lq), link->reported_lq)};
     bool mended = link_weight(node, link).etx == UINT32_MAX && fresh.etx != UINT32_MAX;
     struct wire_service service = link_service(node, link);
-    bool may_wait = iface_listens(link->iface) && !link->iface->overloaded;
+    bool may_wait = iface_listens(link->iface) && !link->iface->medium.overloaded;
 
     if (mended || (service.taken_percent != link->service.taken_percent && !may_wait) ||
         qos_bandwidth_moved(&link->damper, hysteresis_bandwidth_kbps(node, link),
                             node->settings.bandwidth_change_percent))
-        local_tc_trigger(node, URGENCY_BANDWIDTH);
+        trigger_tc(node, URGENCY_BANDWIDTH);
     else if (lq != link->damped_lq || link->reported_lq != link->nlq ||
              memcmp(&service, &link->service, sizeof(service)) != 0)
-        local_tc_trigger(node, URGENCY_QUALITY);
+        trigger_tc(node, URGENCY_QUALITY);
 }
 
 /* What the nodes around an interface send, as their HELLOs report it. */
@@ -223,8 +207,8 @@ static void add_two_hop_use(const struct olsr *node, const struct link *link, bo
 
 static struct others others_around(const struct olsr *node, const struct iface *iface)
 {
-    bool *counted = iface->sample.scope == SCOPE_STATION
-                        ? calloc(node->originators.count + 1, sizeof(*counted))
+    bool *counted = iface->medium.sample.scope == SCOPE_STATION
+                        ? calloc(node->originators.all.count + 1, sizeof(*counted))
                         : NULL;
     struct others others = {0};
 
@@ -249,7 +233,7 @@ static uint16_t idle_beside(uint64_t busy_permille, uint64_t excused_permille)
 
 static struct wire_airtime airtime_of(const struct olsr *node, const struct iface *iface)
 {
-    const struct probe_sample *sample = &iface->sample;
+    const struct probe_sample *sample = &iface->medium.sample;
     uint64_t busy = sample->busy_permille, realtime = sample->realtime_permille;
     struct wire_airtime airtime = {
         .present = true,
@@ -290,7 +274,7 @@ static bool has_moved(const struct olsr *node, uint32_t told, uint32_t value, ui
 
 static bool is_news(const struct olsr *node, const struct iface *iface)
 {
-    const struct wire_airtime *told = &iface->told, *now = &iface->airtime;
+    const struct wire_airtime *told = &iface->hello.airtime, *now = &iface->medium.airtime;
     uint32_t slight_kbps = MAX(now->capacity_kbps / 20, 1);
 
     if (hysteresis_is_disturbed(node, iface))
@@ -308,10 +292,10 @@ static bool is_news(const struct olsr *node, const struct iface *iface)
 
 void iface_measure(struct olsr *node, struct iface *iface)
 {
-    iface->airtime = airtime_of(node, iface);
+    iface->medium.airtime = airtime_of(node, iface);
     hysteresis_note_traffic(node, iface);
-    if (node->settings.dialect != DIALECT_RFC3626 && is_news(node, iface))
-        hello_trigger(node, iface);
+    if (node->profile->bandwidth && is_news(node, iface))
+        trigger_hello(node, iface);
     FOR_EACH_LINK (link, node)
         if (link->iface == iface)
             link_watch(node, link);
@@ -322,28 +306,31 @@ void olsr_set_overloaded(struct olsr *node, unsigned id, bool overloaded, time_m
     struct iface *iface = iface_numbered(node, id);
 
     node->now = now;
-    if (iface && iface->overloaded != overloaded) {
-        iface->overloaded = overloaded;
+    if (iface && iface->medium.overloaded != overloaded) {
+        iface->medium.overloaded = overloaded;
         iface_measure(node, iface);
     }
 }
 
-void olsr_sample(struct olsr *node, unsigned id, const struct probe_sample *sample, time_ms now)
+struct merged_link neighbor_merge_links(const struct olsr *node, const struct neighbor *neighbor)
 {
-    struct iface *iface = iface_numbered(node, id);
+    struct link *link, *cheapest = NULL, *widest = NULL;
 
-    node->now = now;
-    if (!iface)
-        return;
-    iface->sample = *sample;
-    FOR_EACH_LINK (link, node) {
-        uint32_t retry_permille = link->radio.retry_permille;
-
-        if (link->iface != iface)
+    LL_FOREACH (neighbor->links, link) {
+        if (link->status != LINK_SYMMETRIC)
             continue;
-        link_ask_radio(node, link);
-        if (link->radio.retry_permille > retry_permille + SUSPECT_RETRY_PERMILLE)
-            liveness_suspect(node, link);
+        if (!cheapest || link_weight(node, link).etx < link_weight(node, cheapest).etx)
+            cheapest = link;
+        if (qos_allows(&node->policies[CLASS_REALTIME], link_weight(node, link)) &&
+            (!widest || link->bandwidth_kbps > widest->bandwidth_kbps))
+            widest = link;
     }
-    iface_measure(node, iface);
+    if (!cheapest)
+        return (struct merged_link){0};
+    if (!widest)
+        widest = cheapest;
+    return (struct merged_link){
+        .best = {[CLASS_REALTIME] = widest, [CLASS_BEST_EFFORT] = cheapest},
+        .weight = {widest->bandwidth_kbps, link_weight(node, cheapest).etx},
+    };
 }

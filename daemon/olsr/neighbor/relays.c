@@ -1,19 +1,11 @@
 /* Lays out the two-hop neighbourhood for relay selection, and keeps the result. */
-#include "daemon/olsr/engine.h"
-
-#define SELECT_GAP_MS 100
-#define SELECT_BURST  8
-
-void relays_invalidate(struct olsr *node)
-{
-    schedule(&node->relays_at,
-             MAX(node->now, rate_next(&node->relay_rate, SELECT_GAP_MS, SELECT_BURST)));
-}
+#include "daemon/olsr/node.h"
 
 /* The link in the direction towards us, as the neighbour advertises it. */
 static struct qos_weight inward_weight(const struct olsr *node, const struct link *link)
 {
-    return (struct qos_weight){link->reported_kbps, dialect_etx(node, link->reported_lq, link->lq)};
+    return (struct qos_weight){link->reported_kbps,
+                               node->profile->etx(link->reported_lq, link->lq)};
 }
 
 static bool add_paths(const struct olsr *node, struct qos_neighborhood *hood, uint32_t relay,
@@ -25,7 +17,7 @@ static bool add_paths(const struct olsr *node, struct qos_neighborhood *hood, ui
         return false;
     FOR_EACH (tuple, *neighbor_two_hop(neighbor)) {
         const struct originator *target = originator_main(tuple->target);
-        struct qos_weight far = {tuple->reverse_kbps, dialect_etx(node, tuple->lq, tuple->nlq)};
+        struct qos_weight far = {tuple->reverse_kbps, node->profile->etx(tuple->lq, tuple->nlq)};
 
         if (!tuple->target->own && !target->own && target != neighbor->originator &&
             !ARRAY_PUSH(hood->ways, (struct qos_way){target->index, relay, near, far}))
@@ -97,7 +89,7 @@ static bool select_all(struct olsr *node, struct qos_neighborhood *hood, bool *c
     }
 
     /* In the other dialects every node advertises every link. */
-    if (speaks_qolsr(node) && !select_qmprs(node, hood))
+    if (node->profile->qmprs && !select_qmprs(node, hood))
         return false;
     for (size_t i = 0; i < hood->relays.count; i++) {
         *changed |= node->neighbors.items[i]->qmpr != hood->relays.items[i].selected;
@@ -111,16 +103,16 @@ void relays_select(struct olsr *node)
     struct qos_neighborhood hood = {0};
     bool changed = false;
 
-    rate_spend(&node->relay_rate, SELECT_GAP_MS, node->now);
+    trigger_relays_done(node);
     if (!select_all(node, &hood, &changed)) {
         warn_refused(node, "to select relays");
-        relays_invalidate(node);
+        trigger_relays(node);
     }
     ARRAY_FREE(hood.relays);
     ARRAY_FREE(hood.ways);
 
     if (changed)
-        hello_trigger(node, NULL);
+        trigger_hello(node, NULL);
     if (changed && node->settings.tc_redundancy == TC_MPRS)
-        local_tc_trigger(node, URGENCY_NEWS);
+        trigger_tc(node, URGENCY_NEWS);
 }

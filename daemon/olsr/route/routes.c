@@ -1,10 +1,7 @@
 /* From paths to routes (RFC 3626, 10 and 12.6), and from one table to the next by differences. */
 #include "spf.h"
 
-/* Searches are spaced by the size of the mesh, to keep them to a small share of the time. */
-#define SEARCH_GAP_MS     20
-#define TUPLES_PER_GAP_MS 50
-#define RETRY_MS          1000
+#define RETRY_MS 1000
 
 /* A node that is, or leads to, a destination. */
 struct owner {
@@ -14,19 +11,6 @@ struct owner {
 };
 
 typedef ARRAY(struct owner) owner_list;
-
-void routes_invalidate(struct olsr *node, enum cause cause, const struct addr *subject)
-{
-    struct blame *blame = &node->blame;
-
-    blame->more |= cause != CAUSE_NONE && blame->cause != CAUSE_NONE &&
-                   !(subject && addr_equal(subject, &blame->subject));
-    if (cause > blame->cause)
-        *blame = (struct blame){cause, subject ? *subject : (struct addr){0}, blame->more};
-    node->changed_at = node->now;
-    if (node->host.route || gateway_mode(node) != GATEWAY_PROACTIVE)
-        schedule(&node->routes_at, MAX(node->now, node->routes_from));
-}
 
 static bool is_ours(const struct olsr *node, const struct prefix *prefix)
 {
@@ -161,8 +145,11 @@ static int compare_routes(const struct olsr_route *a, const struct olsr_route *b
                                     : prefix_compare(&a->destination, &b->destination);
 }
 
-static void report_differences(struct olsr *node, const route_list *routes)
+/* Returns whether destinations came or went. */
+static bool report_differences(struct olsr *node, const route_list *routes)
 {
+    bool changed = false;
+
     for (size_t i = 0, j = 0; i < node->routes.count || j < routes->count;) {
         const struct olsr_route *before = i < node->routes.count ? &node->routes.items[i] : NULL;
         const struct olsr_route *after = j < routes->count ? &routes->items[j] : NULL;
@@ -175,26 +162,11 @@ static void report_differences(struct olsr *node, const route_list *routes)
         before = order <= 0 ? before : NULL;
         after = order >= 0 ? after : NULL;
         node->counters.route_changes++;
-        node->names_dirty |= order != 0;
+        changed |= order != 0;
         node->host.route(node->host.context, before, after);
         event_route(node, before, after);
     }
-}
-
-static void note_gateways(struct olsr *node, const struct spf *spf)
-{
-    struct gateway_choice choices[CLASS_COUNT] = {0};
-
-    for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
-        struct spf_path path = spf_path_out(spf, traffic);
-        const struct originator *gateway = path_gateway(spf, &path);
-
-        if (gateway)
-            choices[traffic] = (struct gateway_choice){
-                gateway->addr, path_link(spf, &path)->neighbor->originator->addr,
-                gateway_uplink_kbps(node, gateway, NULL)};
-    }
-    discovery_note_choices(node, choices);
+    return changed;
 }
 
 void routes_run(struct olsr *node)
@@ -206,26 +178,17 @@ void routes_run(struct olsr *node)
                                                       spf_each_route(&spf, collect, &routes)));
 
     node->counters.route_searches++;
-    node->routes_from =
-        node->now + SEARCH_GAP_MS + (time_ms)(node->tuple_count / TUPLES_PER_GAP_MS);
-    if (ok)
-        note_gateways(node, &spf);
-    spf_free(&spf);
-    if (!ok) {
+    if (ok) {
+        bool destinations_changed = node->host.route && report_differences(node, &routes);
+
+        free(node->routes.items);
+        node->routes = routes;
+        EXTENSIONS_CALL(node, routed, node, &spf, destinations_changed);
+    } else {
         ARRAY_FREE(routes);
         warn_refused(node, "to update the routes");
-        schedule(&node->routes_at, node->now + RETRY_MS);
-        return;
+        timer_arm(node, TIMER_ROUTES, node->now + RETRY_MS);
     }
-    if (!node->host.route)
-        return;
-
-    report_differences(node, &routes);
-    node->blame = (struct blame){0};
-    free(node->routes.items);
-    node->routes = routes;
-    node->names_unchecked |= node->names_dirty;
-    if (node->names_dirty && node->host.names_changed)
-        node->host.names_changed(node->host.context);
-    node->names_dirty = false;
+    spf_free(&spf);
+    trigger_routes_done(node, ok && node->host.route);
 }

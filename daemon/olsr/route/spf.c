@@ -8,7 +8,8 @@ static bool add_edge(struct qos_graph *graph, uint32_t from, uint32_t to, struct
 static bool has_second_hops(const struct olsr *node, const struct neighbor *neighbor)
 {
     /* olsrd routes on TCs alone, and we must agree with it. */
-    return neighbor->symmetric && neighbor->willingness != WILL_NEVER && !speaks_olsrd(node);
+    return neighbor->symmetric && neighbor->willingness != WILL_NEVER &&
+           !node->profile->two_way_tcs;
 }
 
 static bool add_own_edge(struct spf *spf, size_t index, struct first_hop hop,
@@ -33,7 +34,7 @@ static bool add_own_edges(struct spf *spf, size_t index)
 
     if (!neighbor->symmetric || neighbor->originator->own)
         return true;
-    if (!speaks_qolsr(node)) {
+    if (!node->profile->parallel_links) {
         struct merged_link merged = neighbor_merge_links(node, neighbor);
 
         return add_own_edge(spf, index, (struct first_hop){{merged.best[0], merged.best[1]}},
@@ -54,11 +55,11 @@ static bool add_tuples(struct spf *spf, uint32_t from, const struct originator *
             tuple->kind == ENTRY_LINK ? originator_main(tuple->target) : NULL;
 
         if (!to || to->own || tuple->target->own ||
-            (speaks_olsrd(spf->node) && !tuples_have_link(&to->tuples, &owner->addr)))
+            (spf->node->profile->two_way_tcs && !tuples_have_link(&to->tuples, &owner->addr)))
             continue;
 
         struct qos_weight weight = {tuple->bandwidth_kbps,
-                                    dialect_etx(spf->node, tuple->lq, tuple->nlq)};
+                                    spf->node->profile->etx(tuple->lq, tuple->nlq)};
 
         if (!add_edge(&spf->mesh.graph, from, to->index, weight))
             return false;
@@ -70,7 +71,7 @@ static bool lay_out_mesh(struct spf *spf)
 {
     const struct olsr *node = spf->node;
     struct qos_graph *graph = &spf->mesh.graph;
-    bool ok = ARRAY_RESERVE(graph->edges, 2 * node->links.count + node->tuple_count);
+    bool ok = ARRAY_RESERVE(graph->edges, 2 * node->links.count + node->tuples.count);
 
     graph->vertex_count = spf->internet + 1 + (uint32_t)node->neighbors.count;
     for (size_t i = 0; i < node->neighbors.count; i++)
@@ -144,7 +145,7 @@ static bool search_outward(struct spf *spf)
 
 bool spf_run(struct spf *spf, const struct olsr *node)
 {
-    uint32_t self = (uint32_t)node->originators.count;
+    uint32_t self = (uint32_t)node->originators.all.count;
 
     *spf = (struct spf){.node = node, .self = self, .internet = self + 1};
     return lay_out_mesh(spf) && search(spf, &spf->mesh) && search_outward(spf);
@@ -168,7 +169,7 @@ const struct originator *spf_originator(const struct spf *spf, uint32_t vertex)
 {
     if (vertex > spf->internet)
         return spf->node->neighbors.items[vertex - spf->internet - 1]->originator;
-    return vertex < spf->self ? spf->node->originators.items[vertex] : NULL;
+    return vertex < spf->self ? spf->node->originators.all.items[vertex] : NULL;
 }
 
 struct spf_path spf_path_to(const struct layout *layout, enum traffic_class traffic,

@@ -2,7 +2,7 @@
 #ifndef QOLSR_OLSR_SPF_H
 #define QOLSR_OLSR_SPF_H
 
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 /*
  * Vertex n is originator n; then come this node and the Internet. Last, each neighbour has a second

@@ -22,7 +22,7 @@ static uint32_t vertex_of(const struct scene *scene, const struct addr *addr)
 
 static struct addr address_of(const struct scene *scene, uint32_t vertex)
 {
-    return vertex < scene->self ? scene->node->originators.items[vertex]->addr
+    return vertex < scene->self ? scene->node->originators.all.items[vertex]->addr
                                 : scene->node->address;
 }
 
@@ -116,7 +116,7 @@ static struct qos_flow flow_of(const struct scene *scene, const struct reservati
 static bool scene_build(struct scene *scene, const struct olsr *node, const struct reservation *own,
                         bool new_request)
 {
-    *scene = (struct scene){.node = node, .self = (uint32_t)node->originators.count};
+    *scene = (struct scene){.node = node, .self = (uint32_t)node->originators.all.count};
     scene->space.vertex_count = scene->self + 1;
 
     bool ok = add_links(scene);

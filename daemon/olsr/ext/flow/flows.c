@@ -1,5 +1,5 @@
 /* This node's own flows: admitting them, keeping them reserved, and moving them when they must. */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 /* A reservation is flooded in quick succession at first, and then at this pace. */
 #define FIRST_REPEAT_MS 100
@@ -98,8 +98,7 @@ static void flood(struct olsr *node, struct reservation *own)
         message->entries.items[message->entries.count++] =
             (struct wire_entry){.addr = own->path[i], .ansn = (uint16_t)i};
     output_send(node, NULL);
-    FOR_EACH_IFACE (iface, node)
-        output_flush(node, iface);
+    output_flush(node, NULL);
 }
 
 /* The path stays in a withdrawal, so that the nodes on it pass that on. */
@@ -110,7 +109,7 @@ static void announce(struct olsr *node, struct reservation *own, const struct wi
     own->flood_gap_ms = 0;
     own->strained_since = 0;
     flood(node, own);
-    schedule(&node->flows.review_at, node->now);
+    timer_arm(node, TIMER_FLOWS, node->now);
 }
 
 /* The airtime stays too, since the packets keep coming. */
@@ -193,7 +192,7 @@ static const char *obstacle(struct olsr *node, const struct olsr_flow_request *r
 {
     struct flow_state *flows = &node->flows;
 
-    if (!speaks_qolsr(node))
+    if (!node->profile->native)
         return "flows need wire = \"qolsr\"";
     if (request->destination.family != node->address.family ||
         (request->source.addr.family && request->source.addr.family != node->address.family))
@@ -311,7 +310,7 @@ static bool has_lost_patience(struct olsr *node, struct reservation *own)
                                ? random_below(&node->random, YOUNG_PATIENCE_MS)
                                : OLD_PATIENCE_MS + random_below(&node->random, OLD_PATIENCE_MS);
     }
-    schedule(&node->flows.review_at, own->strained_since + own->patience_ms);
+    timer_arm(node, TIMER_FLOWS, own->strained_since + own->patience_ms);
     return node->now >= own->strained_since + own->patience_ms;
 }
 
@@ -341,7 +340,7 @@ static void readmit(struct olsr *node, struct reservation *own, const struct dem
         conflict_graph_admit(node, &demand->flow, demand->max_delay_us, false);
 
     own->result = result;
-    if (result.answer.verdict != VERDICT_FITS || !speaks_qolsr(node)) {
+    if (result.answer.verdict != VERDICT_FITS || !node->profile->native) {
         retry_later(node, own);
         return;
     }
@@ -363,11 +362,11 @@ void flows_review(struct olsr *node)
             watch_path(node, own, &demand);
         else if (own->retry_at <= node->now)
             readmit(node, own, &demand);
-        if (take_timer(node, &own->flood_at) && speaks_qolsr(node))
+        if (take_timer(node, &own->flood_at) && node->profile->native)
             flood(node, own);
-        schedule(&node->flows.review_at, MIN(own->flood_at, own->retry_at));
+        timer_arm(node, TIMER_FLOWS, MIN(own->flood_at, own->retry_at));
         if (own->flow.rate_kbps)
-            schedule(&node->flows.review_at, node->now + REVIEW_MS);
+            timer_arm(node, TIMER_FLOWS, node->now + REVIEW_MS);
     }
 }
 

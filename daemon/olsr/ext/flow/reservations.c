@@ -1,5 +1,5 @@
 /* The paths that sources have flooded for their flows, and the pins that follow for this node. */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 #define REVIEW_GAP_MS 50
 
@@ -25,7 +25,7 @@ struct reservation *reservation_find(const struct olsr *node, const struct addr 
 void reservations_invalidate(struct olsr *node)
 {
     if (node->flows.reservations.count)
-        schedule(&node->flows.review_at, node->now + REVIEW_GAP_MS);
+        timer_arm(node, TIMER_FLOWS, node->now + REVIEW_GAP_MS);
 }
 
 size_t reservation_place(const struct olsr *node, const struct reservation *reservation)
@@ -74,7 +74,7 @@ bool reservations_receive(struct olsr *node, const struct wire_message *message)
     else if (node->flows.reservations.count >= OLSR_MAX_FLOWS ||
              !ARRAY_PUSH(node->flows.reservations, fresh))
         warn_refused(node, "another node's flow");
-    schedule(&node->flows.review_at, node->now + (on_path ? 0 : REVIEW_GAP_MS));
+    timer_arm(node, TIMER_FLOWS, node->now + (on_path ? 0 : REVIEW_GAP_MS));
     return on_path;
 }
 
@@ -161,9 +161,7 @@ static void update_nearby(struct olsr *node)
         for (size_t i = 0; i < reservation->hops; i++)
             nearby = nearby || is_near(node, &reservation->path[i]);
     }
-    if (nearby != node->flows.nearby)
-        local_tc_trigger(node, nearby ? URGENCY_LOSS : URGENCY_QUALITY);
-    node->flows.nearby = nearby;
+    local_tc_list_all(node, nearby);
 }
 
 void reservations_run(struct olsr *node)
@@ -171,10 +169,9 @@ void reservations_run(struct olsr *node)
     struct flow_state *flows = &node->flows;
     size_t kept = 0;
 
-    flows_review(node);
     FOR_EACH (reservation, flows->reservations) {
         if (reservation->expires_at > node->now) {
-            schedule(&flows->review_at, reservation->expires_at);
+            timer_arm(node, TIMER_FLOWS, reservation->expires_at);
             flows->reservations.items[kept++] = *reservation;
         }
     }

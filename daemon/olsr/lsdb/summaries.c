@@ -3,14 +3,12 @@
  * sender's TCs. A node that sees a different one sends a summary of what it holds, and gets copies
  * of what it lacks. This repairs lost floods, briefs a newcomer and joins partitions.
  */
-#include "daemon/olsr/engine.h"
+#include "daemon/olsr/node.h"
 
 /* Summaries grow with the mesh, so their rate falls with it: about 500 bytes a second. */
 #define SUMMARY_GAP_MS          1000
 #define SUMMARY_GAP_PER_NODE_MS 10
 #define SUMMARY_BURST           3
-
-#define FLUSH_BURST 5
 
 #define VAIN_TRIES_PER_ETX 3
 #define FUTILE_GAP_MS      120000
@@ -31,7 +29,7 @@
 
 static uint32_t summary_gap_ms(const struct olsr *node)
 {
-    return SUMMARY_GAP_MS + SUMMARY_GAP_PER_NODE_MS * (uint32_t)node->originators.count;
+    return SUMMARY_GAP_MS + SUMMARY_GAP_PER_NODE_MS * (uint32_t)node->originators.all.count;
 }
 
 static void send_summary(struct olsr *node, const struct link *link)
@@ -40,7 +38,7 @@ static void send_summary(struct olsr *node, const struct link *link)
     struct wire_entry own = {.addr = node->address, .ansn = node->local_tc.ansn};
 
     summary->target = link->neighbor->originator->addr;
-    if (!ARRAY_RESERVE(summary->entries, node->originators.count + 1))
+    if (!ARRAY_RESERVE(summary->entries, node->originators.all.count + 1))
         return;
     if (node->local_tc.valid_until > node->now)
         summary->entries.items[summary->entries.count++] = own;
@@ -49,20 +47,20 @@ static void send_summary(struct olsr *node, const struct link *link)
             summary->entries.items[summary->entries.count++] = (struct wire_entry){
                 .addr = originator->addr, .ansn = version_held(&originator->version)};
     output_send(node, link->iface);
-    node->sync.open = true;
-    node->sync.remote = link->remote;
-    node->sync.iface = link->iface->id;
+    node->summaries.open = true;
+    node->summaries.remote = link->remote;
+    node->summaries.iface = link->iface->id;
 }
 
 static bool knows_more(const struct olsr *node, const struct link *link)
 {
-    return link->digest_differs && link->tc_count > reach_tc_count(node);
+    return link->digest.difference && link->digest.tc_count > reach_tc_count(node);
 }
 
 static const struct link *summarised_link(const struct olsr *node)
 {
-    const struct iface *iface = iface_numbered(node, node->sync.iface);
-    const struct link *link = iface ? link_find(node, iface, &node->sync.remote) : NULL;
+    const struct iface *iface = iface_numbered(node, node->summaries.iface);
+    const struct link *link = iface ? link_find(node, iface, &node->summaries.remote) : NULL;
 
     return link && link->status == LINK_SYMMETRIC && knows_more(node, link) ? link : NULL;
 }
@@ -75,19 +73,20 @@ static void expect_more_gaps(struct olsr *node)
 
     if (etx <= ETX_ONE)
         return;
-    node->sync.retries = MIN(etx / (ETX_ONE / RETRIES_PER_ETX) - RETRIES_PER_ETX + 1, MAX_RETRIES);
-    schedule(&node->sync.retry_at, node->now + summary_gap_ms(node) / RETRIES_PER_GAP);
+    node->summaries.retries =
+        MIN(etx / (ETX_ONE / RETRIES_PER_ETX) - RETRIES_PER_ETX + 1, MAX_RETRIES);
+    timer_arm(node, TIMER_SUMMARY, node->now + summary_gap_ms(node) / RETRIES_PER_GAP);
 }
 
 void summaries_run(struct olsr *node)
 {
     const struct link *link = summarised_link(node);
 
-    if (!link || !node->sync.retries)
+    if (!link || !node->summaries.retries)
         return;
     send_summary(node, link);
-    if (--node->sync.retries)
-        node->sync.retry_at = node->now + summary_gap_ms(node) / RETRIES_PER_GAP;
+    if (--node->summaries.retries)
+        timer_set(node, TIMER_SUMMARY, node->now + summary_gap_ms(node) / RETRIES_PER_GAP);
 }
 
 /* Some differences last, as beside a node that relays nothing and sees two meshes. */
@@ -95,8 +94,8 @@ static bool is_futile(const struct olsr *node, const struct link *link)
 {
     uint32_t etx = qos_etx(link->lq, link->nlq) / ETX_ONE;
 
-    return link->vain_summaries / VAIN_TRIES_PER_ETX > etx &&
-           node->now - link->differs_since < FUTILE_GAP_MS;
+    return link->digest.tries / VAIN_TRIES_PER_ETX > etx &&
+           node->now - link->digest.differs_since < FUTILE_GAP_MS;
 }
 
 void summaries_compare(struct olsr *node, struct link *link, const struct wire_message *hello,
@@ -105,38 +104,38 @@ void summaries_compare(struct olsr *node, struct link *link, const struct wire_m
     if (!hello->digest)
         return;
     if (!keeps_in_sync(node))
-        hello_trigger(node, NULL);
-    node->sync.needed = true;
+        trigger_hello(node, NULL);
+    node->summaries.needed = true;
 
-    bool differed = link->digest_differs;
+    bool differed = link->digest.difference;
     uint32_t difference = hello->digest - reach_digest(node);
 
-    link->digest_differs = difference != 0;
-    link->vain_summaries = difference == link->difference ? link->vain_summaries : 0;
-    link->difference = difference;
-    link->tc_count = hello->tc_count;
-    if (!link->digest_differs)
+    link->digest.tries = difference == link->digest.difference ? link->digest.tries : 0;
+    link->digest.difference = difference;
+    link->digest.tc_count = hello->tc_count;
+    if (!link->digest.difference)
         return;
     if (!differed)
-        link->differs_since = node->now;
+        link->digest.differs_since = node->now;
 
-    bool settled = node->now - node->flooded_at >= SETTLE_MS;
-    bool lasting = node->now - link->differs_since >= node->settings.hello_interval_ms;
+    bool settled =
+        node->now - MAX(node->topology.flooded_at, node->local_tc.changed_at) >= SETTLE_MS;
+    bool lasting = node->now - link->digest.differs_since >= node->settings.hello_interval_ms;
 
     /* The burst is kept for a neighbour that can fill gaps, and for a new one. */
     unsigned burst = link_is_new || knows_more(node, link) ? SUMMARY_BURST : SUMMARY_BURST - 1;
 
     if ((link_is_new || settled || lasting) && !is_futile(node, link) &&
-        rate_take(&node->sync.summaries, summary_gap_ms(node), burst, node->now)) {
-        link->differs_since = node->now;
-        link->vain_summaries++;
+        rate_take(&node->summaries.rate, summary_gap_ms(node), burst, node->now)) {
+        link->digest.differs_since = node->now;
+        link->digest.tries++;
         send_summary(node, link);
         expect_more_gaps(node);
     }
 }
 
 static void send_copy(struct olsr *node, struct iface *iface, const struct originator *originator,
-                      bool with_names)
+                      bool in_full)
 {
     time_ms left_ms = originator->version.expires_at - node->now - COPY_AGE_MS;
 
@@ -160,7 +159,7 @@ static void send_copy(struct olsr *node, struct iface *iface, const struct origi
             .bandwidth_kbps = tuple->bandwidth_kbps,
             .service = tuple->service,
         };
-    names_attach(node, copy, with_names);
+    EXTENSIONS_CALL(node, amend, node, copy, in_full);
     output_send(node, iface);
 }
 
@@ -184,16 +183,7 @@ static bool should_copy(struct olsr *node, const struct wire_message *summary,
     const struct wire_entry *held = summary_entry(summary, originator);
 
     return (held ? sequence_after(ansn, held->ansn) : !empty) &&
-           rate_take(&node->sync.copies, COPY_GAP_MS, COPY_BURST, node->now);
-}
-
-/* The mesh remembers a TC from before our restart: outbid it. */
-static void supersede(struct olsr *node, uint16_t ansn)
-{
-    if (!sequence_after(node->local_tc.ansn, ansn))
-        node->local_tc.ansn = ansn;
-    node->local_tc.stale = true;
-    local_tc_trigger(node, URGENCY_NEWS);
+           rate_take(&node->summaries.copies, COPY_GAP_MS, COPY_BURST, node->now);
 }
 
 static bool is_from_earlier_run(const struct olsr *node, uint16_t ansn)
@@ -210,9 +200,7 @@ static void flush_old_tcs(struct olsr *node, const struct wire_message *summary)
         const struct wire_entry *held = summary_entry(summary, &iface->info.addr);
 
         if (!held || addr_equal(&held->addr, &node->address) ||
-            (iface->flushed && held->ansn == iface->flushed_ansn) ||
-            !rate_take(&node->local_tc.rate, node->settings.trigger_interval_ms, FLUSH_BURST,
-                       node->now))
+            (iface->flushed && held->ansn == iface->flushed_ansn) || !trigger_tc_extra(node))
             continue;
         iface->flushed = true;
         iface->flushed_ansn = (uint16_t)(held->ansn + 1);
@@ -229,8 +217,8 @@ void summaries_receive(struct olsr *node, struct link *link, const struct wire_m
         return;
     flush_old_tcs(node, summary);
     if (ours && is_from_earlier_run(node, ours->ansn))
-        supersede(node, ours->ansn);
-    else if (!local_tc->stale &&
+        local_tc_supersede(node, ours->ansn);
+    else if (!local_tc->stale && node->breaks.count == local_tc->breaks_told &&
              should_copy(node, summary, &node->address, local_tc->ansn, !local_tc->entries.count))
         local_tc_send_copy(node, link->iface, !ours);
 
@@ -242,29 +230,30 @@ void summaries_receive(struct olsr *node, struct link *link, const struct wire_m
             send_copy(node, link->iface, originator, !summary_entry(summary, &originator->addr));
 }
 
-void summaries_receive_copy(struct olsr *node, const struct wire_message *copy)
+struct originator *summaries_receive_copy(struct olsr *node, const struct wire_message *copy)
 {
     if (is_own_address(node, &copy->header.originator)) {
         if (addr_equal(&copy->header.originator, &node->address) && copy->entries.count &&
             is_from_earlier_run(node, copy->ansn))
-            supersede(node, copy->ansn);
-        return;
+            local_tc_supersede(node, copy->ansn);
+        return NULL;
     }
 
     struct originator *originator = originator_get(node, &copy->header.originator);
 
     if (!originator || (originator->version.expires_at &&
                         !sequence_after(copy->ansn, version_held(&originator->version))))
-        return;
+        return NULL;
     if (!originator->version.expires_at || !originator->version.whole)
         expect_more_gaps(node);
     topology_receive(node, originator, copy);
 
     /* A summary that was worth sending counts for less, as part of the answer may be lost. */
-    if (node->sync.open)
-        node->sync.summaries.paid_at -= summary_gap_ms(node) * 2 / 3;
-    node->sync.open = false;
+    if (node->summaries.open)
+        node->summaries.rate.paid_at -= summary_gap_ms(node) * 2 / 3;
+    node->summaries.open = false;
 
     /* Our other neighbours probably lack it too, and will ask when they see the new digest. */
-    hello_trigger(node, NULL);
+    trigger_hello(node, NULL);
+    return originator;
 }

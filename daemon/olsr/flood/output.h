@@ -1,0 +1,46 @@
+/* Sending messages. One is built at a time, between output_begin() and a call that sends it. */
+#ifndef QOLSR_OLSR_OUTPUT_H
+#define QOLSR_OLSR_OUTPUT_H
+
+#include "daemon/olsr/timer.h"
+
+#define FLOOD_TTL 255
+
+struct iface;
+struct link;
+
+struct output {
+    struct wire_message message;
+    uint16_t sequence; /* of our next message */
+};
+
+/* The packet being filled for one interface. */
+struct iface_output {
+    uint8_t *packet;
+    size_t size, room;
+    uint16_t sequence;
+    time_ms flushed_at;
+};
+
+struct wire_message *output_begin(struct olsr *node, enum message_kind kind, uint8_t ttl,
+                                  uint32_t validity_ms);
+
+/* Queues the message, split as needed, on one interface or (NULL) on all that have links. */
+void output_send(struct olsr *node, struct iface *only);
+
+/*
+ * Sends the message at once, to the far end of one link alone. With `as_realtime` it waits in the
+ * queue of real-time packets. It does not count towards the link's quality.
+ */
+void output_send_to(struct olsr *node, const struct link *link, bool as_realtime);
+
+/* The largest message that output_send_to() takes whole on this interface. */
+size_t output_unicast_room(const struct olsr *node, const struct iface *iface);
+
+void output_forward(struct olsr *node, const struct wire_frame *frame);
+bool output_resize(struct iface *iface, uint32_t mtu, enum family family);
+
+/* Sends what is queued on one interface or (NULL) on all. */
+void output_flush(struct olsr *node, struct iface *only);
+
+#endif

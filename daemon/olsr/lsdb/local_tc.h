@@ -1,0 +1,49 @@
+/* What we flood about ourselves. */
+#ifndef QOLSR_OLSR_LOCAL_TC_H
+#define QOLSR_OLSR_LOCAL_TC_H
+
+#include "daemon/olsr/timer.h"
+
+struct iface;
+struct neighbor;
+
+typedef ARRAY(struct wire_entry) entry_list;
+
+struct local_tc {
+    entry_list entries;
+    uint16_t ansn;
+    bool stale;          /* the mesh holds another version: send even if nothing changed */
+    bool repeated;       /* this version has been sent twice */
+    bool lists_all;      /* every link, whoever selected us */
+    size_t breaks_told;  /* of the node's `breaks` */
+    time_ms changed_at;  /* the ANSN */
+    time_ms valid_until; /* of the last TC that had entries */
+};
+
+/* Of one neighbour. */
+struct listing {
+    bool listed;   /* our TC lists it */
+    time_ms until; /* and goes on to, while a new QMPR takes over */
+};
+
+void local_tc_init(struct olsr *node);
+void local_tc_configure(struct olsr *node, const struct olsr_settings *old);
+
+/* Has the next commit flood a new version even if the entries are the same. */
+void local_tc_outdate(struct olsr *node);
+/* The mesh remembers this ANSN from before our restart: outbid it. */
+void local_tc_supersede(struct olsr *node, uint16_t ansn);
+/* Whether to list every link, rather than those that the tables need. */
+void local_tc_list_all(struct olsr *node, bool all);
+/* A neighbour has changed its mind about us as a relay. */
+void local_tc_note_selection(struct olsr *node, const struct neighbor *before,
+                             struct neighbor *neighbor);
+
+void local_tc_commit(struct olsr *node);
+void local_tc_repeat(struct olsr *node);
+
+/* Floods an empty TC under an address that was once our main one. */
+void local_tc_flush(struct olsr *node, const struct addr *alias, uint16_t ansn);
+void local_tc_send_copy(struct olsr *node, struct iface *iface, bool in_full);
+
+#endif
