@@ -52,6 +52,13 @@ uint32_t get_bandwidth(struct reader *in);
 void put_bandwidth(struct writer *out, uint32_t kbps);
 
 /* Marks the message as listing everything, for all addresses. */
-void message_cover_all(struct wire_message *message);
+static inline void message_cover_all(struct wire_message *message)
+{
+    enum family family = message->header.originator.family;
+
+    message->complete = true;
+    message->range_low = message->range_high = (struct addr){.family = (uint8_t)family};
+    memset(message->range_high.bytes, 0xff, family_size(family));
+}
 
 #endif

@@ -88,15 +88,6 @@ void wire_message_free(struct wire_message *message)
     ARRAY_FREE(message->entries);
 }
 
-void message_cover_all(struct wire_message *message)
-{
-    enum family family = message->header.originator.family;
-
-    message->complete = true;
-    message->range_low = message->range_high = (struct addr){.family = (uint8_t)family};
-    memset(message->range_high.bytes, 0xff, family_size(family));
-}
-
 bool wire_packet_open(struct wire_packet *packet, enum family family, const uint8_t *data,
                       size_t size)
 {
