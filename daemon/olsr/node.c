@@ -127,6 +127,18 @@ void olsr_set_address(struct olsr *node, const struct addr *address, time_ms now
     addresses_changed(node, true);
 }
 
+static bool same_settings(const struct olsr_iface_settings *a, const struct olsr_iface_settings *b)
+{
+    bool same = a->hello_interval_ms == b->hello_interval_ms &&
+                a->hello_validity_ms == b->hello_validity_ms && a->mode == b->mode &&
+                a->lq_multiplier_count == b->lq_multiplier_count;
+
+    for (size_t i = 0; same && i < a->lq_multiplier_count; i++)
+        same = a->lq_multipliers[i].milli == b->lq_multipliers[i].milli &&
+               addr_equal(&a->lq_multipliers[i].neighbor, &b->lq_multipliers[i].neighbor);
+    return same;
+}
+
 bool olsr_iface_up(struct olsr *node, unsigned id, const struct olsr_iface_info *info, time_ms now)
 {
     struct iface *iface = iface_numbered(node, id);
@@ -147,12 +159,15 @@ bool olsr_iface_up(struct olsr *node, unsigned id, const struct olsr_iface_info 
     }
 
     bool moved = !addr_equal(&iface->info.addr, &info->addr);
+    bool reset = !same_settings(&iface->info.settings, &info->settings);
 
     iface->info = *info;
     if (moved) {
         links_remove(node, iface);
         iface_measure(node, iface);
         addresses_changed(node, false);
+    } else if (reset) {
+        reconsider(node);
     }
     return true;
 }

@@ -201,7 +201,7 @@ static void receive_flooded(struct olsr *node, struct arrival *arrival)
 
     sighting.window->forwarded |= sighting.bit;
     if (rate_take(&originator->forwarding, FORWARD_GAP_MS, FORWARD_BURST, node->now))
-        output_forward(node, &arrival->frame);
+        output_forward(node, &arrival->frame, arrival->iface);
     else
         warn_refused(node, "to forward over 25 messages a second for one node");
 

@@ -106,12 +106,24 @@ bool settings_permit(const struct olsr *node, const struct prefix *destination, 
            (!announced || !node->accept.count || is_listed(&node->accept, destination));
 }
 
-uint32_t hello_validity_ms(const struct olsr *node)
+uint32_t hello_interval_ms(const struct olsr *node, const struct iface *iface)
 {
-    const struct olsr_settings *settings = &node->settings;
+    uint32_t own_ms = iface ? iface->info.settings.hello_interval_ms : 0;
 
-    return settings->hello_validity_ms ? settings->hello_validity_ms
-                                       : 3 * settings->hello_interval_ms;
+    return own_ms ? own_ms : node->settings.hello_interval_ms;
+}
+
+uint32_t hello_validity_ms(const struct olsr *node, const struct iface *iface)
+{
+    uint32_t interval_ms = hello_interval_ms(node, iface);
+
+    if (iface && iface->info.settings.hello_validity_ms)
+        return iface->info.settings.hello_validity_ms;
+
+    /* The node's validity may be too short for an interface with a longer interval. */
+    if (node->settings.hello_validity_ms > interval_ms)
+        return node->settings.hello_validity_ms;
+    return 3 * interval_ms; /* NEIGHB_HOLD_TIME, RFC 3626, 18.3 */
 }
 
 enum gateway_mode gateway_mode(const struct olsr *node)

@@ -4,6 +4,8 @@
 
 #include "daemon/olsr/timer.h"
 
+struct iface;
+
 typedef ARRAY(struct prefix) prefix_list;
 
 /* Copies the settings and derives the profile and policies. False, unchanged, without memory. */
@@ -13,7 +15,10 @@ void settings_free(struct olsr *node);
 /* Whether `accept` and `deny` allow a route to this destination. */
 bool settings_permit(const struct olsr *node, const struct prefix *destination, bool announced);
 
-uint32_t hello_validity_ms(const struct olsr *node);
+/* On an interface, or (NULL) as the node has them. */
+uint32_t hello_interval_ms(const struct olsr *node, const struct iface *iface);
+uint32_t hello_validity_ms(const struct olsr *node, const struct iface *iface);
+
 enum gateway_mode gateway_mode(const struct olsr *node);
 
 #endif

@@ -61,6 +61,11 @@ void olsr_each_link(const struct olsr *node,
             .delay_us = delay_us(link),
             .radio = link->radio,
             .advertised_kbps = symmetric ? link->bandwidth_kbps : 0,
+            .symmetric_until = link->symmetric_until,
+            .heard_until = link->heard_until,
+            .expires_at = MAX(link->keep_until, link->heard_until),
+            .hello_interval_ms = link->interval_ms,
+            .validity_ms = link->validity_ms,
         };
 
         for (enum frame_size size = 0; size < FRAME_SIZES; size++)

@@ -6,12 +6,13 @@
 #ifndef QOLSR_OLSR_H
 #define QOLSR_OLSR_H
 
+#include "qolsr/olsr_iface.h"
 #include "qolsr/qos.h"
 #include "qolsr/sample.h"
 #include "qolsr/wire.h"
 
 /* Limits. Beyond one, new entries are refused and counted, and those in place stay. */
-#define OLSR_MAX_IFACES         32
+#define OLSR_MAX_IFACES         256
 #define OLSR_MAX_LINKS          2048  /* our own, over all interfaces */
 #define OLSR_MAX_PEERS          32768 /* addresses of other nodes */
 #define OLSR_MAX_FACTS          524288 /* links, further addresses and prefixes of other nodes, in all */
@@ -81,6 +82,10 @@ struct olsr_settings {
 
     bool automatic_flows; /* give each lasting real-time flow a path of its own */
     bool choose_queue;    /* of 802.11, for real-time packets */
+
+    /* Bit n: the host routes code point n as real-time. Only compared with neighbours; 0: unknown.
+     */
+    uint64_t realtime_dscp;
 };
 
 struct olsr_settings olsr_default_settings(void);
@@ -176,6 +181,7 @@ struct olsr_iface_info {
     struct addr addr; /* the source of our packets; interfaces may share one */
     uint32_t mtu;
     bool ethernet; /* wired, which makes its links a tenth of the cost in "olsrd-ffeth" */
+    struct olsr_iface_settings settings;
 };
 
 /* Starts or updates interface number `id`, below OLSR_MAX_IFACES. False when out of memory. */

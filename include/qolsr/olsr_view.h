@@ -62,6 +62,9 @@ struct olsr_link_view {
     struct probe_link radio;
     uint32_t available_kbps[FRAME_SIZES]; /* what is free now; FRAME_LARGE is the headline */
     uint32_t advertised_kbps;             /* what routes are chosen on */
+
+    time_ms symmetric_until, heard_until, expires_at; /* L_SYM_time, L_ASYM_time and L_time */
+    uint32_t hello_interval_ms, validity_ms; /* as the neighbour's latest HELLO gave them */
 };
 
 /* Links that are heard or symmetric. */

@@ -164,11 +164,14 @@ static void forward_oversize(struct olsr *node, struct iface *iface, const struc
     transmit(node, iface, packet, WIRE_PACKET_HEADER_SIZE + frame->size);
 }
 
-void output_forward(struct olsr *node, const struct wire_frame *frame)
+void output_forward(struct olsr *node, const struct wire_frame *frame, const struct iface *from)
 {
     node->counters.messages_forwarded++;
     FOR_EACH_IFACE (iface, node) {
-        if (!is_outlet(iface, NULL))
+        enum iface_mode mode = iface->info.settings.mode;
+
+        if (!is_outlet(iface, NULL) || mode == IFACE_SILENT ||
+            (mode == IFACE_ETHER && iface == from))
             continue;
         if (WIRE_PACKET_HEADER_SIZE + frame->size > iface->output.room)
             forward_oversize(node, iface, frame);

@@ -37,7 +37,7 @@ void output_send_to(struct olsr *node, const struct link *link, bool as_realtime
 /* The largest message that output_send_to() takes whole on this interface. */
 size_t output_unicast_room(const struct olsr *node, const struct iface *iface);
 
-void output_forward(struct olsr *node, const struct wire_frame *frame);
+void output_forward(struct olsr *node, const struct wire_frame *frame, const struct iface *from);
 bool output_resize(struct iface *iface, uint32_t mtu, enum family family);
 
 /* Sends what is queued on one interface or (NULL) on all. */

@@ -226,7 +226,7 @@ void topology_tidy(struct olsr *node)
     }
 
     if (node->reach.false_neighbor.family &&
-        node->now - node->reach.false_since > 2 * (time_ms)hello_validity_ms(node))
+        node->now - node->reach.false_since > 2 * (time_ms)hello_validity_ms(node, NULL))
         warn_user(
             node, WARNING_DUPLICATE,
             "duplicate address: %s, which we cannot hear, has a neighbour with our address %s",

@@ -25,7 +25,7 @@ static bool is_lossless(const struct olsr *node, const struct iface *iface)
  */
 static uint32_t next_gap_ms(struct olsr *node, struct iface *iface)
 {
-    uint32_t interval_ms = node->settings.hello_interval_ms;
+    uint32_t interval_ms = hello_interval_ms(node, iface);
 
     if (!is_adaptive(node))
         return interval_ms;
@@ -36,7 +36,7 @@ static uint32_t next_gap_ms(struct olsr *node, struct iface *iface)
         return MIN(2 * iface->hello.gap_ms, interval_ms);
 
     /* It asks from three quarters of the validity on. */
-    return MAX(interval_ms, MIN(interval_ms * 11 / 5, hello_validity_ms(node) / 15 * 11));
+    return MAX(interval_ms, MIN(interval_ms * 11 / 5, hello_validity_ms(node, iface) / 15 * 11));
 }
 
 static struct wire_entry describe_link(const struct olsr *node, const struct iface *iface,
@@ -72,7 +72,8 @@ static bool is_listed(const struct olsr *node, const struct iface *iface, const 
     const struct link *other;
 
     if (link->iface == iface)
-        return link->status != LINK_LOST || node->now < link->heard_until + hello_validity_ms(node);
+        return link->status != LINK_LOST ||
+               node->now < link->heard_until + hello_validity_ms(node, iface);
     if (link->status != LINK_SYMMETRIC || node->profile->parallel_links)
         return link->status == LINK_SYMMETRIC;
     LL_FOREACH (link->neighbor->links, other)
@@ -111,7 +112,7 @@ static struct wire_policy own_policy(const struct olsr *node)
 static uint32_t plan_next(struct olsr *node, struct iface *iface)
 {
     iface->hello.gap_ms = next_gap_ms(node, iface);
-    if (iface->hello.gap_ms > node->settings.hello_interval_ms)
+    if (iface->hello.gap_ms > hello_interval_ms(node, iface))
         iface->hello_at = soon(node, iface->hello.gap_ms / 10) + iface->hello.gap_ms * 9 / 10;
     else
         iface->hello_at = after_interval(node, iface->hello.gap_ms);
@@ -120,12 +121,13 @@ static uint32_t plan_next(struct olsr *node, struct iface *iface)
         iface->hello.news_at = node->now;
         trigger_hello_done(node, iface);
     }
-    return MAX(iface->hello.gap_ms, node->settings.hello_interval_ms);
+    return MAX(iface->hello.gap_ms, hello_interval_ms(node, iface));
 }
 
 void hello_send(struct olsr *node, struct iface *iface)
 {
-    struct wire_message *hello = output_begin(node, MESSAGE_HELLO, 1, hello_validity_ms(node));
+    struct wire_message *hello =
+        output_begin(node, MESSAGE_HELLO, 1, hello_validity_ms(node, iface));
 
     hello->interval_ms = plan_next(node, iface);
     hello->willingness = (uint8_t)node->settings.willingness;
@@ -271,7 +273,7 @@ static void read_neighborhood(struct olsr *node, struct link *link,
 static void join_in(struct olsr *node, struct iface *iface)
 {
     if (iface->medium.sample.duplex && !iface->trigger.pending &&
-        iface->hello.gap_ms > node->settings.hello_interval_ms &&
+        iface->hello.gap_ms > hello_interval_ms(node, iface) &&
         iface->hello_at - node->now <= iface->hello.gap_ms / 3)
         iface->hello_at = node->now;
 }

@@ -170,7 +170,7 @@ void link_review(struct olsr *node, struct link *link)
         return;
     link->status = status;
     if (status == LINK_LOST)
-        link->keep_until = node->now + MAX(LOST_LINK_HOLD_MS, hello_validity_ms(node));
+        link->keep_until = node->now + MAX(LOST_LINK_HOLD_MS, hello_validity_ms(node, link->iface));
     trigger_hello(node, link->iface);
     if (symmetric == (before == LINK_SYMMETRIC))
         return;

@@ -96,7 +96,12 @@ void link_ask_radio(struct olsr *node, struct link *link)
 
 static uint8_t quality_on_wire(const struct olsr *node, const struct link *link, uint8_t lq)
 {
-    return node->profile->quality ? node->profile->quality(lq, link->iface->info.ethernet) : lq;
+    const struct olsr_iface_info *info = &link->iface->info;
+    bool ethernet = info->ethernet || info->settings.mode == IFACE_ETHER;
+
+    lq = (uint8_t)(lq * MIN(olsr_lq_multiplier(&info->settings, &link->remote), PERMILLE) /
+                   PERMILLE);
+    return node->profile->quality ? node->profile->quality(lq, ethernet) : lq;
 }
 
 static enum sharing link_sharing(const struct link *link)
@@ -243,6 +248,10 @@ static struct wire_airtime airtime_of(const struct olsr *node, const struct ifac
         .realtime_use_kbps = sample->realtime_use_kbps,
     };
 
+    /* A source that has failed gives the default, or its last figure if that was lower. */
+    if (sample->source == PROBE_NONE && sample->capacity_origin == CAPACITY_ASSUMED)
+        airtime.capacity_kbps = MIN(sample->capacity_kbps ? sample->capacity_kbps : UINT32_MAX,
+                                    node->settings.default_bandwidth_kbps);
     if (sample->scope != SCOPE_LINE) {
         struct others others = others_around(node, iface);
 
