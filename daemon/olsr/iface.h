@@ -1,6 +1,6 @@
 /* The node's interfaces. */
-#ifndef QOLSR_OLSR_IFACE_H
-#define QOLSR_OLSR_IFACE_H
+#ifndef QOLSR_ENGINE_IFACE_H
+#define QOLSR_ENGINE_IFACE_H
 
 #include "daemon/olsr/flood/output.h"
 #include "daemon/olsr/neighbor/hello.h"
