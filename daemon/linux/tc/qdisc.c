@@ -115,16 +115,49 @@ static int put(struct nl_sock *sock, int type, const struct tcmsg *place, const 
     return netlink_request(sock, message);
 }
 
-/* nftables sorts the IP packets, but never sees these. A selector without keys matches all. */
-static int favour_arp(struct nl_sock *sock, int ifindex)
+/* Each protocol's filters stand at a priority of their own. */
+static struct tcmsg filters_of(int ifindex, uint16_t priority, uint16_t protocol)
 {
-    static const struct tc_u32_sel all = {.flags = TC_U32_TERMINAL};
-    static const uint32_t class_id = QDISC_CONTROL;
-    struct tcmsg place = {
-        .tcm_ifindex = ifindex, .tcm_parent = QDISC_HANDLE, .tcm_info = htons(ETH_P_ARP)};
-    struct tc_option options[] = {OPTION(TCA_U32_SEL, all), OPTION(TCA_U32_CLASSID, class_id), {0}};
+    return (struct tcmsg){.tcm_ifindex = ifindex,
+                          .tcm_parent = QDISC_HANDLE,
+                          .tcm_info = (uint32_t)priority << 16 | htons(protocol)};
+}
 
-    return put(sock, RTM_NEWTFILTER, &place, "u32", options);
+/* Sends a packet to a class if the first 32 bits of its header have that value under the mask. */
+static int put_filter(struct nl_sock *sock, const struct tcmsg *place, uint32_t value,
+                      uint32_t mask, uint32_t class_id)
+{
+    struct tc_u32_sel head = {.flags = TC_U32_TERMINAL, .nkeys = 1};
+    struct tc_u32_key key = {.mask = htonl(mask), .val = htonl(value)};
+    uint8_t selector[sizeof(head) + sizeof(key)];
+    struct tc_option options[] = {
+        OPTION(TCA_U32_SEL, selector), OPTION(TCA_U32_CLASSID, class_id), {0}};
+
+    memcpy(mempcpy(selector, &head, sizeof(head)), &key, sizeof(key));
+    return put(sock, RTM_NEWTFILTER, place, "u32", options);
+}
+
+int qdisc_sort_by_dscp(struct nl_sock *sock, int ifindex, uint64_t realtime_dscp)
+{
+    const struct {
+        struct tcmsg place;
+        unsigned shift; /* of the DSCP */
+    } families[] = {
+        {filters_of(ifindex, 2, ETH_P_IP), 18},
+        {filters_of(ifindex, 3, ETH_P_IPV6), 22},
+    };
+    int result = 0;
+
+    for (size_t i = 0; i < ARRAY_SIZE(families); i++) {
+        const struct tcmsg *place = &families[i].place;
+
+        netlink_request(sock, netlink_message(RTM_DELTFILTER, 0, place, sizeof(*place)));
+        for (uint32_t dscp = 0; dscp < 64 && result == 0; dscp++)
+            if (realtime_dscp >> dscp & 1)
+                result = put_filter(sock, place, dscp << families[i].shift,
+                                    UINT32_C(63) << families[i].shift, QDISC_REALTIME);
+    }
+    return result;
 }
 
 int qdisc_create(struct nl_sock *sock, int ifindex)
@@ -135,10 +168,11 @@ int qdisc_create(struct nl_sock *sock, int ifindex)
         .tcm_ifindex = ifindex, .tcm_handle = QDISC_HANDLE, .tcm_parent = TC_H_ROOT};
     struct tc_option options[] = {OPTION(TCA_HTB_INIT, settings), {0}};
     int result = put(sock, RTM_NEWQDISC, &place, "htb", options);
+    struct tcmsg arp = filters_of(ifindex, 1, ETH_P_ARP);
 
-    /* Without the u32 module ARP is best effort, which still has its share. */
+    /* nftables never sees ARP. Without the u32 module it is best effort, which has its share. */
     if (result == 0)
-        favour_arp(sock, ifindex);
+        put_filter(sock, &arp, 0, 0, QDISC_CONTROL);
     return result;
 }
 

@@ -26,6 +26,10 @@ int qdisc_list(struct nl_sock *sock, qdisc_roots *roots);
 int qdisc_create(struct nl_sock *sock, int ifindex);
 int qdisc_remove(struct nl_sock *sock, int ifindex);
 
+/* Replaces the filters that make packets of these code points real-time, whatever their priority.
+ */
+int qdisc_sort_by_dscp(struct nl_sock *sock, int ifindex, uint64_t realtime_dscp);
+
 /* Adds or changes all classes and their queues. */
 int qdisc_configure(struct nl_sock *sock, int ifindex, uint32_t mtu, uint32_t capacity_kbps,
                     uint32_t best_effort_kbps);
