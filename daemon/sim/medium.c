@@ -1,6 +1,7 @@
 /* The links, and what becomes of a packet on them. Only flows' packets take airtime. */
 #include <math.h>
 
+#include "topology/sources.h"
 #include "world.h"
 
 #define UDP_HEADER_BYTES 8
@@ -16,7 +17,7 @@ struct payload {
     uint8_t data[];
 };
 
-/* The interface for a channel, added if it is new. Channels beyond the limit share the last. */
+/* The interface for a channel, added if it is new. Loading a file enforces the limit. */
 static uint8_t iface_for(struct sim_node *node, uint32_t frequency_mhz)
 {
     for (uint8_t iface = 0; iface < node->radio_count; iface++)
@@ -302,15 +303,6 @@ void medium_deliver(const struct event *event)
 void medium_discard(const struct event *event)
 {
     release(event->payload);
-}
-
-static uint32_t root_of(uint32_t *parts, uint32_t node)
-{
-    while (parts[node] != node) {
-        parts[node] = parts[parts[node]];
-        node = parts[node];
-    }
-    return node;
 }
 
 static bool delivers(const struct sim_link *link, double min_delivery)

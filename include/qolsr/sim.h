@@ -173,6 +173,12 @@ struct sim_routes;
 struct sim_routes *sim_routes(const struct sim *sim);
 void sim_routes_free(struct sim_routes *routes);
 
+/*
+ * The routes between nodes that each would have if it knew every link exactly, by the metrics and
+ * thresholds of `settings`. No engine runs, so this takes a small part of a simulation's time.
+ */
+struct sim_routes *sim_ideal_routes(const struct sim *sim, const struct olsr_settings *settings);
+
 /* NO_NODE if there is no route. */
 uint32_t sim_next_hop(const struct sim_routes *routes, enum traffic_class traffic, uint32_t from,
                       uint32_t to);

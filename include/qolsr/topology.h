@@ -60,7 +60,7 @@ struct topology_options {
     uint64_t seed;
     double range_m;
     uint32_t low_kbps, high_kbps; /* links without a bandwidth draw one from this range */
-    bool cost_is_etx;             /* NetJSON's `cost` stands in for missing delivery ratios */
+    bool cost_is_etx;             /* NetJSON's `cost` is an ETX, whatever its `metric` */
     bool lossless;                /* every link delivers everything */
 };
 
@@ -81,7 +81,7 @@ struct topology {
 bool topology_load(struct topology *topology, const char *source,
                    const struct topology_options *options, struct error *error);
 
-/* The same from a NetworkGraph, or from an object that has one under "topology". */
+/* The same from a JSON map in any of the formats. */
 bool topology_from_json(struct topology *topology, const json_t *document,
                         const struct topology_options *options, struct error *error);
 

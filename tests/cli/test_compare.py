@@ -12,7 +12,7 @@ from statistics import mean, median
 from meshes import DIAMOND, SAMPLES, VILLAGE, CaseWithFiles, mesh, run_json
 from programs import data, qolsr
 
-METRICS = ["hops", "etx", "widest", "capacity"]
+METRICS = ["hops", "etx", "widest", "capacity", "default"]
 
 # From a to z: one narrow hop, two middling ones, or four wide ones.
 THREE_WAYS = mesh(("a", "z", 8000), ("a", "m", 20000), ("m", "z", 20000), ("a", "p", 23000),
@@ -29,6 +29,7 @@ class Figures(CaseWithFiles):
     def test_the_widest_path_can_have_less_capacity_than_one_hop(self):
         args = "compare", self.write(THREE_WAYS), "--from", "a", "--to", "z"
         paths = run_json(*args)["paths"]
+        del paths["default"]
         self.assertEqual(
             {metric: ("".join(path["path"]), path["bottleneck_kbps"], path["capacity_kbps"])
              for metric, path in paths.items()},
@@ -56,7 +57,7 @@ class Figures(CaseWithFiles):
     def test_the_summary_follows_from_the_rows(self):
         summary, rows = run_json("compare", "random:25"), read_csv("random:25")
         self.assertEqual(list(summary["metrics"]), METRICS)
-        self.assertEqual(len(rows), 4 * 25 * 24)
+        self.assertEqual(len(rows), 5 * 25 * 24)
         capacities = {
             metric: [float(row["capacity_kbps"]) for row in rows
                      if row["metric"] == metric and row["outcome"] == "delivered"]
@@ -72,13 +73,33 @@ class Figures(CaseWithFiles):
             self.assertAlmostEqual(versus["worse"], mean(r < 1 / 1.01 for r in ratios), 2)
         self.assertGreater(summary["metrics"]["widest"]["versus_hops"]["capacity"]["worse"], 0)
 
+    def test_computed_routes_are_as_good_as_those_of_a_lossless_run(self):
+        simulated, computed = (
+            run_json("compare", "random:30", *options) for options in ((), ("--compute",)))
+        self.assertEqual((simulated["method"], computed["method"]), ("simulated", "computed"))
+        self.assertIsNone(computed["metrics"]["etx"]["control_bytes_per_node_s"])
+        for metric, figure in ("hops", "hops"), ("etx", "etx"), ("widest", "bottleneck_kbps"):
+            self.assertEqual(simulated["metrics"][metric][figure],
+                             computed["metrics"][metric][figure])
+
+    def test_a_large_mesh_is_computed_unless_a_duration_is_given(self):
+        path = self.write(mesh(("a", "b", 1000), **{f"n{i}": {} for i in range(299)}))
+        self.assertEqual(run_json("compare", path)["method"], "computed")
+        self.assertEqual(run_json("compare", path, "--duration", 5)["method"], "simulated")
+
+    def test_hops_on_different_channels_share_no_airtime(self):
+        path = self.write(mesh(("a", "b", 9000, {"frequency_mhz": 2412}),
+                               ("b", "c", 8000, {"frequency_mhz": 5180})))
+        paths = run_json("compare", path, "--from", "a", "--to", "c")["paths"]
+        self.assertEqual(paths["hops"]["capacity_kbps"], 8000)
+
     def test_pairs_out_of_reach_are_counted_apart(self):
         path = self.write(mesh(("a", "b", 1000), alone={}))
         summary = run_json("compare", path, "--from", "a", "--to", "alone")
         self.assertEqual((summary["pairs"], summary["compared_pairs"]), (6, 2))
         self.assertEqual(summary["paths"]["widest"]["outcome"], "no_route")
         self.assertIsNone(summary["paths"]["widest"]["capacity_kbps"])
-        self.assertEqual(sum(row["outcome"] == "not_connected" for row in read_csv(path)), 16)
+        self.assertEqual(sum(row["outcome"] == "not_connected" for row in read_csv(path)), 20)
 
     def test_a_lone_node_and_a_full_channel_have_no_figures_to_invent(self):
         self.assertIsNone(run_json("compare", "line:1")["metrics"]["etx"]["hops"]["mean"])
@@ -158,9 +179,9 @@ class Reports(CaseWithFiles):
         args = VILLAGE, "--from", "school", "--to", "station"
         page = self.render(*args)
         cells = re.findall(r"<td>([^<]+)</td>", page[page.index('id="paths"'):])
-        rows = qolsr("compare", *args).stdout.splitlines()[1:5]
+        rows = qolsr("compare", *args).stdout.splitlines()[1:6]
         self.assertEqual(cells, [cell for row in rows for cell in re.split("  +", row)[1:5]])
-        self.assertEqual(page.count("<polyline"), 4 * 4)
+        self.assertEqual(page.count("<polyline"), 4 * 5)
 
     def test_the_page_copes_with_nothing_to_show(self):
         self.assertIn("No pair was delivered", self.render(self.write(mesh(a={}, b={}))))

@@ -17,11 +17,12 @@ static const char shared_usage[] =
     "  -c, --config FILE      settings from a file; later options override it\n"
     "      --bandwidth RATE   for links that have none: 5M, or 2M-30M to draw by seed\n"
     "      --range METRES     radio range of random layouts and movement files (default 250)\n"
-    "      --cost-is-etx      read NetJSON's cost as ETX where delivery ratios are missing\n"
+    "      --cost-is-etx      read NetJSON's cost as ETX, though the file names another metric\n"
     "      --lossless         let every link deliver every packet\n"
     "\n"
-    "TOPOLOGY is a NetJSON or ns-2 movement file (\"-\": standard input), or one of\n"
-    "line:NODES, grid:COLUMNSxROWS, random:NODES and random:NODES:WIDTHxHEIGHT.\n";
+    "TOPOLOGY is a file (\"-\": standard input) with NetJSON, a meshviewer.json, the topology of\n"
+    "olsrd's jsoninfo or ns-2 movement; or one of line:NODES, grid:COLUMNSxROWS, random:NODES and\n"
+    "random:NODES:WIDTHxHEIGHT.\n";
 
 static const struct option shared_options[] = {
     {"duration", required_argument, NULL, 'd'},

@@ -42,10 +42,9 @@ bool sim_parse_time(const char *text, time_ms *time, struct error *error);
 /* A node by id or name; NO_NODE with an error that suggests the nearest. */
 uint32_t sim_find_node(const struct topology *topology, const char *word, struct error *error);
 
-/* Runs, while the progress goes from `from` to `to` over the time from 0 to `end`. */
+/* Runs, while the progress shows the time from 0 to `end`. */
 struct sim_progress {
     struct progress shown;
-    double from, to;
     time_ms end;
 };
 bool sim_run_showing(struct sim *sim, time_ms until, struct sim_progress *progress);
@@ -53,7 +52,7 @@ bool sim_run_showing(struct sim *sim, time_ms until, struct sim_progress *progre
 /* A number with that many decimals, or null if it is not finite. */
 json_t *sim_json_number(double value, int decimals);
 
-/* {converged_s, settled_s, control_bytes_per_node_s, ...} */
+/* {converged_s, settled_s, control_bytes_per_node_s, ...}; all null without a simulation. */
 json_t *sim_stats_json(const struct sim *sim);
 
 /* {connected, delivered, no_route, loop, dead_hop}, from a count for each outcome. */

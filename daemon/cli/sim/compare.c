@@ -2,12 +2,15 @@
 #include "compare.h"
 
 #include "qolsr/control.h"
+#include "qolsr/text.h"
 
 static const char usage[] =
     "Usage: qolsr compare [TOPOLOGY] [OPTION]...\n\n"
-    "Simulates a mesh under the metrics hops, etx, widest and capacity, and compares the paths.\n"
-    "Without a topology it takes the mesh as the running daemon sees it.\n\n"
-    "      --from A --to B    show the four paths between two nodes\n"
+    "Compares the paths that the metrics hops, etx, widest and capacity give in a mesh, and the\n"
+    "path that a call gets by default. Without a topology it takes the running daemon's.\n\n"
+    "      --from A --to B    show the paths between two nodes\n"
+    "      --compute          work out the routes without simulating the protocol; the default\n"
+    "                         above 300 nodes, unless --duration is given\n"
     "      --html FILE        write a report with the map, the paths and plots\n"
     "      --csv FILE         write a row for each pair and metric (\"-\": standard output)\n";
 
@@ -20,6 +23,7 @@ struct job {
     const struct cli *cli;
     struct sim_arguments arguments;
     const char *from, *to;
+    bool compute;
     struct output html, csv;
     struct topology topology;
     struct study study;
@@ -71,20 +75,21 @@ static bool prepare_study(struct job *job)
     struct study *study = &job->study;
     const char *source = job->arguments.source ? job->arguments.source : "the running mesh";
     const char *slash = strrchr(source, '/');
+    time_ms given_ms = job->arguments.duration_ms,
+            end = given_ms ? given_ms : SIM_DEFAULT_DURATION_MS;
+    bool compute =
+        job->compute || (!given_ms && job->topology.nodes.count > COMPARE_MAX_SIMULATED_NODES);
 
     *study = (struct study){.title = slash ? slash + 1 : source,
                             .topology = &job->topology,
                             .from = NO_NODE,
-                            .to = NO_NODE};
+                            .to = NO_NODE,
+                            .duration_ms = compute ? 0 : end};
     if (job->topology.nodes.count > COMPARE_MAX_NODES)
         return error_set(&job->error, "%s: compare takes at most %d nodes", source,
                          COMPARE_MAX_NODES);
-    if (job->topology.moves.count) {
-        time_ms end = job->arguments.duration_ms;
-
-        if (!topology_freeze(&job->topology, end ? end : SIM_DEFAULT_DURATION_MS, &job->error))
-            return false;
-    }
+    if (job->topology.moves.count && !topology_freeze(&job->topology, end, &job->error))
+        return false;
     if (!job->from)
         return true;
     study->from = sim_find_node(&job->topology, job->from, &job->error);
@@ -97,9 +102,14 @@ static bool prepare_study(struct job *job)
 static void print_table(const struct study *study)
 {
     const json_t *summary = study->summary, *row, *cell;
-    struct table *table = table_new("\t>hops\t>etx\t>widest\t>capacity");
-    json_t *rows = study_table(study);
+    char headings[80] = "";
     size_t i, j;
+
+    for (size_t trial = 0; trial < TRIAL_COUNT; trial++)
+        text_append(headings, sizeof(headings), "\t>%s", study->trials[trial].name);
+
+    struct table *table = table_new(headings);
+    json_t *rows = study_table(study);
 
     printf("%zu nodes, %zu links; %.0f of %.0f pairs compared\n\n", study->topology->nodes.count,
            study->topology->links.count, number_at(summary, "compared_pairs"),
@@ -139,6 +149,17 @@ static bool write_output(struct job *job, const struct output *output)
     return sim_close_output(file, output->path, &job->error) && made;
 }
 
+static bool run_study(struct job *job)
+{
+    const struct sim_options options = sim_options_of(&job->arguments);
+    struct progress progress = {.what = "Comparing"};
+
+    if (study_run(&job->study, &options, &progress))
+        job->study.summary = study_summarise(&job->study);
+    progress_show(&progress, 1);
+    return job->study.summary || error_set(&job->error, "out of memory");
+}
+
 static int run_job(struct job *job)
 {
     const struct sim_arguments *arguments = &job->arguments;
@@ -152,7 +173,7 @@ static int run_job(struct job *job)
         return EXIT_USAGE;
     if (!prepare_study(job))
         return EXIT_USAGE;
-    if (!study_run(&job->study, arguments, &job->error))
+    if (!run_study(job))
         return EXIT_FAILED;
     if (!takes_stdout(&job->html) && !takes_stdout(&job->csv))
         print_study(job->cli, &job->study);
@@ -163,11 +184,9 @@ int command_compare(const struct cli *cli, int argc, char **argv)
 {
     struct job job = {.cli = cli, .html.write = report_html, .csv.write = report_csv};
     const struct sim_option options[] = {
-        {"from", .value = &job.from},
-        {"to", .value = &job.to},
-        {"html", .value = &job.html.path},
-        {"csv", .value = &job.csv.path},
-        {0},
+        {"from", .value = &job.from},      {"to", .value = &job.to},
+        {"compute", .flag = &job.compute}, {"html", .value = &job.html.path},
+        {"csv", .value = &job.csv.path},   {0},
     };
     int status;
 

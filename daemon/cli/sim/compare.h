@@ -6,9 +6,17 @@
 
 #define COMPARE_MAX_NODES 2000
 
+/* Up to here the four runs of a lossy mesh take under half a minute of CPU. */
+#define COMPARE_MAX_SIMULATED_NODES 300
+
+/* One for each metric, and "default": the path of a real-time flow. */
+#define TRIAL_COUNT   (METRIC_COUNT + 1)
+#define DEFAULT_TRIAL METRIC_COUNT
+
 /* What became of a packet from one node to another. The figures are those of a delivered one. */
 struct pair_result {
     float bottleneck_kbps, capacity_kbps, etx;
+    uint32_t path;     /* of a flow: where the nodes after the source start in `paths` */
     uint16_t next_hop; /* the source's, if `hops` is not 0 */
     uint8_t hops;
     uint8_t outcome; /* enum sim_outcome, or PAIR_APART */
@@ -17,25 +25,27 @@ struct pair_result {
 /* No chain of links joins the two, or they are the same node. */
 #define PAIR_APART SIM_OUTCOMES
 
-/* One run of the mesh, with one metric on every node. */
+/* The paths between all nodes by one metric. */
 struct trial {
-    enum metric metric;
+    const char *name;
     struct pair_result *pairs;
+    ARRAY(uint16_t) paths; /* only of flows, as the others follow from the next hops */
     json_t *stats;
 };
 
-/* All zeroes but for the first four fields is a new one. */
+/* All zeroes but for the first five fields is a new one. */
 struct study {
     const char *title;
     const struct topology *topology;
-    uint32_t from, to; /* the pair that the user asked for, or NO_NODE */
+    uint32_t from, to;   /* the pair that the user asked for, or NO_NODE */
+    time_ms duration_ms; /* of each run; 0 to compute the routes without running engines */
 
-    struct trial trials[METRIC_COUNT]; /* hop count, the baseline, comes first */
+    struct trial trials[TRIAL_COUNT]; /* hop count, the baseline, comes first */
     json_t *summary;
 };
 
-/* Runs the trials and makes the summary. */
-bool study_run(struct study *study, const struct sim_arguments *arguments, struct error *error);
+/* Runs the trials, while the progress goes up to 90 %. False if memory is short. */
+bool study_run(struct study *study, const struct sim_options *options, struct progress *progress);
 void study_free(struct study *study);
 
 static inline struct pair_result *study_pair(const struct study *study, size_t trial, uint32_t from,
@@ -48,7 +58,7 @@ void study_path(const struct study *study, size_t trial, uint32_t from, uint32_t
                 struct sim_path *path);
 
 /* The document of `compare --json`. NULL if memory is short. */
-json_t *study_summarise(const struct study *study, time_ms duration_ms);
+json_t *study_summarise(const struct study *study);
 
 /* The summary as rows of text: a label, then a cell for each trial. */
 json_t *study_table(const struct study *study);

@@ -68,7 +68,7 @@ static bool series_open(struct series *series, const struct study *study)
 
 static bool always_delivered(const struct study *study, size_t pair)
 {
-    for (size_t trial = 0; trial < METRIC_COUNT; trial++)
+    for (size_t trial = 0; trial < TRIAL_COUNT; trial++)
         if (study->trials[trial].pairs[pair].outcome != SIM_DELIVERED)
             return false;
     return true;
@@ -163,45 +163,54 @@ static json_t *chosen_paths_json(const struct study *study)
     json_t *paths = json_object();
     struct sim_path path;
 
-    for (size_t trial = 0; trial < METRIC_COUNT; trial++) {
+    for (size_t trial = 0; trial < TRIAL_COUNT; trial++) {
         const struct pair_result *pair = study_pair(study, trial, study->from, study->to);
         const struct sim_quality quality = {pair->bottleneck_kbps, pair->capacity_kbps, pair->etx};
 
         study_path(study, trial, study->from, study->to, &path);
-        json_object_set_new(paths, metric_name(study->trials[trial].metric),
+        json_object_set_new(paths, study->trials[trial].name,
                             sim_path_json(study->topology, &path, &quality));
     }
     return paths;
 }
 
-static json_t *assumptions_json(const struct study *study, time_ms duration_ms)
+static json_t *assumptions_json(const struct study *study)
 {
     static const char *const model[] = {
-        ("Path capacity is a fluid model of one flow at a time. All wifi links share one channel, "
+        ("Path capacity is a fluid model of one flow at a time. Wifi links share one channel "
+         "unless the map names theirs, "
          "a hop takes airtime at its sender and at every node that hears the sender, and no node "
          "on the path may need more airtime than it has idle. There are no collisions, and other "
          "links share nothing."),
-        ("Bandwidths, hops and ETX are those of the pairs that all four runs deliver, each "
+        ("Bandwidths, hops and ETX are those of the pairs that every metric delivers, each "
          "direction being a pair. Better and worse mean by more than 1 %."),
         ("hops and etx route both classes, without thresholds, in the same dialect as the others. "
          "widest and capacity route the real-time class, beside the configured best-effort "
-         "metric."),
+         "metric. default is the path that a call gets for itself with default settings."),
     };
     json_t *list = json_array();
 
     json_array_extend(list, study->topology->notes);
-    json_array_append_new(
-        list,
-        json_sprintf("This is a simulation. Each metric ran for %.10g virtual seconds; then a "
-                     "packet was followed hop by hop through the nodes' own tables, and its "
-                     "path rated on the true, unrounded figures.",
-                     (double)duration_ms / 1000));
+    if (study->duration_ms)
+        json_array_append_new(
+            list,
+            json_sprintf("This is a simulation. Each metric ran for %.10g virtual seconds; then a "
+                         "packet was followed hop by hop through the nodes' own tables, and its "
+                         "path rated on the true, unrounded figures.",
+                         (double)study->duration_ms / 1000));
+    else
+        json_array_append_new(
+            list,
+            json_string("The routes are computed as if every node knew every link and its exact "
+                        "loss, so there are no figures of control traffic or convergence; "
+                        "--duration simulates the protocol instead. A packet was followed hop by "
+                        "hop, and its path rated on the true, unrounded figures."));
     for (size_t i = 0; i < ARRAY_SIZE(model); i++)
         json_array_append_new(list, json_string(model[i]));
     return list;
 }
 
-json_t *study_summarise(const struct study *study, time_ms duration_ms)
+json_t *study_summarise(const struct study *study)
 {
     const struct topology *topology = study->topology;
     struct series series;
@@ -211,17 +220,17 @@ json_t *study_summarise(const struct study *study, time_ms duration_ms)
 
     json_t *metrics = json_object();
 
-    for (size_t trial = 0; trial < METRIC_COUNT; trial++)
-        json_object_set_new(metrics, metric_name(study->trials[trial].metric),
-                            trial_json(&series, trial));
+    for (size_t trial = 0; trial < TRIAL_COUNT; trial++)
+        json_object_set_new(metrics, study->trials[trial].name, trial_json(&series, trial));
     free(series.values);
-    return json_pack("{so so* sI sI sI sI sf sI so}", "metrics", metrics, "paths",
+    return json_pack("{so so* sI sI sI sI sf ss sI so}", "metrics", metrics, "paths",
                      study->from == NO_NODE ? NULL : chosen_paths_json(study), "nodes",
                      (json_int_t)topology->nodes.count, "links", (json_int_t)topology->links.count,
                      "pairs", (json_int_t)(pair_count(study) - topology->nodes.count),
                      "compared_pairs", (json_int_t)series.count, "duration_s",
-                     (double)duration_ms / 1000, "seed", (json_int_t)topology->options.seed,
-                     "assumptions", assumptions_json(study, duration_ms));
+                     (double)study->duration_ms / 1000, "method",
+                     study->duration_ms ? "simulated" : "computed", "seed",
+                     (json_int_t)topology->options.seed, "assumptions", assumptions_json(study));
 }
 
 static json_t *percentiles_json(struct series *series, size_t trial, figure *figure_of)
@@ -243,7 +252,7 @@ json_t *study_distributions(const struct study *study)
 
     json_t *list = json_array();
 
-    for (size_t trial = 0; trial < METRIC_COUNT; trial++)
+    for (size_t trial = 0; trial < TRIAL_COUNT; trial++)
         json_array_append_new(list,
                               json_pack("{so so so}", "bottleneck",
                                         percentiles_json(&series, trial, bottleneck_of), "capacity",

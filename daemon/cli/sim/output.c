@@ -12,9 +12,7 @@
 bool sim_run_showing(struct sim *sim, time_ms until, struct sim_progress *progress)
 {
     while (sim_now(sim) < until) {
-        double done = (double)sim_now(sim) / (double)progress->end;
-
-        progress_show(&progress->shown, progress->from + done * (progress->to - progress->from));
+        progress_show(&progress->shown, (double)sim_now(sim) / (double)progress->end);
         if (!sim_run_until(sim, MIN(until, sim_now(sim) + PROGRESS_STEP_MS)))
             return false;
     }
@@ -37,13 +35,15 @@ static json_t *seconds_json(time_ms time)
 
 json_t *sim_stats_json(const struct sim *sim)
 {
-    struct sim_stats stats = sim_stats(sim);
+    struct sim_stats stats =
+        sim ? sim_stats(sim) : (struct sim_stats){TIME_NEVER, TIME_NEVER, 0, 0, NAN, NAN};
 
-    return json_pack("{so so so so sI sI}", "converged_s", seconds_json(stats.converged_at),
+    return json_pack("{so so so so so so}", "converged_s", seconds_json(stats.converged_at),
                      "settled_s", seconds_json(stats.settled_at), "control_bytes_per_node_s",
                      sim_json_number(stats.bytes_per_node_s, 2), "steady_control_bytes_per_node_s",
                      sim_json_number(stats.steady_bytes_per_node_s, 2), "control_packets",
-                     (json_int_t)stats.packets, "control_bytes", (json_int_t)stats.bytes);
+                     sim_json_number(sim ? (double)stats.packets : NAN, 0), "control_bytes",
+                     sim_json_number(sim ? (double)stats.bytes : NAN, 0));
 }
 
 json_t *sim_outcomes_json(const size_t counts[SIM_OUTCOMES])

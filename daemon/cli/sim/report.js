@@ -14,8 +14,9 @@ const links = data.graph.links.map(({source, target, properties: given}) => {
     const a = indexOf.get(source), b = indexOf.get(target), wifi = given.type === "wifi";
     const etx = 1 / (given.source_tq * given.target_tq);
     const {bandwidth_kbps: kbps, reverse_bandwidth_kbps: reverse} = given;
-    nodes[a].links.set(b, {wifi, etx, kbps, heard: given.source_tq > 0});
-    nodes[b].links.set(a, {wifi, etx, kbps: reverse, heard: given.target_tq > 0});
+    const channel = given.frequency_mhz;
+    nodes[a].links.set(b, {wifi, channel, etx, kbps, heard: given.source_tq > 0});
+    nodes[b].links.set(a, {wifi, channel, etx, kbps: reverse, heard: given.target_tq > 0});
     return {a, b, wifi, kbps: Math.min(kbps, reverse)};
 });
 
@@ -25,6 +26,9 @@ const nextHops = JSON.parse(byId("routes").textContent).map((runs) => {
         table.fill(runs[i], at, at + runs[i + 1]);
     return table;
 });
+
+const detours = new Map(
+    JSON.parse(byId("detours").textContent).map(([pair, ...stops]) => [pair, stops]));
 
 function add(parent, tag, attributes = {}, text = "") {
     const element = document.createElementNS(parent.namespaceURI, tag);
@@ -51,16 +55,16 @@ function measure(path) {
     const hops = path.slice(1).map(
         (to, i) => ({from: path[i], to, ...nodes[path[i]].links.get(to)}));
     const onAir = hops.filter((hop) => hop.wifi);
-    const hears = (node, sender) => {
+    const hears = (node, sender, channel) => {
         const link = nodes[sender].links.get(node);
-        return node === sender || (link?.wifi && link.heard);
+        return node === sender || (link?.wifi && link.heard && link.channel === channel);
     };
-    const airtime = (node) => onAir.reduce(
-        (sum, hop) => sum + (hears(node, hop.from) ? 1 / hop.kbps : 0), 0);
+    const airtime = (node, channel) => onAir.filter((hop) => hop.channel === channel).reduce(
+        (sum, hop) => sum + (hears(node, hop.from, channel) ? 1 / hop.kbps : 0), 0);
     const bottleneck = Math.min(...hops.map(
         (hop) => hop.kbps * (hop.wifi ? Math.min(idle(hop.from), idle(hop.to)) : 1)));
-    const limits = onAir.flatMap((hop) => [hop.from, hop.to])
-        .map((node) => idle(node) / airtime(node));
+    const limits = onAir.flatMap(
+        (hop) => [hop.from, hop.to].map((node) => idle(node) / airtime(node, hop.channel)));
     return {bottleneck, capacity: Math.min(bottleneck, ...limits),
             etx: hops.reduce((sum, hop) => sum + hop.etx, 0)};
 }
@@ -68,11 +72,14 @@ function measure(path) {
 function walk(trial, from, to) {
     const path = [from];
     for (let node = from; node !== to;) {
-        node = nextHops[trial][node * count + to];
-        if (node < 0) return {path, problem: "no usable route"};
-        const again = path.includes(node) || path.length > 255;
-        path.push(node);
-        if (again) return {path, problem: "loop"};
+        const pair = node * count + to;
+        const stops = metrics[trial] === "default" && detours.get(pair) || [nextHops[trial][pair]];
+        for (node of stops) {
+            if (node < 0) return {path, problem: "no usable route"};
+            const again = path.includes(node) || path.length > 255;
+            path.push(node);
+            if (again) return {path, problem: "loop"};
+        }
     }
     return from === to ? {path, problem: "the same node"} : {path, ...measure(path)};
 }
@@ -92,7 +99,7 @@ function findExamples() {
         const walks = metrics.map((_, trial) => walk(trial, ...pair));
         if (walks.every(({capacity}) => capacity > 0)) sample.push({pair, walks});
     }
-    for (const metric of ["widest", "capacity"]) {
+    for (const metric of ["default", "widest", "capacity"]) {
         const ranked = sample.map(({pair, walks}) => {
             const own = walks[metrics.indexOf(metric)], [baseline] = walks;
             const detour = own.path.filter((node) => !baseline.path.includes(node)).length;
@@ -192,7 +199,7 @@ function drawMap() {
     nodes.forEach((_, node) => dot(node, count > 300 ? 1.5 : count > 60 ? 2 : 3.5, ""));
     view.walks.forEach(({path}, trial) => add(map, "polyline", {
         class: metrics[trial],
-        points: besideEachOther(path.map((node) => places[node]), (trial - 1.5) * 2.8),
+        points: besideEachOther(path.map((node) => places[node]), (trial - 2) * 2.8),
     }));
     stops.forEach((node) => dot(node, 3, "stop"));
     view.pair.forEach((node) => dot(node, 7, "end"));
@@ -254,7 +261,7 @@ function drawPlot(figure, unit) {
     const curves = data.distributions.map((all) => all[figure].map((value) => value / unit));
     plot.replaceChildren();
     if (!curves[0].length) {
-        add(plot, "text", {x: left, y: bottom / 2}, "No pair was delivered in all four runs.");
+        add(plot, "text", {x: left, y: bottom / 2}, "No pair was delivered by every metric.");
         return;
     }
     // The outermost half percent would stretch the axis, and runs into its ends instead.
@@ -297,6 +304,7 @@ function start() {
         for (const node of byLabel) add(end, "option", {value: node}, nodes[node].label);
         end.onchange = () => showPair([Number(byId("from").value), Number(byId("to").value)]);
     }
+    for (const metric of metrics) add(byId("legend"), "b", {class: metric}, `${metric} `);
     for (const {pair, text} of examples) add(byId("examples"), "option", {value: pair}, text);
     byId("examples").parentNode.hidden = !examples.length;
     byId("examples").onchange = (event) => showPair(event.target.value.split(",").map(Number));

@@ -44,7 +44,7 @@ static void put_row(const struct study *study, size_t trial, uint32_t from, uint
         putc(',', file);
     }
     study_path(study, trial, from, to, &path);
-    fprintf(file, "%s,%s,", metric_name(study->trials[trial].metric),
+    fprintf(file, "%s,%s,", study->trials[trial].name,
             pair->outcome == PAIR_APART ? "not_connected" : sim_outcome_name(path.outcome));
     if (pair->outcome == SIM_DELIVERED)
         fprintf(file, "%.0f,%.0f,%u,%.2f,", pair->bottleneck_kbps, pair->capacity_kbps, path.hops,
@@ -67,7 +67,7 @@ bool report_csv(const struct study *study, FILE *file)
             bool wanted =
                 study->from == NO_NODE ? from != to : from == study->from && to == study->to;
 
-            for (size_t trial = 0; wanted && trial < METRIC_COUNT; trial++)
+            for (size_t trial = 0; wanted && trial < TRIAL_COUNT; trial++)
                 put_row(study, trial, from, to, file);
         }
     }

@@ -106,7 +106,7 @@ static bool put_routes(const struct study *study, FILE *file)
 {
     size_t pairs = study->topology->nodes.count * study->topology->nodes.count;
 
-    for (size_t trial = 0; trial < METRIC_COUNT; trial++) {
+    for (size_t trial = 0; trial < TRIAL_COUNT; trial++) {
         fputs(trial ? "],\n[" : "[[", file);
         for (size_t start = 0, end = 0; start < pairs; start = end) {
             long next = next_hop(study, trial, start);
@@ -120,12 +120,61 @@ static bool put_routes(const struct study *study, FILE *file)
     return true;
 }
 
+/* How many of a path's nodes it takes, until the last of them has the rest as its own path. */
+static uint32_t lead_in(const struct study *study, const struct sim_path *path, uint32_t to)
+{
+    struct sim_path rest;
+    uint32_t hop = 1;
+
+    for (; hop < path->hops; hop++) {
+        study_path(study, DEFAULT_TRIAL, path->nodes[hop], to, &rest);
+        if (rest.hops == path->hops - hop &&
+            memcmp(rest.nodes, &path->nodes[hop], (rest.hops + 1) * sizeof(*rest.nodes)) == 0)
+            break;
+    }
+    return hop;
+}
+
+/* Flows that part from their next hop's path: the pair's index, then the nodes until they join one.
+ */
+static bool put_detours(const struct study *study, FILE *file)
+{
+    uint32_t count = (uint32_t)study->topology->nodes.count;
+    const char *separator = "";
+    struct sim_path path;
+
+    putc('[', file);
+    for (uint32_t pair = 0; pair < count * count; pair++) {
+        study_path(study, DEFAULT_TRIAL, pair / count, pair % count, &path);
+
+        uint32_t hops = lead_in(study, &path, pair % count);
+
+        if (hops < 2)
+            continue;
+        fprintf(file, "%s[%u", separator, pair);
+        for (uint32_t hop = 1; hop <= hops; hop++)
+            fprintf(file, ",%u", path.nodes[hop]);
+        putc(']', file);
+        separator = ",";
+    }
+    putc(']', file);
+    return true;
+}
+
+static bool put_headings(const struct study *study, FILE *file)
+{
+    for (size_t trial = 0; trial < TRIAL_COUNT; trial++)
+        fprintf(file, "<th class=\"%s\">%s", study->trials[trial].name, study->trials[trial].name);
+    return true;
+}
+
 static const struct {
     const char *mark;
     bool (*put)(const struct study *study, FILE *file);
 } parts[] = {
-    {"@@title@@", put_title}, {"@@counts@@", put_counts},           {"@@rows@@", put_rows},
-    {"@@data@@", put_data},   {"@@assumptions@@", put_assumptions}, {"@@routes@@", put_routes},
+    {"@@title@@", put_title},     {"@@counts@@", put_counts},           {"@@rows@@", put_rows},
+    {"@@data@@", put_data},       {"@@assumptions@@", put_assumptions}, {"@@routes@@", put_routes},
+    {"@@detours@@", put_detours}, {"@@headings@@", put_headings},
 };
 
 bool report_html(const struct study *study, FILE *file)

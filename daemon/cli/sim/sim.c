@@ -287,7 +287,7 @@ static bool play(struct job *job)
         if (!job->capture)
             return false;
     }
-    console->progress = (struct sim_progress){.shown.what = "Simulating", .to = 1, .end = job->end};
+    console->progress = (struct sim_progress){.shown.what = "Simulating", .end = job->end};
     if (console->cli->json && job->script_path && !job->interactive)
         console->answers = json_array();
     return console_open(console, &job->topology, &options, &job->error) &&

@@ -84,7 +84,7 @@ bool assume_radio_links(struct topology *topology, struct error *error)
     return true;
 }
 
-static uint32_t typical_kbps(const struct topology_link *link)
+uint32_t typical_kbps(const struct topology_link *link)
 {
     static const uint32_t lossless_kbps[] = {
         [LINK_TYPE_WIFI] = WIFI_KBPS, [LINK_TYPE_VPN] = VPN_KBPS, [LINK_TYPE_OTHER] = OTHER_KBPS};

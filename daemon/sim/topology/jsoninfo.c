@@ -1,0 +1,46 @@
+/* The answer of olsrd's jsoninfo plugin to /topology or /all. */
+#include "reader.h"
+
+/* Each direction is an entry of its own, with the qualities as its last hop knows them. */
+static bool read_edge(struct reader *reader, const json_t *item)
+{
+    struct listing link;
+
+    if (!read_ends(reader, item, "lastHopIP", "destinationIP", &link) ||
+        !read_number(reader, item, "neighborLinkQuality", 0, 1, &link.delivery[0]) ||
+        !read_number(reader, item, "linkQuality", 0, 1, &link.delivery[1]))
+        return false;
+    if (!as_number(field(item, "tcEdgeCost"), &link.cost))
+        link.cost = NAN;
+
+    /* Only etx_ffeth has a cost under 1, and gives it to Ethernet. */
+    link.type = link.cost > 0 && link.cost < 1 ? LINK_TYPE_OTHER : LINK_TYPE_WIFI;
+    return list_link(reader, &link);
+}
+
+static void mark_gateways(struct topology *topology, const json_t *announcements)
+{
+    const json_t *item;
+    char id[ID_SIZE];
+    double length;
+    size_t i;
+
+    json_array_foreach (announcements, i, item) {
+        uint32_t node = as_word(field(item, "gateway"), id) ? topology_find(topology, id) : NO_NODE;
+
+        if (node != NO_NODE && as_number(field(item, "genmask"), &length) && length == 0)
+            topology->nodes.items[node].gateway = true;
+    }
+}
+
+bool jsoninfo_read(struct reader *reader, const json_t *document)
+{
+    reader->cost_is_etx = true;
+    if (!read_list(reader, document, "topology", read_edge))
+        return false;
+    reader->declared_nodes = reader->topology->nodes.count;
+    mark_gateways(reader->topology, json_object_get(document, "hna"));
+    topology_note(reader->topology, "olsrd does not say what kind a link is: all count as wifi, "
+                                    "but for those that cost less than 1.");
+    return true;
+}
