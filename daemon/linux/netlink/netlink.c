@@ -3,18 +3,8 @@
 #include <errno.h>
 #include <linux/filter.h>
 
-#include "daemon/linux/loop.h"
-
-/* The kernel cuts a dump to the reader's buffer, and no single message of ours comes near this. */
-#define RECEIVE_BYTES 16384
-
 /* libnl's default is too small for our largest nftables transaction. */
 #define SOCKET_BYTES 196608
-
-union datagram {
-    struct nlmsghdr first;
-    uint8_t bytes[RECEIVE_BYTES];
-};
 
 struct nl_sock *netlink_open(int protocol)
 {
@@ -55,39 +45,6 @@ struct nl_sock *netlink_listen(int protocol, const int *groups, const struct nl_
     return sock;
 }
 
-/* The size of the next datagram from the kernel, or minus an error. */
-static int receive(struct nl_sock *sock, union datagram *datagram)
-{
-    struct sockaddr_nl from = {0};
-    socklen_t from_size = sizeof(from);
-    ssize_t size = recvfrom(nl_socket_get_fd(sock), datagram, sizeof(*datagram), MSG_TRUNC,
-                            (struct sockaddr *)&from, &from_size);
-
-    if (size < 0)
-        return -errno;
-    if (size > RECEIVE_BYTES)
-        return -EMSGSIZE;
-    return from.nl_pid == 0 ? (int)size : 0;
-}
-
-bool netlink_drain(struct nl_sock *sock, netlink_visitor *visit, void *context)
-{
-    union datagram datagram;
-    bool whole = true;
-
-    for (int i = 0; i < READ_BURST; i++) {
-        int size = receive(sock, &datagram);
-
-        if (size == -EAGAIN)
-            break;
-        whole &= size >= 0;
-        for (struct nlmsghdr *message = &datagram.first; nlmsg_ok(message, size);
-             message = nlmsg_next(message, &size))
-            visit(context, message);
-    }
-    return whole;
-}
-
 struct nl_msg *netlink_message(int type, int flags, const void *header, size_t size)
 {
     struct nl_msg *message = nlmsg_alloc_simple(type, flags);
@@ -97,51 +54,6 @@ struct nl_msg *netlink_message(int type, int flags, const void *header, size_t s
         return NULL;
     }
     return message;
-}
-
-/* libnl's own receiver folds distinct errors into one, and allocates for each message. */
-static int await_verdict(struct nl_sock *sock, uint32_t sequence, netlink_visitor *visit,
-                         void *context)
-{
-    union datagram datagram;
-    bool interrupted = false;
-    int size;
-
-    while ((size = receive(sock, &datagram)) >= 0) {
-        for (struct nlmsghdr *message = &datagram.first; nlmsg_ok(message, size);
-             message = nlmsg_next(message, &size)) {
-            if (message->nlmsg_seq != sequence)
-                continue;
-            interrupted |= (message->nlmsg_flags & NLM_F_DUMP_INTR) != 0;
-            if (message->nlmsg_type == NLMSG_ERROR || message->nlmsg_type == NLMSG_DONE) {
-                int verdict = 0;
-
-                memcpy(&verdict, nlmsg_data(message),
-                       MIN(sizeof(verdict), (size_t)nlmsg_datalen(message)));
-                return verdict ? -verdict : interrupted ? EINTR : 0;
-            }
-            if (visit)
-                visit(context, message);
-        }
-    }
-    /* Read the rest, or the unfinished dump would make the kernel refuse the next. */
-    for (int rest = size; rest >= 0 || rest == -EMSGSIZE;)
-        rest = receive(sock, &datagram);
-    return -size;
-}
-
-int netlink_dump(struct nl_sock *sock, struct nl_msg *message, netlink_visitor *visit,
-                 void *context)
-{
-    if (!message)
-        return ENOMEM;
-
-    int result = nl_send_auto(sock, message) < 0
-                     ? EIO
-                     : await_verdict(sock, nlmsg_hdr(message)->nlmsg_seq, visit, context);
-
-    nlmsg_free(message);
-    return result;
 }
 
 int netlink_request(struct nl_sock *sock, struct nl_msg *message)

@@ -3,12 +3,9 @@
 #define QOLSR_NETLINK_H
 
 #include <linux/rtnetlink.h>
-#include <netlink/msg.h>
-#include <netlink/netlink.h>
 
 #include "daemon/linux/inet.h"
-
-typedef void netlink_visitor(void *context, struct nlmsghdr *message);
+#include "qolsr/netlink.h"
 
 /* NULL, with errno set, on failure. Free it with nl_socket_free(). */
 struct nl_sock *netlink_open(int protocol);
@@ -16,18 +13,11 @@ struct nl_sock *netlink_open(int protocol);
 /* A socket for notifications, but for those that `own` causes. The groups end with a 0. */
 struct nl_sock *netlink_listen(int protocol, const int *groups, const struct nl_sock *own);
 
-/* Takes waiting notifications. False if some were lost. */
-bool netlink_drain(struct nl_sock *sock, netlink_visitor *visit, void *context);
-
 /* A message that starts with the given family header; NULL when memory is short. */
 struct nl_msg *netlink_message(int type, int flags, const void *header, size_t size);
 
 /* Sends and frees a message, which may be NULL, and waits for the verdict. */
 int netlink_request(struct nl_sock *sock, struct nl_msg *message);
-
-/* Likewise for a dump. EINTR: the table changed meanwhile, so entries may have been missed. */
-int netlink_dump(struct nl_sock *sock, struct nl_msg *message, netlink_visitor *visit,
-                 void *context);
 
 /* Attributes. One that is absent or too short reads as `absent`, or an address of no family. */
 uint32_t netlink_u32(const struct nlattr *attribute, uint32_t absent);

@@ -1,4 +1,3 @@
-/* Without libnl-route, which alone would take a sixth of the daemon's private memory. */
 #include "route.h"
 
 #include <errno.h>
@@ -8,40 +7,44 @@
 static int request(struct nl_sock *sock, enum route_action action, const struct route *route,
                    bool onlink)
 {
+    static const int flags[] = {
+        [ROUTE_ADD] = NLM_F_CREATE | NLM_F_EXCL,
+        [ROUTE_REPLACE] = NLM_F_CREATE | NLM_F_REPLACE,
+        [ROUTE_DELETE] = 0,
+    };
     const struct hop *hop = &route->hop;
-    bool has_gateway = hop->kind == HOP_UNICAST && hop->gateway.family != FAMILY_NONE;
+    bool deleting = action == ROUTE_DELETE, relayed = hop->gateway.family != FAMILY_NONE;
     struct rtmsg header = {
         .rtm_family = family_to_af(route->destination.addr.family),
         .rtm_dst_len = route->destination.length,
+        .rtm_src_len = route->from.length,
         .rtm_protocol = route->protocol,
-        .rtm_scope = hop->kind == HOP_UNICAST && !has_gateway ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE,
-        .rtm_type = hop->kind == HOP_THROW ? RTN_THROW : RTN_UNICAST,
-        .rtm_flags = has_gateway && onlink ? RTNH_F_ONLINK : 0,
+        .rtm_scope = RT_SCOPE_NOWHERE, /* for a deletion: any scope, and any type */
     };
-    int type = RTM_NEWROUTE;
-    int flags = NLM_F_CREATE | (action == ROUTE_ADD ? NLM_F_EXCL : NLM_F_REPLACE);
 
-    if (action == ROUTE_DELETE) {
-        type = RTM_DELROUTE;
-        flags = 0;
-
-        /* These two match any. */
-        header.rtm_scope = RT_SCOPE_NOWHERE;
-        header.rtm_type = RTN_UNSPEC;
+    if (!deleting) {
+        header.rtm_type = hop->kind == HOP_THROW ? RTN_THROW : RTN_UNICAST;
+        header.rtm_scope = hop->kind == HOP_UNICAST && !relayed ? RT_SCOPE_LINK : RT_SCOPE_UNIVERSE;
+        header.rtm_flags = relayed && onlink ? RTNH_F_ONLINK : 0;
     }
 
-    struct nl_msg *message = netlink_message(type, flags, &header, sizeof(header));
+    struct nl_msg *message = netlink_message(deleting ? RTM_DELROUTE : RTM_NEWROUTE, flags[action],
+                                             &header, sizeof(header));
 
     if (!message)
         return ENOMEM;
     nla_put_u32(message, RTA_TABLE, route->table);
     nla_put_u32(message, RTA_PRIORITY, route->metric);
     netlink_put_addr(message, RTA_DST, &route->destination.addr);
-    if (action != ROUTE_DELETE && route->source.family != FAMILY_NONE)
+    if (route->from.length)
+        netlink_put_addr(message, RTA_SRC, &route->from.addr);
+    if (!deleting && route->source.family != FAMILY_NONE)
         netlink_put_addr(message, RTA_PREFSRC, &route->source);
-    if (hop->kind == HOP_UNICAST && hop->ifindex)
+
+    /* With its next hop named, a deletion spares the routes that IPv6 has merged with this one. */
+    if (hop->kind == HOP_UNICAST)
         nla_put_u32(message, RTA_OIF, (uint32_t)hop->ifindex);
-    if (has_gateway)
+    if (relayed)
         netlink_put_addr(message, RTA_GATEWAY, &hop->gateway);
     return netlink_request(sock, message);
 }
@@ -79,6 +82,11 @@ static int change(void *context, enum route_action action, const struct route *r
     return result;
 }
 
+struct listing {
+    route_visitor *visit;
+    void *context;
+};
+
 static void set_hop(struct route *route, int ifindex, const struct nlattr *gateway, unsigned flags)
 {
     route->hop.ifindex = ifindex;
@@ -87,56 +95,55 @@ static void set_hop(struct route *route, int ifindex, const struct nlattr *gatew
     route->no_carrier = flags & RTNH_F_LINKDOWN;
 }
 
-/* Takes the first next hop that is alive, or else the last. */
-static void read_multipath(struct route *route, const struct nlattr *multipath, unsigned flags)
+/* IPv6 merges routes of equal metric, whoever added them, and lists only the first one's protocol.
+ */
+static void take_next_hops(const struct listing *listing, struct route *route,
+                           const struct nlattr *hops)
 {
-    const int header_size = (int)sizeof(struct rtnexthop);
-    struct rtnexthop *next = nla_data(multipath);
+    struct rtnexthop *hop = nla_data(hops);
 
-    for (int left = nla_len(multipath); left >= header_size && RTNH_OK(next, left);
-         left -= next->rtnh_len, next = RTNH_NEXT(next)) {
-        struct nlattr *attributes = (struct nlattr *)(next + 1);
-
-        set_hop(route, next->rtnh_ifindex,
-                nla_find(attributes, next->rtnh_len - header_size, RTA_GATEWAY),
-                flags | next->rtnh_flags);
-        if (!route->dead && !route->no_carrier)
-            return;
+    for (int rest = nla_len(hops); rest >= (int)sizeof(*hop) && RTNH_OK(hop, rest);
+         rest -= RTNH_ALIGN(hop->rtnh_len), hop = RTNH_NEXT(hop)) {
+        set_hop(
+            route, hop->rtnh_ifindex,
+            nla_find((struct nlattr *)(hop + 1), hop->rtnh_len - (int)sizeof(*hop), RTA_GATEWAY),
+            hop->rtnh_flags);
+        listing->visit(listing->context, route);
+        if (route->destination.addr.family == FAMILY_IPV6)
+            route->protocol = RTPROT_UNSPEC;
     }
 }
 
-struct listing {
-    route_visitor *visit;
-    void *context;
-};
-
 static void take_route(void *context, struct nlmsghdr *message)
 {
-    const struct rtmsg *header = nlmsg_data(message);
-    enum family family = family_of_af(header->rtm_family);
     const struct listing *listing = context;
+    const struct rtmsg *header = nlmsg_data(message);
     struct nlattr *attributes[RTA_MAX + 1];
 
-    if (family == FAMILY_NONE || header->rtm_flags & RTM_F_CLONED ||
-        header->rtm_table == RT_TABLE_LOCAL ||
-        nlmsg_parse(message, sizeof(*header), attributes, RTA_MAX, NULL) < 0)
+    if (nlmsg_parse(message, sizeof(*header), attributes, RTA_MAX, NULL) < 0 ||
+        family_of_af(header->rtm_family) == FAMILY_NONE || header->rtm_flags & RTM_F_CLONED ||
+        header->rtm_table == RT_TABLE_LOCAL)
         return;
 
+    enum family family = family_of_af(header->rtm_family);
     struct route route = {
         .destination = {netlink_addr(attributes[RTA_DST], family), header->rtm_dst_len},
+        .from = {netlink_addr(attributes[RTA_SRC], family), header->rtm_src_len},
         .table = netlink_u32(attributes[RTA_TABLE], header->rtm_table),
         .metric = netlink_u32(attributes[RTA_PRIORITY], 0),
         .protocol = header->rtm_protocol,
-        .hop.kind = HOP_UNICAST,
         .source = netlink_addr(attributes[RTA_PREFSRC], family),
+        .hop.kind = header->rtm_type == RTN_UNICAST ? HOP_UNICAST
+                    : header->rtm_type == RTN_THROW ? HOP_THROW
+                                                    : HOP_OTHER,
     };
 
     route.destination.addr.family = (uint8_t)family;
-    if (header->rtm_type != RTN_UNICAST)
-        route.hop.kind = header->rtm_type == RTN_THROW ? HOP_THROW : HOP_OTHER;
-    else if (attributes[RTA_MULTIPATH])
-        read_multipath(&route, attributes[RTA_MULTIPATH], header->rtm_flags);
-    else
+    if (attributes[RTA_MULTIPATH]) {
+        take_next_hops(listing, &route, attributes[RTA_MULTIPATH]);
+        return;
+    }
+    if (route.hop.kind == HOP_UNICAST)
         set_hop(&route, (int)netlink_u32(attributes[RTA_OIF], 0), attributes[RTA_GATEWAY],
                 header->rtm_flags);
     listing->visit(listing->context, &route);

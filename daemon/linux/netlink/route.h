@@ -24,10 +24,11 @@ struct route {
     struct prefix destination;
     uint32_t table, metric;
     uint8_t protocol;
-    struct hop hop; /* of several, the first that is alive */
+    struct hop hop; /* a route with several is listed once for each */
     struct addr source;
-    bool dead;       /* the kernel passes over it */
-    bool no_carrier; /* the kernel uses it all the same */
+    bool dead;          /* the kernel passes over it */
+    bool no_carrier;    /* the kernel uses it all the same */
+    struct prefix from; /* of length 0 unless the route serves these sources alone */
 };
 
 enum route_action {
