@@ -110,6 +110,14 @@ void olsr_configure(struct olsr *node, const struct olsr_settings *settings, tim
     EXTENSIONS_CALL(node, configure, node, &old);
 }
 
+void olsr_set_steering(struct olsr *node, bool able, time_ms now)
+{
+    node->now = now;
+    if (node->cannot_steer == able)
+        trigger_tc(node, URGENCY_LOSS);
+    node->cannot_steer = !able;
+}
+
 static void addresses_changed(struct olsr *node, bool main_address)
 {
     originators_mark_own(node);

@@ -40,6 +40,7 @@ struct olsr {
     prefix_list accept, deny;
     const struct profile *profile;
     struct qos_policy policies[CLASS_COUNT];
+    bool cannot_steer; /* see olsr_set_steering() */
 
     ARRAY(struct iface *) ifaces; /* by number */
 

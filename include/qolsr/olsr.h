@@ -229,6 +229,22 @@ enum internet_state {
 /* In the proactive mode this needs the `route` callback. */
 enum internet_state olsr_internet_state(const struct olsr *node);
 
+/*
+ * The main address of the gateway that a class's default route leads to; of no family if there is
+ * none. In the proactive mode this needs the `route` callback.
+ */
+struct addr olsr_gateway_in_use(const struct olsr *node, enum traffic_class traffic);
+
+/* Whether another node offers an uplink, as far as we know. */
+bool olsr_is_gateway(const struct olsr *node, const struct addr *address);
+
+/*
+ * A host that cannot tell real-time packets from others sends them by best-effort routes. While it
+ * is not `able`, its links are advertised as the narrowest there are, so that real-time paths go
+ * round it or, where they cannot, are the best-effort ones. At first it is able.
+ */
+void olsr_set_steering(struct olsr *node, bool able, time_ms now);
+
 time_ms olsr_deadline(const struct olsr *node);
 void olsr_run(struct olsr *node, time_ms now);
 

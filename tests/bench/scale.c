@@ -111,7 +111,7 @@ static struct cost measure(uint32_t count)
     size_t heap_before = heap_bytes();
     int routes = 0;
     struct olsr_settings settings = olsr_default_settings();
-    struct olsr_iface_info info = {"m0", test_addr("10.0.0.1"), 1500, false};
+    struct olsr_iface_info info = {.name = "m0", .addr = test_addr("10.0.0.1"), .mtu = 1500};
     struct olsr_host host = {.context = &routes, .send = send_nowhere, .route = count_route};
     struct olsr *node = olsr_create(&settings, &info.addr, &host, 1, 0);
     struct wire_entry us = {.addr = info.addr, .status = LINK_SYMMETRIC, .lq = 255, .nlq = 255};

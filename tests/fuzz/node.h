@@ -54,7 +54,7 @@ static inline void run_until(struct olsr *node, time_ms end)
 static inline struct olsr *start_node(const struct olsr_settings *settings, enum family *family)
 {
     struct olsr_host host = {.context = family, .send = check_sent, .route = check_route};
-    struct olsr_iface_info info = {"m0", node_address(*family, 1), 1280, false};
+    struct olsr_iface_info info = {.name = "m0", .addr = node_address(*family, 1), .mtu = 1280};
     struct olsr *node = olsr_create(settings, &info.addr, &host, 1, 0);
 
     INSIST(node && olsr_iface_up(node, 0, &info, 0) && olsr_iface_up(node, 1, &info, 0));

@@ -192,9 +192,11 @@ TEST(ffeth_makes_ethernet_a_tenth_of_the_cost)
     for (unsigned id = 0; id < 3; id++) {
         rig->nodes[id].settings.dialect = DIALECT_OLSRD_FFETH;
         rig_start(rig, id);
-        olsr_iface_up(rig->nodes[id].engine, 1,
-                      &(struct olsr_iface_info){"m1", rig->nodes[id].addresses[1], 1500, true},
-                      rig->now);
+        olsr_iface_up(
+            rig->nodes[id].engine, 1,
+            &(struct olsr_iface_info){
+                .name = "m1", .addr = rig->nodes[id].addresses[1], .mtu = 1500, .ethernet = true},
+            rig->now);
     }
     rig_run(rig, 10000);
     CHECK_EQ(rig_link_view(rig, 0, 2).lq, 254);

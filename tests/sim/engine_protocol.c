@@ -102,7 +102,7 @@ TEST(a_node_can_change_its_address)
 {
     FOR_EACH_DIALECT (dialect) {
         struct rig *rig = create(5, FAMILY_IPV4, dialect);
-        struct olsr_iface_info info = {"m0", test_addr("10.9.9.9"), 1500, false};
+        struct olsr_iface_info info = {.name = "m0", .addr = test_addr("10.9.9.9"), .mtu = 1500};
 
         rig_line(rig);
         rig_start_all(rig);

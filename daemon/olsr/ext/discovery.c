@@ -72,6 +72,18 @@ enum internet_state olsr_internet_state(const struct olsr *node)
                : INTERNET_UNKNOWN;
 }
 
+struct addr olsr_gateway_in_use(const struct olsr *node, enum traffic_class traffic)
+{
+    return node->discovery.choices[traffic].gateway;
+}
+
+bool olsr_is_gateway(const struct olsr *node, const struct addr *address)
+{
+    const struct originator *originator = originator_find(node, address);
+
+    return originator && gateway_uplink_kbps(node, originator, NULL);
+}
+
 static void end_search(struct olsr *node)
 {
     struct discovery *discovery = &node->discovery;

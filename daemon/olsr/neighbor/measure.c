@@ -154,7 +154,8 @@ bool link_commit(struct olsr *node, struct link *link)
     qos_damp_bandwidth(&link->damper, hysteresis_bandwidth_kbps(node, link),
                        node->settings.bandwidth_change_percent);
     if (node->profile->bandwidth)
-        link->bandwidth_kbps = wire_round_bandwidth(link->damper.class_kbps);
+        link->bandwidth_kbps =
+            node->cannot_steer ? 1 : wire_round_bandwidth(link->damper.class_kbps);
     link->service = link_service(node, link);
     return link->lq != lq || link->nlq != nlq || link->bandwidth_kbps != kbps ||
            memcmp(&link->service, &service, sizeof(service)) != 0;
