@@ -9,7 +9,7 @@ BUILD      ?= build
 PKG_CONFIG ?= pkg-config
 CFLAGS     ?= -O2 -g
 
-PACKAGES := libnl-genl-3.0 libnl-route-3.0 libpcap libconfig jansson libnftnl libmnl libmicrohttpd libsodium
+PACKAGES := libnl-genl-3.0 libpcap libconfig jansson libnftnl libmnl libmicrohttpd libsodium
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
             -Wformat=2 -Wvla
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer

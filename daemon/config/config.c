@@ -1,4 +1,4 @@
-/* A configuration's defaults, changes by key, and checks across settings. */
+/* A configuration's defaults, its copies, and changes by key. */
 #include <linux/rtnetlink.h>
 
 #include "qolsr/text.h"
@@ -15,8 +15,9 @@ void config_defaults(struct config *config)
         /* EF, VA, CS5, AF43, AF42, AF41, CS4 */
         .realtime_dscp = DSCP(46) | DSCP(44) | DSCP(40) | DSCP(38) | DSCP(36) | DSCP(34) | DSCP(32),
         .table = 698,
-        .mark = 0x00100000,
-        .rule_priority = 6980,
+        .mark = 0x10000000,
+        .gateway_mark = 0x0e000000,
+        .rule_priority = 32765,
         .metric = 50,
         .protocol = 98,
         .best_effort_table = RT_TABLE_MAIN,
@@ -136,87 +137,4 @@ bool config_assign(struct config *config, const char *assignment, struct error *
         return error_escape(error);
     }
     return config_set(config, key, equals + 1, error);
-}
-
-/* Returns true, for a conflict found. */
-PRINTF_LIKE(3) static bool conflict(const char *key, struct error *error, const char *format, ...)
-{
-    struct error why;
-    va_list args;
-
-    va_start(args, format);
-    vsnprintf(why.text, sizeof(why.text), format, args);
-    va_end(args);
-    return !error_set(error, "%s: %s", key, why.text);
-}
-
-static bool is_too_brief(const char *message, uint32_t validity_ms, uint32_t interval_ms,
-                         char key[KEY_SIZE], struct error *error)
-{
-    snprintf(key, KEY_SIZE, "%s_validity", message);
-    return validity_ms && validity_ms <= interval_ms &&
-           conflict(key, error, "%g s must be longer than %s_interval, which is %g s",
-                    validity_ms / 1000.0, message, interval_ms / 1000.0);
-}
-
-bool config_find_conflict(const struct config *config, char key[KEY_SIZE], struct error *error)
-{
-    const struct olsr_settings *olsr = &config->olsr;
-    const struct config_kernel *kernel = &config->kernel;
-
-    if (is_too_brief("hello", olsr->hello_validity_ms, olsr->hello_interval_ms, key, error) ||
-        is_too_brief("tc", olsr->tc_validity_ms, olsr->tc_interval_ms, key, error))
-        return true;
-
-    snprintf(key, KEY_SIZE, "routing.table");
-    if (kernel->table >= RT_TABLE_COMPAT - 2 && kernel->table <= RT_TABLE_LOCAL)
-        return conflict(key, error,
-                        "this table and the next two must avoid the kernel's own, %d to %d",
-                        RT_TABLE_COMPAT, RT_TABLE_LOCAL);
-
-    /* The daemon removes routes of its protocol that it does not know. */
-    snprintf(key, KEY_SIZE, "routing.protocol");
-    if (kernel->protocol == RTPROT_RA || kernel->protocol == RTPROT_DHCP)
-        return conflict(key, error, "%d and %d mark routes from routers and DHCP; choose another",
-                        RTPROT_RA, RTPROT_DHCP);
-
-    for (size_t i = 0; i < config->iface_count; i++) {
-        const struct config_iface *iface = &config->ifaces[i];
-
-        snprintf(key, KEY_SIZE, IFACES_KEY ".%s.probe", iface->name);
-        if (iface->probe.source == PROBE_FILE && !iface->probe.file[0])
-            return conflict(key, error, "\"file\" needs a path in the setting `file`");
-    }
-    return false;
-}
-
-bool config_check(const struct config *config, struct error *error)
-{
-    char key[KEY_SIZE];
-
-    return !config_find_conflict(config, key, error);
-}
-
-void config_warn(const struct config *config, const struct logger *log)
-{
-    for (size_t i = 0; i < config->announce_count; i++) {
-        enum family family = config->announce[i].addr.family;
-
-        if (config->ip_version == (family == FAMILY_IPV4 ? IP_VERSION_6 : IP_VERSION_4))
-            log_printf(log, LEVEL_WARNING,
-                       "announce: %s is left out, because ip_version does not include IPv%d",
-                       prefix_text(&config->announce[i]).text, family);
-    }
-    for (size_t i = 0; i < config->iface_count; i++) {
-        const struct config_iface *iface = &config->ifaces[i];
-
-        if (iface->probe.file[0] && iface->probe.source != PROBE_FILE &&
-            iface->probe.source != PROBE_AUTO)
-            log_printf(log, LEVEL_WARNING, IFACES_KEY ".%s.file: not read by the probe \"%s\"",
-                       iface->name, probe_source_name(iface->probe.source));
-    }
-    if (config->auth.accept_unsigned && !config->auth.key_file[0])
-        log_printf(log, LEVEL_WARNING, "authentication.accept_unsigned: there is no key_file");
-    if (config->olsr.dialect != DIALECT_QOLSR && config->olsr.gateway_mode != GATEWAY_PROACTIVE)
-        log_printf(log, LEVEL_WARNING, "gateway.mode: only wire = \"qolsr\" can ask for gateways");
 }

@@ -89,7 +89,7 @@ json_t *config_describe(void)
     return list;
 }
 
-static bool is_default(const struct setting *setting, const void *base)
+bool setting_is_default(const struct setting *setting, const void *base)
 {
     json_t *value = value_of(setting, base), *initial = default_of(setting);
     bool same = json_equal(value, initial);
@@ -118,7 +118,7 @@ static bool write_ifaces(FILE *out, const struct config *config)
         fputs("  { name = ", out);
         ok &= write_value(out, json_string(config->ifaces[i].name));
         for (const struct setting *setting = setting_table; setting->key; setting++) {
-            if (setting_is_per_iface(setting) && !is_default(setting, &config->ifaces[i])) {
+            if (setting_is_per_iface(setting) && !setting_is_default(setting, &config->ifaces[i])) {
                 fprintf(out, " %s = ", setting->key + strlen(IFACE_PREFIX));
                 ok &= write_value(out, value_of(setting, &config->ifaces[i]));
             }
@@ -150,7 +150,7 @@ bool config_print(const struct config *config, FILE *out)
     for (const struct setting *setting = setting_table; setting->key; setting++) {
         const char *dot = strchr(setting->key, '.');
 
-        if (setting_is_per_iface(setting) || is_default(setting, config))
+        if (setting_is_per_iface(setting) || setting_is_default(setting, config))
             continue;
         change_group(out, before, setting->key);
         before = setting->key;

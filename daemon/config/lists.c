@@ -1,6 +1,4 @@
 /* Settings that are lists of prefixes, addresses, ports or multipliers. */
-#include <math.h>
-
 #include "setting.h"
 
 static bool add_item(const struct setting *setting, const char *text, void *base, struct error *why)
@@ -152,7 +150,7 @@ static bool parse_multiplier(const char *text, void *item, struct error *why)
 
     if (!equals || !setting_read_number(equals + 1, &factor) || factor < 0 || factor > 1)
         return error_set(why, "\"%.60s\" is not ADDRESS=FACTOR, with a factor from 0 to 1", text);
-    multiplier->milli = (uint32_t)lround(factor * 1000);
+    multiplier->milli = (uint32_t)(factor * 1000 + 0.5); // NOLINT: lround() needs libm
     snprintf(neighbor.text, sizeof(neighbor.text), "%.*s", (int)(equals - text), text);
     return strcmp(neighbor.text, "default") == 0 ||
            parse_addr(neighbor.text, &multiplier->neighbor, why);

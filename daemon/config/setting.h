@@ -101,6 +101,9 @@ struct config_iface *config_find_iface(struct config *config, const char *name);
 /* Whether `domain`, which is valid and in lower case, could hold public hosts. */
 bool domain_is_public(const char *domain);
 
+/* `base` is the configuration, or for a per-interface setting the interface. */
+bool setting_is_default(const struct setting *setting, const void *base);
+
 /* config_check(), which also gives the key of the setting at fault. */
 bool config_find_conflict(const struct config *config, char key[KEY_SIZE], struct error *error);
 

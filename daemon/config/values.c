@@ -11,7 +11,8 @@
 static bool parse_flag(const struct setting *setting, const char *text, void *place,
                        struct error *why)
 {
-    static const char *const words[] = {"false", "true", "no", "yes", "off", "on", "0", "1"};
+    static const char *const words[] = {"false", "true", "no", "yes",      "off",
+                                        "on",    "0",    "1",  "disabled", "enabled"};
 
     (void)setting, (void)why;
     for (size_t i = 0; i < ARRAY_SIZE(words); i++) {
@@ -46,11 +47,11 @@ static bool parse_number(const struct setting *setting, const char *text, void *
     double number;
 
     (void)why;
-    if (!setting_read_number(text, &number) || (setting->scale == 1 && number != floor(number)))
+    if (!setting_read_number(text, &number) ||
+        ((number < setting->min || number > setting->max) && !(number == 0 && setting->zero)) ||
+        (setting->scale == 1 && number != (uint32_t)number))
         return false;
-    if ((number < setting->min || number > setting->max) && !(number == 0 && setting->zero))
-        return false;
-    *(uint32_t *)place = (uint32_t)llround(number * setting->scale);
+    *(uint32_t *)place = (uint32_t)(number * setting->scale + 0.5); // NOLINT: lround() needs libm
     return true;
 }
 

@@ -21,6 +21,10 @@
 #define CONFIG_MAX_IFACES      256 /* names and patterns */
 #define CONFIG_MAX_PORT_RANGES 64
 
+/* The kernel tables of pinned flows. No setting may name one. */
+#define CONFIG_FIRST_PIN_TABLE 698000U
+#define CONFIG_PIN_TABLES      128U
+
 enum ip_version {
     IP_VERSION_4,
     IP_VERSION_6,
@@ -57,6 +61,8 @@ struct config_kernel {
     size_t realtime_port_count;
     struct prefix realtime_addresses[OLSR_MAX_FILTERS];
     size_t realtime_address_count;
+
+    uint32_t gateway_mark; /* three packet-mark bits; none if it is 0 or overlaps `mark` */
 };
 
 struct config_names {
@@ -146,6 +152,8 @@ const struct config_iface *config_match_iface(const struct config *config, const
 
 /* Whether the interface's `address` lets the mesh use this one. */
 bool config_iface_allows(const struct config_iface *iface, const struct addr *addr);
+
+bool config_announces(const struct config *config, const struct prefix *prefix);
 
 /* Checks the settings against each other. Having no interface is for the caller to judge. */
 bool config_check(const struct config *config, struct error *error);

@@ -4,7 +4,7 @@ FUZZERS := $(wildcard tests/fuzz/*.c)
 
 # Instrumenting the rest would only lengthen the build.
 FUZZED := $(filter-out daemon/linux/% daemon/cli/%,$(SOURCES)) \
-    $(addprefix daemon/cli/,probe/datagram.c probe/describe.c import/import.c import/olsrd_conf.c)
+    $(addprefix daemon/cli/probe/,datagram.c describe.c) $(filter-out %/command.c,$(wildcard daemon/cli/import/*.c))
 
 .PHONY: fuzzers fuzz
 

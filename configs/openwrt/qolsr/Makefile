@@ -38,7 +38,7 @@ endef
 define Package/qolsrd
   $(call Package/qolsr/Default)
   TITLE:=Mesh routing by available bandwidth
-  DEPENDS:=+jansson +libconfig +libev +libmnl +libnftnl +libnl-genl +libnl-route +libpcap \
+  DEPENDS:=+jansson +libconfig +libev +libmnl +libnftnl +libnl-genl +libpcap \
 	+libsodium +kmod-nft-core +kmod-sched-core +kmod-tun
 endef
 
