@@ -193,10 +193,10 @@ class Node(Namespace):
     def write_config(self, text: str) -> None:
         (self.folder / "qolsrd.conf").write_text(text + "\n")
 
-    def start_qolsrd(self, *arguments: str, config: str = "") -> Process:
+    def start_qolsrd(self, *arguments: str, config: str = "", build: Path = BUILD) -> Process:
         self.write_config(config)
         files = ["-c", str(self.folder / "qolsrd.conf"), "-r", str(self.run_dir)]
-        self.daemon = self.spawn([str(BUILD / "qolsrd"), *files, *arguments], "daemon.log")
+        self.daemon = self.spawn([str(build / "qolsrd"), *files, *arguments], "daemon.log")
         return self.daemon
 
     def qolsr(self, *arguments: str) -> str:
@@ -205,6 +205,9 @@ class Node(Namespace):
     def view(self, name: str, *arguments: str) -> Any:
         """What `qolsr --json NAME` gives under that key."""
         return json.loads(self.qolsr("--json", name, *arguments))[name]
+
+    def flows(self) -> list[dict[str, Any]]:
+        return list(json.loads(self.qolsr("--json", "flow", "list"))["flows"])
 
     def log(self) -> str:
         path = self.folder / "daemon.log"
@@ -360,6 +363,29 @@ class Mesh:
         self._loss[there] = percent
         self._loss[back] = percent if reverse is None else reverse
         self._apply()
+
+    def count_loops(self) -> Callable[[], int]:
+        """Gives a function that tells how many packets have since made more hops than any path has.
+
+        They must set out with a TTL of 64. Path tracing, which does not, must use port 33434.
+        """
+        ttl = 64 - len(self.nodes)
+        rules = f"""table bridge loops {{
+            counter looped {{}}
+            chain forward {{
+                type filter hook forward priority -100;
+                udp dport {{ 698, 33434 }} return
+                meta l4proto udp ip ttl {ttl} counter name looped
+                meta l4proto udp ip6 hoplimit {ttl} counter name looped
+            }}
+        }}"""
+        self.bridge.run("nft", "-f", "-", stdin=rules)
+
+        def looped() -> int:
+            listing = self.bridge.run("nft", "-j", "list", "counter", "bridge", "loops", "looped")
+            return int(json.loads(listing)["nftables"][-1]["counter"]["packets"])
+
+        return looped
 
     def missing_routes(self, version: int = 4) -> int:
         """How many pairs of nodes lack a host route."""

@@ -82,17 +82,23 @@ class Stream:
         dscp: int = 0,
         per_second: float = 50,
         ip_bytes: int = 200,
+        port: int = 0,
     ):
         self.sent = 0
         self.delays_s: dict[int, float] = {}  # by sequence number
         self.last_source: str | None = None
+        self.last_dscp: int | None = None
         self._period_s = 1 / per_second
         self._payload_bytes = ip_bytes - (48 if ":" in address else 28)
         self._sender = udp_socket(source, address, dscp)
         self._receiver = udp_socket(target, address)
         self._receiver.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, 8 << 20)
         self._receiver.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        self._receiver.bind((address, 0))
+        if ":" in address:
+            self._receiver.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_RECVTCLASS, 1)
+        else:
+            self._receiver.setsockopt(socket.IPPROTO_IP, socket.IP_RECVTOS, 1)
+        self._receiver.bind((address, port))
         self._sender.setblocking(False)
         self._receiver.setblocking(False)
         self._stopping = threading.Event()
@@ -119,13 +125,14 @@ class Stream:
     def _receive(self) -> None:
         while True:
             try:
-                payload, control, _, source = self._receiver.recvmsg(_STAMP.size, 64)
+                payload, control, _, source = self._receiver.recvmsg(_STAMP.size, 128)
             except BlockingIOError:
                 return
             sequence, sent_at = _STAMP.unpack(payload)
             seconds, nanoseconds = struct.unpack("ll", control[0][2])
             self.delays_s[sequence] = seconds + nanoseconds / 1e9 - sent_at
             self.last_source = source[0]
+            self.last_dscp = max(control[1][2]) >> 2  # a byte in IPv4, an int in IPv6
 
     def _run(self) -> None:
         started = time.monotonic()
@@ -142,6 +149,10 @@ class Stream:
     def lost(self) -> int:
         """Final once the stream has ended."""
         return self.sent - len(self.delays_s)
+
+    def lost_among(self, first: int, end: int) -> int:
+        """Of the packets with sequence numbers in that range."""
+        return sum(sequence not in self.delays_s for sequence in range(first, end))
 
     @property
     def longest_outage_s(self) -> float:

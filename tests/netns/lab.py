@@ -5,8 +5,9 @@ import signal
 import sys
 import time
 import unittest
+from pathlib import Path
 
-from meshlab import Mesh, wait_until
+from meshlab import BUILD, Mesh, wait_until
 from traffic import trace
 
 REALTIME_TABLE = "698"
@@ -31,6 +32,19 @@ def wire(a, a_name, a_addresses, b, b_name, b_addresses):
         namespace.ip(*adding, f"link set {name} up")
 
 
+def released():
+    """The folder with a build of the last release; skips the test without one."""
+    if not os.environ.get("QOLSR_RELEASED"):
+        raise unittest.SkipTest("QOLSR_RELEASED is not set")
+    return Path(os.environ["QOLSR_RELEASED"])
+
+
+def pins(node, version=4):
+    """The policy rules that hold flows to their paths."""
+    rules = node.run("ip", f"-{version}", "rule").splitlines()
+    return [rule for rule in rules if rule.startswith("6979:")]
+
+
 def our_routes(node, table="main", version=4):
     """The daemon's routes, by destination."""
     routes = node.routes(table, version)
@@ -52,14 +66,14 @@ class MeshTest(unittest.TestCase):
         for node in nodes:
             self.assertEqual(node.daemon.wait(PATIENCE_S), 0, node.log())
 
-    def start(self, node, config="", *arguments):
+    def start(self, node, config="", *arguments, build=BUILD):
         """Starts qolsrd, on all the node's interfaces unless the configuration lists some."""
         if "interfaces" not in config:
             config += static(*[10000] * len(node.interfaces))
         if "hostname" not in config:
             config += f'hostname = "node-{node.id}";'
         starts = node.log().count("is starting")
-        node.start_qolsrd(*arguments, config=config)
+        node.start_qolsrd(*arguments, config=config, build=build)
         self.wait(lambda: node.log().count("is starting") > starts, "the control socket")
 
     def start_all(self, config=""):

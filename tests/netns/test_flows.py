@@ -7,7 +7,7 @@ import statistics
 import subprocess
 import time
 
-from lab import MeshTest, static, wire
+from lab import MeshTest, pins, static, wire
 from meshlab import BUILD, chain
 from traffic import EF, Stream, Transfer, trace, udp_socket
 
@@ -22,11 +22,6 @@ def add_flow(node, address, kbps, *options):
     words = ["--json", "flow", "add", address, "--rate", str(kbps), *options]
     done = subprocess.run([BUILD / "qolsr", "-r", node.run_dir, *words], capture_output=True)
     return done.returncode, json.loads(done.stdout)
-
-
-def pins(node, version=4):
-    rules = node.run("ip", f"-{version}", "rule").splitlines()
-    return [rule for rule in rules if rule.startswith("6979:")]
 
 
 class Pins(MeshTest):

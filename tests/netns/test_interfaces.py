@@ -129,7 +129,8 @@ class Patterns(MeshTest):
     def test_a_server_has_256_interfaces_and_says_when_there_are_more(self):
         mesh = self.build([(1, 3), (2, 4)], versions=())
         hub, client = mesh[1], mesh[2]
-        hub.ip(*(f"link add t{i} up type veth peer name c{i} netns {client.ns}" for i in range(257)))
+        cable = "link add t{0} up type veth peer name c{0} netns {1}".format
+        hub.ip(*(cable(i, client.ns) for i in range(257)))
         hub.ip(*(f"addr add 10.8.{i >> 8}.{i & 255}/32 dev t{i}" for i in range(257)))
         client.ip(*(f"link set c{i} up" for i in range(257)), "addr add 10.9.0.1/32 dev c256")
         self.start(hub, 'interfaces = ("t*");')
@@ -140,6 +141,20 @@ class Patterns(MeshTest):
         hub.ip("link del t255")
         for address in ("10.8.0.0", "10.8.0.254", "10.8.1.0"):
             self.wait(lambda: trace(client, address, EF), f"a path to {address}")
+
+
+class Settings(MeshTest):
+    def test_those_of_one_interface_reach_the_engine_at_a_reload(self):
+        mesh = self.build([(1, 2), ((1, 1), 3)])
+        self.start_all()
+
+        def qualities():
+            return {link["interface"]: round(link["lq"], 1) for link in mesh[1].view("links")}
+
+        halved = '{ name = "m?"; lq_multipliers = ["default=0.5"]; }'
+        mesh[1].write_config(f'interfaces = ("m0", {halved});')
+        mesh[1].qolsr("reload")
+        self.wait(lambda: qualities() == {"m0": 1, "m1": 0.5}, "half the quality on m1")
 
 
 class ParallelLinks(MeshTest):

@@ -303,6 +303,18 @@ static bool is_wired(const struct iface *iface)
            (iface->settings.probe.medium != MEDIUM_SHARED && !iface->wireless);
 }
 
+static void describe(const struct port *port, struct olsr_iface_info *info)
+{
+    const struct iface *iface = port->iface;
+
+    memset(info, 0, sizeof(*info));
+    memcpy(info->name, iface->settings.name, sizeof(info->name));
+    info->addr = port->address.addr;
+    info->mtu = port_mtu(port);
+    info->ethernet = is_wired(iface);
+    info->settings = iface->settings.olsr;
+}
+
 static bool run_port(struct port *port, struct error *problem, time_ms now)
 {
     const struct iface *iface = port->iface;
@@ -315,20 +327,17 @@ static bool run_port(struct port *port, struct error *problem, time_ms now)
         return false;
 
     bool moved = !was_open || !addr_equal(&address->addr, &port->address.addr);
-    struct olsr_iface_info info = {
-        .addr = address->addr,
-        .mtu = port_mtu(port),
-        .ethernet = is_wired(iface),
-    };
+    struct olsr_iface_info info;
 
     port->address = *address;
     if (moved)
         port_forget_senders(port);
-    if (!moved && port->mtu == info.mtu && port->wired == info.ethernet)
+    describe(port, &info);
+
+    /* NOLINTNEXTLINE(bugprone-suspicious-memory-comparison): at worst the engine is told twice */
+    if (was_open && memcmp(&info, &port->told, sizeof(info)) == 0)
         return true;
-    port->mtu = info.mtu;
-    port->wired = info.ethernet;
-    memcpy(info.name, iface->settings.name, sizeof(info.name));
+    memcpy(&port->told, &info, sizeof(info));
     if (!olsr_iface_up(engine, iface->number, &info, now))
         return error_set(problem, "out of memory");
     if (iface->prober)

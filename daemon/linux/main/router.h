@@ -39,12 +39,11 @@ struct port {
     struct instance *instance;
     ev_io socket; /* active while the engine uses the interface */
     struct netdev_address address;
-    uint32_t mtu;
-    bool wired;
-    bool heard_all_ones;  /* some neighbour sends to 255.255.255.255 */
-    struct auth *auth;    /* NULL until there are keys */
-    struct error problem; /* why it does not; empty if it does, or the family is off */
-    int open_error;       /* an errno value */
+    struct olsr_iface_info told; /* to the engine */
+    bool heard_all_ones;         /* some neighbour sends to 255.255.255.255 */
+    struct auth *auth;           /* NULL until there are keys */
+    struct error problem;        /* why it does not; empty if it does, or the family is off */
+    int open_error;              /* an errno value */
 };
 
 struct iface {
