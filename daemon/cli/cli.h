@@ -64,6 +64,15 @@ struct cli_text cli_bandwidth(double kbps);
 /* The same, but 0 is "0 kbit/s". */
 struct cli_text cli_known_bandwidth(double kbps);
 
+/* Prints a line on stdout, with control characters escaped. */
+PRINTF_LIKE(1) void cli_print_line(const char *format, ...);
+
+/* Appends "a -> b -> c" for a row of the view "flows", or why it has no path. */
+void cli_flow_path(const json_t *flow, char *buffer, size_t size);
+
+/* A sentence, without its full stop, for an item of a view's "distrusted". */
+struct error cli_distrust(const json_t *quirk);
+
 /* Aligned columns. Control characters in a cell are shown escaped. */
 struct table;
 

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "cli.h"
+#include "fields.h"
 #include "qolsr/text.h"
 
 #define PROGRESS_DELAY_MS    1000
@@ -48,6 +49,40 @@ struct cli_text cli_bandwidth(double kbps)
 struct cli_text cli_known_bandwidth(double kbps)
 {
     return kbps > 0 ? cli_bandwidth(kbps) : (struct cli_text){"0 kbit/s"};
+}
+
+void cli_print_line(const char *format, ...)
+{
+    char message[2048], line[2048];
+    va_list args;
+
+    va_start(args, format);
+    vsnprintf(message, sizeof(message), format, args);
+    va_end(args);
+    puts(text_escape(message, line, sizeof(line)));
+}
+
+void cli_flow_path(const json_t *flow, char *buffer, size_t size)
+{
+    const json_t *path = json_object_get(flow, "path"), *address;
+    size_t i;
+
+    json_array_foreach (path, i, address) {
+        const char *name = text_of(json_array_get(json_object_get(flow, "path_names"), i));
+
+        text_append(buffer, size, "%s%s", i ? " -> " : "", *name ? name : text_of(address));
+    }
+    if (!json_array_size(path))
+        text_append(buffer, size, "%s", text_at(flow, "reason"));
+}
+
+struct error cli_distrust(const json_t *quirk)
+{
+    struct error sentence;
+
+    error_set(&sentence, "%s is distrusted: %s; %s", text_at(quirk, "figure"),
+              text_at(quirk, "reason"), text_at(quirk, "treatment"));
+    return sentence;
 }
 
 time_ms cli_now(void)

@@ -3,7 +3,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <math.h>
 #include <poll.h>
 #include <unistd.h>
 #include <utlist.h>
@@ -52,8 +51,8 @@ static void add_route(struct render *render, json_t *event, const struct record 
 
 static json_t *start_event(const char *kind, ev_tstamp time, const char *reason)
 {
-    return json_pack("{sf ss ss}", "time", round(time * 1000) / 1000, "event", kind, "reason",
-                     reason);
+    return json_pack("{sf ss ss}", "time", (double)(int64_t)(time * 1000) / 1000, "event", kind,
+                     "reason", reason);
 }
 
 static json_t *describe(const struct record *record)

@@ -1,6 +1,4 @@
 /* The requests that add and delete flows. */
-#include <math.h>
-
 #include "qolsr/number.h"
 #include "render.h"
 #include "request.h"
@@ -34,7 +32,7 @@ bool control_flow_option(struct olsr_flow_request *request, const char *option, 
             return error_set(error, "%.*s: \"%.40s\" is not a number of %s from %.10g to %.10g",
                              key_length, option, text, q->unit, q->min, q->max);
 
-        uint32_t value = (uint32_t)llround(number * q->scale);
+        uint32_t value = (uint32_t)(number * q->scale + 0.5);
 
         memcpy((char *)request + q->offset, &value, sizeof(value));
         return true;

@@ -17,6 +17,8 @@ static json_t *source_of(const struct render *render, const struct olsr_flow_vie
 {
     struct addr owner = flow->own ? olsr_status(render->node).address : flow->path[0];
 
+    if (flow->automatic && flow->request.source.addr.family)
+        return spell_addr(&flow->request.source.addr);
     return flow->request.source.addr.family ? spell_prefix(&flow->request.source)
                                             : spell_addr(&owner);
 }
@@ -38,22 +40,39 @@ static void add_appraisal(struct render *render, json_t *row, const struct olsr_
     render_set(render, row, "moves", flow->own ? json_integer(flow->moves) : json_null());
 }
 
+static void add_experience(struct render *render, json_t *row, const struct olsr_flow_view *flow)
+{
+    render_set(render, row, "automatic", json_boolean(flow->automatic));
+    render_set(render, row, "queue", json_string(wifi_queue_name(flow->queue)));
+    render_set(render, row, "loss",
+               flow->reported ? spell_ratio(flow->loss_permille, PERMILLE) : json_null());
+    render_set(render, row, "moved_because", spell_name(flow->moved_because));
+}
+
+static const char *state_of(const struct olsr_flow_view *flow)
+{
+    if (!flow->own)
+        return "relayed";
+    if (flow->pinned)
+        return "pinned";
+    if (flow->automatic)
+        return "routed";
+    return flow->id ? "waiting" : "refused";
+}
+
 json_t *render_flow(struct render *render, const struct olsr_flow_view *flow)
 {
-    const char *state = !flow->own     ? "relayed"
-                        : flow->pinned ? "pinned"
-                        : flow->id     ? "waiting"
-                                       : "refused";
     json_t *row = json_object();
 
     render_set(render, row, "id", flow->id ? json_integer(flow_public_id(flow)) : json_null());
     render_set(render, row, "admitted", json_boolean(flow->pinned));
-    render_set(render, row, "state", json_string(state));
+    render_set(render, row, "state", json_string(state_of(flow)));
     render_set(render, row, "source", source_of(render, flow));
     render_set(render, row, "destination", spell_addr(&flow->request.destination));
     render_set(render, row, "rate_kbps", json_integer(flow->request.rate_kbps));
     add_path(render, row, flow);
     add_appraisal(render, row, flow);
+    add_experience(render, row, flow);
     render_set(render, row, "reason", json_string(flow->reason));
     return row;
 }

@@ -1,4 +1,5 @@
 /* The views that are plain lists: interfaces, links, neighbours, names and gateways. */
+#include "qolsr/quirks.h"
 #include "render.h"
 
 /* Appends an empty element, to be filled in. */
@@ -37,6 +38,17 @@ static json_t *share(const struct probe_sample *sample, uint32_t permille)
 {
     return sample->source == PROBE_NONE ? json_null()
                                         : spell_ratio(MIN(permille, PERMILLE), PERMILLE);
+}
+
+static json_t *quirk_list(struct render *render, uint32_t set)
+{
+    json_t *list = json_array();
+
+    for (const struct quirk *quirk; (quirk = quirk_take(&set));)
+        render_append(render, list,
+                      json_pack("{ss ss ss ss}", "quirk", quirk->name, "figure", quirk->figure,
+                                "reason", quirk->reason, "treatment", quirk->treatment));
+    return list;
 }
 
 /* True if the other family has listed the interface already. */
@@ -80,6 +92,8 @@ static void add_iface(void *context, const struct olsr_iface_view *iface)
     render_set(render, row, "busy", share(sample, PERMILLE - MIN(iface->idle_permille, PERMILLE)));
     render_set(render, row, "rx", share(sample, sample->rx_permille));
     render_set(render, row, "tx", share(sample, sample->tx_permille));
+    render_set(render, row, "frequency_mhz", known(sample->frequency_mhz));
+    render_set(render, row, "distrusted", quirk_list(render, sample->distrusted));
 }
 
 void render_interfaces(struct render *render)
@@ -107,9 +121,37 @@ static void add_radio(struct render *render, json_t *row, const struct olsr_link
                json_integer(link->available_kbps[FRAME_LARGE]));
 }
 
+static json_t *seconds_until(const struct render *render, time_ms time)
+{
+    return json_real((double)MAX(time - render->now, 0) / 1000);
+}
+
+static json_t *link_timers(const struct render *render, const struct olsr_link_view *link)
+{
+    return json_pack(
+        "{so so so sf sf}", "symmetric_s", seconds_until(render, link->symmetric_until), "heard_s",
+        seconds_until(render, link->heard_until), "expires_s",
+        seconds_until(render, link->expires_at), "hello_interval_s",
+        link->hello_interval_ms / 1000.0, "hello_validity_s", link->validity_ms / 1000.0);
+}
+
+/* A link shares the quirks of its interface. */
+struct link_list {
+    struct render *render;
+    uint32_t distrusted[OLSR_MAX_IFACES];
+};
+
+static void note_quirks(void *context, const struct olsr_iface_view *iface)
+{
+    struct link_list *list = context;
+
+    list->distrusted[iface->iface] = iface->sample->distrusted;
+}
+
 static void add_link(void *context, const struct olsr_link_view *link)
 {
-    struct render *render = context;
+    const struct link_list *list = context;
+    struct render *render = list->render;
     json_t *row = add_row(render);
 
     render_set(render, row, "interface", json_string(link->iface_name));
@@ -129,11 +171,17 @@ static void add_link(void *context, const struct olsr_link_view *link)
     render_set(render, row, "mpr", json_boolean(link->mpr));
     render_set(render, row, "qmpr", json_boolean(link->qmpr));
     add_radio(render, row, link);
+    render_set(render, row, "distrusted",
+               quirk_list(render, link->radio.distrusted | list->distrusted[link->iface]));
+    render_set(render, row, "timers", link_timers(render, link));
 }
 
 void render_links(struct render *render)
 {
-    olsr_each_link(render->node, add_link, render);
+    struct link_list list = {.render = render};
+
+    olsr_each_iface(render->node, note_quirks, &list);
+    olsr_each_link(render->node, add_link, &list);
 }
 
 static void add_neighbor(void *context, const struct olsr_neighbor_view *neighbor)

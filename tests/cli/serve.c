@@ -1,10 +1,12 @@
 /*
  * Serves one simulated node on a control socket, as qolsrd would, for tests of the commands:
  *
- *     serve TOPOLOGY NODE RUN_DIR WARM_UP_S [SWAY]
+ *     serve TOPOLOGY NODE RUN_DIR WARM_UP_S [SWAY [CALLEE]]
  *
  * After the warm-up it prints a line and follows the real clock, until its input ends. With SWAY,
- * the busy share of the node's neighbours wanders by up to that much.
+ * the busy share of the node's neighbours wanders by up to that much. With CALLEE, the node sends
+ * it a real-time flow, whose first relay's channel fills up halfway through the warm-up.
+ * With SERVE_BOTH_FAMILIES in the environment the mesh runs IPv6 as well.
  */
 #include <ev.h>
 #include <unistd.h>
@@ -29,8 +31,9 @@ static struct view_source give_source(void *context)
     const struct server *server = context;
     struct olsr *engine = sim_engine(server->sim, server->node, 0);
 
-    return (struct view_source){
-        .nodes = {engine}, .changeable = {engine}, .now = sim_now(server->sim)};
+    return (struct view_source){.nodes = {engine, sim_engine(server->sim, server->node, 1)},
+                                .changeable = {engine},
+                                .now = sim_now(server->sim)};
 }
 
 static const struct config *give_config(void *context)
@@ -97,25 +100,46 @@ static bool serve(struct server *server, const char *run_dir, struct error *erro
     return control;
 }
 
+static bool place_call(struct server *server, const char *callee, time_ms warm_up_ms)
+{
+    const struct sim_flow flow = {server->node, topology_find(&server->topology, callee),
+                                  .rate_kbps = 1000, .packet_bytes = 1200};
+
+    if (!sim_run_until(server->sim, warm_up_ms / 4) || sim_flow_start(server->sim, &flow) < 0 ||
+        !sim_run_until(server->sim, warm_up_ms / 2))
+        return false;
+    sim_set_busy(server->sim, sim_flow_stats(server->sim, 0)->path[1], 0.95);
+    return true;
+}
+
 static bool simulate(struct server *server, char **argv, struct error *error)
 {
+    time_ms warm_up_ms = 1000 * (time_ms)strtol(argv[4], NULL, 10);
+    const char *callee = argv[5] ? argv[6] : NULL;
+    bool both = getenv("SERVE_BOTH_FAMILIES");
+
     config_defaults(&server->config);
+    server->config.ip_version = both ? IP_VERSION_BOTH : IP_VERSION_4;
     if (!topology_load(&server->topology, argv[1], &(struct topology_options){.seed = 1}, error))
         return false;
     server->node = topology_find(&server->topology, argv[2]);
     if (server->node == NO_NODE)
         return error_set(error, "no such node");
-    server->sim =
-        sim_create(&server->topology,
-                   &(struct sim_options){.seed = 1, .settings = config_olsr(&server->config)});
-    return (server->sim && sim_run_until(server->sim, 1000 * (time_ms)strtol(argv[4], NULL, 10))) ||
+    server->sim = sim_create(
+        &server->topology,
+        &(struct sim_options){.seed = 1,
+                              .settings = config_olsr(&server->config),
+                              .families = {FAMILY_IPV4, both ? FAMILY_IPV6 : FAMILY_NONE},
+                              .carry_flows = callee});
+    return (server->sim && (!callee || place_call(server, callee, warm_up_ms)) &&
+            sim_run_until(server->sim, warm_up_ms)) ||
            error_set(error, "out of memory");
 }
 
 int main(int argc, char **argv)
 {
     struct server server = {.sway = argc > 5 ? strtod(argv[5], NULL) : 0};
-    struct error error = {"usage: serve TOPOLOGY NODE RUN_DIR WARM_UP_S [SWAY]"};
+    struct error error = {"usage: serve TOPOLOGY NODE RUN_DIR WARM_UP_S [SWAY [CALLEE]]"};
     bool served = argc >= 5 && simulate(&server, argv, &error) && serve(&server, argv[3], &error);
 
     if (!served)

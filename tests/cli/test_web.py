@@ -16,8 +16,8 @@ from served import ServedTest, fetch
 MARKUP = '<img src=x onerror="alert(1)">\\'
 
 
-def converse(url, request):
-    with socket.create_connection(("127.0.0.1", urlsplit(url).port), timeout=30) as connection:
+def converse(url, request, host="127.0.0.1"):
+    with socket.create_connection((host, urlsplit(url).port), timeout=30) as connection:
         connection.sendall(request)
         return connection.makefile().read()
 
@@ -131,6 +131,65 @@ class Tools(ServedTest):
             "topology/links": 10, "topology/signal_quality-10.0.0.2-10.0.0.1-lq": 1,
         }.items():
             self.assertEqual(wait_until(lambda: value(name), 30, name), expected, name)
+
+
+class Luci(ServedTest):
+    """What luci-app-olsr asks, in the way that it asks, and the fields that its pages read."""
+
+    def table(self, name, host="127.0.0.1"):
+        lines = converse(self.url, f"/{name}\n".encode(), host).splitlines()
+        answer = json.loads("".join(line for line in lines if line[0] in "{} "))
+        return answer if name == "all" else answer[name]
+
+    def start(self, *topology, **options):
+        self.serve(*topology, **options)
+        urls = self.start_web("--jsoninfo", "0")
+        if "jsoninfo_ipv6" not in urls:
+            self.skipTest("there is no ::1")
+        self.url = urls["jsoninfo"]
+
+    def test_each_loopback_address_has_the_tables_of_its_family(self):
+        self.start(both_families=True)
+        for host, version, own, gateway in (
+                ("127.0.0.1", 4, "10.0.0.1", "10.0.0.5"), ("::1", 6, "fd00::1", "fd00::5")):
+            everything = self.table("all", host)
+            self.assertEqual([len(everything[name]) for name in
+                              ("links", "neighbors", "routes", "hna", "interfaces")], [2, 2, 5, 1, 1])
+            config = self.table("config", host)
+            self.assertEqual((config["mainIp"], config["ipVersion"]), (own, version))
+            self.assertIn("qolsr", everything["config"]["olsrdVersion"])
+            state = self.table("interfaces", host)[0]["olsrInterface"]
+            self.assertEqual((state["ipAddress"], state["up"], state["mtu"]), (own, True, 1500))
+            gateways = self.table("gateways", host)
+            self.assertEqual(gateways[f"ipv{10 - version}"], [])
+            (row,) = gateways[f"ipv{version}"]
+            self.assertEqual((row["originator"], row["selected"], row["cost"] / 1024),
+                             (gateway, True, row["hops"]))
+            for link in self.table("links", host):
+                self.assertEqual(link["localIP"], own)
+                self.assertTrue(0 < link["symmetryTime"] <= link["vtime"], link)
+                self.assertGreaterEqual(link["validityTime"], link["symmetryTime"])
+
+    def test_a_dead_link_has_olsrds_cost_and_is_listed_once(self):
+        self.start({"nodes": [{"id": "a"}],
+                    "links": [{"source": "a", "target": "b", "source_tq": 0}]})
+        self.assertEqual([link["linkCost"] for link in self.table("links")], [4194304])
+        self.assertEqual(self.table("links", "::1"), [])
+        self.assertIn("INFINITE", self.ask("export", "txtinfo", "/links").stdout)
+
+    def test_every_key_is_one_of_olsrds_and_has_its_type(self):
+        def check(ours, theirs, path):
+            self.assertIs(type(ours), type(theirs), path)
+            if isinstance(ours, list) and ours and theirs:
+                check(ours[0], theirs[0], path)
+            for key in ours if isinstance(ours, dict) else ():
+                # LuCI reads the first two, which older versions of olsrd have.
+                if key not in ("olsrdVersion", "olsrdBuildDate", "twoHopNeighbors"):
+                    check(ours[key], theirs[key], f"{path}.{key}")
+
+        theirs = Path(data("olsrd/b-lq-ipv4-loss-names.jsoninfo-all.json")).read_text()
+        self.start()
+        check(self.table("all"), json.loads(theirs), "")
 
 
 class Page(ServedTest):

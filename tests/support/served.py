@@ -37,7 +37,7 @@ class ServedTest(unittest.TestCase):
     def setUp(self):
         self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
 
-    def serve(self, topology=DETOUR, node="a", warm_up_s=30):
+    def serve(self, topology=DETOUR, node="a", warm_up_s=30, callee=None, both_families=False):
         program = os.path.relpath(BUILD / "tests/cli/serve", ROOT)
         with open(BUILD / "serve.lock", "w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
@@ -47,7 +47,9 @@ class ServedTest(unittest.TestCase):
             (self.folder / "mesh.json").write_text(json.dumps(topology))
             topology = self.folder / "mesh.json"
         self.node = self.enterContext(subprocess.Popen(
-            [ROOT / program, topology, node, self.folder, str(warm_up_s)],
+            [ROOT / program, topology, node, self.folder, str(warm_up_s),
+             *(["0", callee] if callee else [])],
+            env={**os.environ, **({"SERVE_BOTH_FAMILIES": "1"} if both_families else {})},
             stdin=subprocess.PIPE, stdout=subprocess.PIPE))
         self.assertEqual(self.node.stdout.readline(), b"ready\n")
 

@@ -38,14 +38,14 @@ struct doctor_facts {
 /* A new array of {check, severity, interface, text, remedy}; NULL if memory is short. */
 json_t *doctor_judge(const struct doctor_facts *facts);
 
-/* doctor_system.c */
+/* system.c */
 void doctor_inspect(struct doctor_iface *iface);
 bool doctor_holds_address(const struct addr *address);
 
 /* From a netlink message that answers NL80211_CMD_GET_MESH_CONFIG. */
 int doctor_parse_mesh_fwding(const void *message, size_t size);
 
-/* doctor_listen.c: watches port 698 beneath any firewall. False, with the cause, if it cannot. */
+/* listen.c: watches port 698 beneath any firewall. False, with the cause, if it cannot. */
 bool doctor_listen(const struct doctor_facts *facts, time_ms duration_ms, struct error *error);
 
 /* The row of the view "interfaces" with this name, or NULL. */

@@ -1,4 +1,5 @@
 /* From facts to findings. */
+#include "daemon/cli/cli.h"
 #include "doctor.h"
 #include "qolsr/text.h"
 
@@ -69,6 +70,11 @@ static const struct ailment heard_instead = {
     "survey", WARNING, "Nothing need be done. Only interference that is not Wi-Fi goes unseen."};
 static const struct ailment unmeasured = {
     "measurement", WARNING, "Set interfaces.IFACE.capacity_kbps to what the link can carry."};
+
+static const struct ailment distrusted = {
+    "distrusted", WARNING,
+    "Nothing need be done. If the bandwidth in `qolsr links` is still wrong, set "
+    "interfaces.IFACE.capacity_kbps, which overrides every source."};
 
 /* The daemon's warnings, by a phrase that they hold. The first match counts; the last takes all. */
 static const struct known_warning {
@@ -305,6 +311,25 @@ static void judge_measurement(struct judge *judge, const json_t *row)
     }
 }
 
+/* A link lists the quirks of its interface too, which are reported once. */
+static void judge_quirks(struct judge *judge, const json_t *row, const char *iface,
+                         const char *remote)
+{
+    const json_t *shared = json_object_get(doctor_row_of(judge->facts, iface), "distrusted"),
+                 *quirk;
+    size_t i;
+
+    json_array_foreach (json_object_get(row, "distrusted"), i, quirk) {
+        bool reported = false;
+
+        for (size_t j = 0; remote && j < json_array_size(shared); j++)
+            reported |= json_equal(quirk, json_array_get(shared, j));
+        if (!reported)
+            find(judge, &distrusted, iface, "%s: %s%s%s%s", iface, remote ? "on the link to " : "",
+                 remote ? remote : "", remote ? ", " : "", cli_distrust(quirk).text);
+    }
+}
+
 static void judge_links(struct judge *judge)
 {
     const struct doctor_facts *facts = judge->facts;
@@ -327,7 +352,10 @@ static void judge_links(struct judge *judge)
             find(judge, connected ? &alone_here : &alone, name, "%s: no neighbour is heard", name);
         if (flag_at(item, "up"))
             judge_measurement(judge, item);
+        judge_quirks(judge, item, name, NULL);
     }
+    json_array_foreach (facts->links, i, item)
+        judge_quirks(judge, item, text_at(item, "interface"), text_at(item, "remote"));
 }
 
 json_t *doctor_judge(const struct doctor_facts *facts)

@@ -13,7 +13,9 @@ static const char export_usage[] =
     "       qolsr [-r RUN_DIR] export netjson-routes [realtime|best_effort]\n"
     "       qolsr [-r RUN_DIR] export jsoninfo|txtinfo [TABLES]\n\n"
     "Prints a NetJSON NetworkGraph or NetworkRoutes, or what olsrd's plugins would. TABLES is\n"
-    "/all, or any of /neighbors/links/routes/hna/mid/topology/2hop. `qolsr web` serves them too.\n";
+    "/all, or any of /neighbors/links/routes/hna/mid/topology/2hop, and for jsoninfo\n"
+    "/gateways/interfaces/version/config. Add /ipv4 or /ipv6 for one family. `qolsr web` serves\n"
+    "them too.\n";
 
 static const struct format {
     const char *name;

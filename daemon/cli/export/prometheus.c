@@ -74,16 +74,42 @@ static const struct family {
          {"admitted", "flow_pinned", 1, "Whether this node's flow has a path"},
          {"rate_kbps", "flow_rate_bytes_per_second", BYTES_PER_KBIT, "Its rate"},
          {"delay_ms", "flow_delay_seconds", 0.001, "Its path's delay"},
+         {"loss", "flow_loss_ratio", 1, "Share of its packets that the far end misses"},
+         {0},
+     }},
+    {"flows", (const struct label[]){{"source", "source"}, {"destination", "destination"}, {0}},
+     (const struct gauge[]){
+         {"admitted", "automatic_flow_pinned", 1, "Whether the flow has a path of its own"},
+         {"rate_kbps", "automatic_flow_rate_bytes_per_second", BYTES_PER_KBIT, "Its measured rate"},
+         {"loss", "automatic_flow_loss_ratio", 1, "Share of its packets that the far end misses"},
+         {"delay_ms", "automatic_flow_delay_seconds", 0.001, "Its one-way delay"},
+         {"moves", "automatic_flow_moves", 1, "How often it has changed its path"},
+         {0},
+     }},
+    {"flows",
+     (const struct label[]){{"source", "source"},
+                            {"destination", "destination"},
+                            {"path", "path"},
+                            {"queue", "queue"},
+                            {"moved_because", "moved_because"},
+                            {0}},
+     (const struct gauge[]){
+         {"automatic", "automatic_flow_info", 1, "Its path and queue, and why it last moved"},
          {0},
      }},
 };
 
 static void write_labels(FILE *out, const struct label *labels, const json_t *row)
 {
+    const json_t *address;
+    size_t i;
+
     for (const struct label *label = labels; label->name; label++) {
         fprintf(out, "%c%s=\"", label == labels ? '{' : ',', label->name);
         if (json_is_number(json_object_get(row, label->key)))
             fprintf(out, "%.0f", number_at(row, label->key));
+        json_array_foreach (json_object_get(row, label->key), i, address)
+            fprintf(out, "%s%s", i ? " " : "", text_of(address));
         for (const char *c = text_at(row, label->key); *c; c++)
             fprintf(out, "%s%c", strchr("\\\"\n", *c) ? "\\" : "", *c == '\n' ? 'n' : *c);
         fputs(label[1].name ? "\"" : "\"}", out);
@@ -97,8 +123,18 @@ static double value_of(const json_t *value)
                                  : json_number_value(value);
 }
 
-/* `content` is one row or a list. A row lacking its first label, as a relayed flow does, is left
- * out. */
+/* Flows are known by their id or, if they are automatic, by their ends. Relayed ones are left out.
+ */
+static bool belongs(const struct family *family, const json_t *row)
+{
+    const char *key = family->labels->key;
+
+    if (key && strcmp(key, "source") == 0)
+        return flag_at(row, "automatic") && !text_is(row, "state", "relayed");
+    return !key || !json_is_null(json_object_get(row, key));
+}
+
+/* `content` is one row or a list. */
 static void write_gauge(FILE *out, const struct family *family, const struct gauge *gauge,
                         const json_t *content)
 {
@@ -108,8 +144,7 @@ static void write_gauge(FILE *out, const struct family *family, const struct gau
         const json_t *row = json_is_array(content) ? json_array_get(content, i) : content;
         const json_t *value = json_object_get(row, gauge->key);
 
-        if (!value || json_is_null(value) ||
-            (family->labels->key && json_is_null(json_object_get(row, family->labels->key))))
+        if (!value || json_is_null(value) || !belongs(family, row))
             continue;
         if (!introduced)
             fprintf(out, "# HELP qolsr_%s %s.\n# TYPE qolsr_%s gauge\n", gauge->name, gauge->help,

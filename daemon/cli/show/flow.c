@@ -1,4 +1,4 @@
-/* `qolsr flow`: admission of real-time flows. */
+/* `qolsr flow`: real-time flows, and their admission. */
 #include <getopt.h>
 #include <unistd.h>
 
@@ -13,8 +13,11 @@ static const char usage[] =
     "Usage: qolsr [-r RUN_DIR] [--json] flow add DEST --rate KBPS [OPTION]...\n"
     "       qolsr [-r RUN_DIR] [--json] flow list\n"
     "       qolsr [-r RUN_DIR] [--json] flow del ID\n\n"
-    "`add` finds a path with room for a flow to DEST, an address or a name, and pins real-time\n"
-    "packets to it. If there is none, it names the bottleneck and exits with status 3.\n\n"
+    "`list` shows the real-time flows that enter the mesh here or are pinned through this node.\n"
+    "A lasting flow gets a path by itself, and has the id \"auto\".\n\n"
+    "`add` asks in advance. It finds a path with room for a flow to DEST, an address or a name,\n"
+    "and pins real-time packets to it. Without one it names the bottleneck, and the status is "
+    "3.\n\n"
     "  --rate KBPS     the flow's rate, IP headers included\n"
     "  --max-delay MS  the longest one-way delay of the path (default: any)\n"
     "  --packet BYTES  the size of its IP packets (default: 200 up to 200 kbit/s, else 1200)\n"
@@ -44,19 +47,14 @@ static void settle(void)
 
 static void print_answer(json_t *flow)
 {
-    const json_t *path = json_object_get(flow, "path"),
-                 *names = json_object_get(flow, "path_names");
+    char path[4096] = "";
 
-    if (!json_array_size(path)) {
+    if (!json_array_size(json_object_get(flow, "path"))) {
         printf("Refused: %s.\n", text_at(flow, "reason"));
         return;
     }
-    printf("Flow %.0f is admitted: ", number_at(flow, "id"));
-    for (size_t i = 0; i < json_array_size(path); i++) {
-        const char *name = json_string_value(json_array_get(names, i));
-
-        printf("%s%s", i ? " -> " : "", name ? name : json_string_value(json_array_get(path, i)));
-    }
+    cli_flow_path(flow, path, sizeof(path));
+    printf("Flow %.0f is admitted: %s", number_at(flow, "id"), path);
     if (number_at(flow, "delay_ms") > 0)
         printf(", %.1f ms", number_at(flow, "delay_ms"));
     printf("; %s.\n", text_at(flow, "reason"));

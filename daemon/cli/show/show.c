@@ -175,10 +175,22 @@ static void shaping(struct cell *cell, const json_t *value, const json_t *row)
 
 static void flow_path(struct cell *cell, const json_t *value, const json_t *row)
 {
-    if (json_array_size(value))
-        path(cell, value, row);
-    else
-        ADD(cell, "%s", text_at(row, "reason"));
+    (void)value;
+    cli_flow_path(row, cell->text, CELL_SIZE);
+}
+
+static void flow_id(struct cell *cell, const json_t *value, const json_t *row)
+{
+    if (json_is_true(value))
+        ADD(cell, "auto");
+    else if (number_at(row, "id") > 0)
+        ADD(cell, "%.0f", number_at(row, "id"));
+}
+
+static void loss(struct cell *cell, const json_t *value, const json_t *row)
+{
+    (void)row;
+    ADD(cell, "%.1f %%", 100 * json_number_value(value));
 }
 
 static const struct column status_fields[] = {
@@ -197,19 +209,13 @@ static const struct column status_fields[] = {
 };
 
 static const struct column interface_columns[] = {
-    {"INTERFACE", "name", plain, false},
-    {"STATE", "up", up_or_down, false},
-    {"ADDRESS", "addresses", list, false},
-    {">LINKS", "links", plain, false},
-    {">IDLE", "idle", percent, false},
-    {">BUSY", "busy", percent, false},
-    {">RX", "rx", percent, false},
-    {">TX", "tx", percent, false},
-    {">CAPACITY", "capacity_kbps", bandwidth, true},
-    {"SHAPING", "shaping", shaping, true},
-    {"SOURCE", "source", plain, false},
-    {"REASON", "reason", plain, true},
-    {0},
+    {"INTERFACE", "name", plain, false},    {"STATE", "up", up_or_down, false},
+    {"ADDRESS", "addresses", list, false},  {">LINKS", "links", plain, false},
+    {">IDLE", "idle", percent, false},      {">BUSY", "busy", percent, false},
+    {">RX", "rx", percent, false},          {">TX", "tx", percent, false},
+    {">MHZ", "frequency_mhz", plain, true}, {">CAPACITY", "capacity_kbps", bandwidth, true},
+    {"SHAPING", "shaping", shaping, true},  {"SOURCE", "source", plain, false},
+    {"REASON", "reason", plain, true},      {0},
 };
 
 static const struct column link_columns[] = {
@@ -297,14 +303,16 @@ static const struct column gateway_columns[] = {
 };
 
 static const struct column flow_columns[] = {
-    {">ID", "id", plain, false},
+    {">ID", "automatic", flow_id, false},
     {"SOURCE", "source", plain, false},
     {"DESTINATION", "destination", plain, false},
     {">RATE", "rate_kbps", bandwidth, false},
     {">MAX DELAY", "max_delay_ms", milliseconds, true},
     {"STATE", "state", plain, false},
+    {"QUEUE", "queue", plain, false},
+    {">LOSS", "loss", loss, true},
     {">DELAY", "delay_ms", milliseconds, true},
-    {">ROOM FOR", "fits_kbps", bandwidth, false},
+    {">ROOM FOR", "fits_kbps", bandwidth, true},
     {">MOVES", "moves", plain, false},
     {"PATH", "path", flow_path, false},
     {0},
@@ -402,6 +410,45 @@ static void print_status(const json_t *status)
         print_authentication(json_object_get(status, "authentication"));
 }
 
+/* `where` is the key of what the row is called by. */
+static void print_distrust(const json_t *rows, const char *where)
+{
+    const char *gap = "\n";
+    const json_t *row, *quirk;
+    size_t i, j;
+
+    json_array_foreach (rows, i, row) {
+        json_array_foreach (json_object_get(row, "distrusted"), j, quirk) {
+            fputs(gap, stdout);
+            cli_print_line("%s: %s.", text_at(row, where), cli_distrust(quirk).text);
+            gap = "";
+        }
+    }
+}
+
+static void print_interfaces(const json_t *interfaces)
+{
+    print_rows(interface_columns, interfaces);
+    print_distrust(interfaces, "name");
+}
+
+static void print_flows(const json_t *flows)
+{
+    const char *gap = "\n";
+    const json_t *flow;
+    size_t i;
+
+    print_rows(flow_columns, flows);
+    json_array_foreach (flows, i, flow) {
+        if (*text_at(flow, "moved_because")) {
+            fputs(gap, stdout);
+            cli_print_line("%s -> %s last moved because %s.", text_at(flow, "source"),
+                           text_at(flow, "destination"), text_at(flow, "moved_because"));
+            gap = "";
+        }
+    }
+}
+
 /* What only a radio knows would make one table too wide, so it gets its own. */
 static void print_links(const json_t *links)
 {
@@ -411,6 +458,7 @@ static void print_links(const json_t *links)
         putchar('\n');
         print_rows(radio_columns, links);
     }
+    print_distrust(links, "remote");
 }
 
 static void print_topology(const json_t *graph)
@@ -444,11 +492,11 @@ void cli_print_view(const struct cli *cli, const char *view, const json_t *docum
         const struct column *columns;
         void (*print)(const json_t *content); /* where columns do not say it all */
     } layouts[] = {
-        {"status", NULL, print_status},     {"interfaces", interface_columns, NULL},
+        {"status", NULL, print_status},     {"interfaces", NULL, print_interfaces},
         {"links", NULL, print_links},       {"neighbors", neighbor_columns, NULL},
         {"topology", NULL, print_topology}, {"routes", route_columns, NULL},
         {"names", name_columns, NULL},      {"gateways", gateway_columns, NULL},
-        {"flows", flow_columns, NULL},
+        {"flows", NULL, print_flows},
     };
 
     for (size_t i = 0; !cli->json && i < ARRAY_SIZE(layouts); i++) {

@@ -15,7 +15,8 @@
 
 static const char usage[] =
     "Usage: qolsr [-r RUN_DIR] watch [--interval S] [--count N]\n\n"
-    "Shows each interface's airtime, and each link's available bandwidth with its history, until\n"
+    "Shows each interface's airtime, the real-time flows, and each link's available bandwidth, "
+    "until\n"
     "you press q. Output that is no terminal gets one screen after another.\n\n"
     "  --interval S  the time between screens (default 1)\n"
     "  --count N     stop after N screens\n";

@@ -7,6 +7,7 @@
 #define HISTORY_SAMPLES 240
 #define LINE_BYTES      2048
 #define BAR_WIDTH       24
+#define NOTICEABLE_LOSS 0.01 /* in a call */
 
 /* The parameters of the terminal's "select graphic rendition". */
 #define BOLD   "1"
@@ -37,7 +38,8 @@ bool watch_sample(struct watch *watch)
 
     views_free(&watch->views);
     watch->answered = views_get(&watch->views, "status") &&
-                      views_get(&watch->views, "interfaces") && views_get(&watch->views, "links");
+                      views_get(&watch->views, "interfaces") && views_get(&watch->views, "links") &&
+                      views_get(&watch->views, "flows");
     if (!watch->answered)
         return false;
 
@@ -215,6 +217,44 @@ static void draw_links(struct watch *watch)
     }
 }
 
+static void draw_flow(struct watch *watch, const json_t *flow)
+{
+    char path[LINE_BYTES] = "";
+
+    cli_flow_path(flow, path, sizeof(path));
+    put(watch, NULL, "%s -> %s  %s", text_at(flow, "source"), text_at(flow, "destination"),
+        cli_bandwidth(number_at(flow, "rate_kbps")).text);
+    if (json_is_number(json_object_get(flow, "loss")))
+        put(watch, number_at(flow, "loss") >= NOTICEABLE_LOSS ? YELLOW : NULL, "  %.1f %% lost",
+            100 * number_at(flow, "loss"));
+    if (number_at(flow, "delay_ms") > 0)
+        put(watch, NULL, "  %.1f ms", number_at(flow, "delay_ms"));
+    put(watch, NULL, "  queue %s", text_at(flow, "queue"));
+    end_row(watch);
+    put(watch, GREEN, "  %s", path);
+    if (*text_at(flow, "moved_because"))
+        put(watch, DIM, "  moved because %s", text_at(flow, "moved_because"));
+    end_row(watch);
+}
+
+/* On a terminal they get at most a third of the rows, two each. */
+static void draw_flows(struct watch *watch)
+{
+    const json_t *flows = views_get(&watch->views, "flows");
+    size_t count = json_array_size(flows);
+    size_t shown = watch->terminal ? MIN(count, watch->rows / 6) : count;
+
+    if (!count)
+        return;
+    put(watch, BOLD, "FLOWS");
+    if (shown < count)
+        put(watch, DIM, "  %zu of %zu; `qolsr flow list` lists all", shown, count);
+    end_row(watch);
+    for (size_t i = 0; i < shown; i++)
+        draw_flow(watch, json_array_get(flows, i));
+    end_row(watch);
+}
+
 void watch_draw(struct watch *watch)
 {
     json_t *warning;
@@ -241,5 +281,6 @@ void watch_draw(struct watch *watch)
     end_row(watch);
     draw_ifaces(watch);
     end_row(watch);
+    draw_flows(watch);
     draw_links(watch);
 }

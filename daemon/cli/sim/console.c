@@ -8,6 +8,11 @@
 #include "qolsr/text.h"
 #include "qolsr/view.h"
 
+/* The sizes of packets that `qolsr flow add` assumes. */
+#define VOICE_MAX_KBPS 200
+#define VOICE_BYTES    200
+#define VIDEO_BYTES    1200
+
 /* A command for one node at a time. `words` are those after the node. */
 typedef bool node_action(struct console *console, uint32_t node, char **words, struct error *error);
 
@@ -146,6 +151,32 @@ static bool do_link(struct console *console, char **words, struct error *error)
         return error_set(error, "a link needs two different nodes");
     return sim_add_link(console->sim, a, b, kbps) ||
            error_set(error, "\"%s\" and \"%s\" have a link already", words[0], words[1]);
+}
+
+static bool do_flow(struct console *console, char **words, struct error *error)
+{
+    const struct topology *topology = sim_topology(console->sim);
+    struct sim_flow flow = {.from = sim_find_node(topology, words[0], error)};
+    const struct sim_flow *old;
+
+    flow.to = flow.from == NO_NODE ? NO_NODE : sim_find_node(topology, words[1], error);
+    if (flow.to == NO_NODE ||
+        (strcasecmp(words[2], "off") != 0 && !parse_rate(words[2], &flow.rate_kbps, error)))
+        return false;
+    if (flow.from == flow.to)
+        return error_set(error, "a flow needs two different nodes");
+    for (int i = 0; (old = sim_flow(console->sim, i)); i++) {
+        if (old->from == flow.from && old->to == flow.to) {
+            sim_flow_set_rate(console->sim, i, flow.rate_kbps);
+            return true;
+        }
+    }
+    flow.packet_bytes = flow.rate_kbps <= VOICE_MAX_KBPS ? VOICE_BYTES : VIDEO_BYTES;
+    return !flow.rate_kbps || sim_flow_start(console->sim, &flow) >= 0 ||
+           error_set(
+               error,
+               "at the prompt of a mesh of more than %d nodes, flows need a script that starts one",
+               CONSOLE_MAX_FLOW_NODES);
 }
 
 /* Nodes */
@@ -349,6 +380,7 @@ static const struct command {
     {"start", "A", "start a stopped node", 1, 1, do_start, NULL},
     {"gateway", "A RATE|on|off", "offer an uplink, or withdraw it", 2, 2, do_gateway, NULL},
     {"internet", "A on|off", "have traffic for the Internet", 2, 2, do_internet, NULL},
+    {"flow", "A B RATE|off", "send real-time packets from A to B", 3, 3, NULL, do_flow},
     {"set", "A KEY VALUE", "change a setting", 2, 3, do_set, NULL},
     {"show", "A TABLE [DEST]", "routes, links, neighbors, topology, ...", 2, 3, do_show, NULL},
     {"path", "A B|internet", "follow a packet of each class", 2, 2, NULL, do_path},

@@ -6,6 +6,9 @@
 
 #define CONSOLE_MAX_WORDS 8
 
+/* Flows need each node to keep a route table, which would make the prompt of a larger mesh slow. */
+#define CONSOLE_MAX_FLOW_NODES 200
+
 struct console {
     const struct cli *cli;
     const struct sim_arguments *arguments;

@@ -16,7 +16,7 @@ static const char usage[] =
 
 struct job {
     struct sim_arguments arguments;
-    bool routes, interactive;
+    bool routes, interactive, has_flows;
     const char *script_path, *pcap_path, *save_path;
     struct topology topology;
     struct script script;
@@ -115,6 +115,38 @@ static json_t *warnings_json(const struct sim *sim)
     return warnings.list;
 }
 
+static json_t *flows_json(const struct sim *sim)
+{
+    const struct topology_node *nodes = sim_topology(sim)->nodes.items;
+    json_t *list = json_array();
+
+    for (int i = 0; sim_flow(sim, i); i++) {
+        const struct sim_flow_stats *stats = sim_flow_stats(sim, i);
+
+        json_array_append_new(
+            list,
+            json_pack("{ss ss sI sI sI sI sI}", "source", nodes[sim_flow(sim, i)->from].id,
+                      "destination", nodes[sim_flow(sim, i)->to].id, "sent",
+                      (json_int_t)stats->sent, "delivered", (json_int_t)stats->delivered, "looped",
+                      (json_int_t)stats->looped, "path_changes", (json_int_t)stats->path_changes,
+                      "longest_gap_ms", (json_int_t)stats->longest_gap_ms));
+    }
+    return list;
+}
+
+static void print_flows(const json_t *flows)
+{
+    const json_t *flow;
+    size_t i;
+
+    json_array_foreach (flows, i, flow)
+        cli_print_line("%-17s%s > %s: %.0f of %.0f packets delivered; path changes: %.0f; longest "
+                       "gap: %.0f ms",
+                       "Flow", text_at(flow, "source"), text_at(flow, "destination"),
+                       number_at(flow, "delivered"), number_at(flow, "sent"),
+                       number_at(flow, "path_changes"), number_at(flow, "longest_gap_ms"));
+}
+
 static void print_moment(const char *title, const json_t *time_s, const char *meaning,
                          const char *otherwise)
 {
@@ -150,6 +182,7 @@ static void print_summary(const json_t *summary)
            number_at(summary, "steady_control_bytes_per_node_s"));
     print_forwarding("Real time", json_object_get(forwarding, "realtime"));
     print_forwarding("Best effort", json_object_get(forwarding, "best_effort"));
+    print_flows(json_object_get(summary, "flows"));
     sim_print_notes("Warnings", json_object_get(summary, "warnings"));
     sim_print_notes("Assumptions", json_object_get(summary, "assumptions"));
 }
@@ -161,13 +194,14 @@ static json_t *summary_json(const struct job *job, const struct sim_routes *rout
     uint32_t count = (uint32_t)topology->nodes.count;
     json_t *summary = sim_stats_json(sim);
     json_t *rest =
-        json_pack("{sI sI sf sI s{so so} so so sO*}", "nodes", (json_int_t)count, "links",
+        json_pack("{sI sI sf sI s{so so} so so so sO*}", "nodes", (json_int_t)count, "links",
                   (json_int_t)topology->links.count, "duration_s", (double)sim_now(sim) / 1000,
                   "seed", (json_int_t)topology->options.seed, "forwarding", "realtime",
                   forwarding_json(routes, count, CLASS_REALTIME), "best_effort",
-                  forwarding_json(routes, count, CLASS_BEST_EFFORT), "warnings", warnings_json(sim),
-                  "assumptions", topology->notes ? json_incref(topology->notes) : json_array(),
-                  "answers", job->console.answers);
+                  forwarding_json(routes, count, CLASS_BEST_EFFORT), "flows", flows_json(sim),
+                  "warnings", warnings_json(sim), "assumptions",
+                  topology->notes ? json_incref(topology->notes) : json_array(), "answers",
+                  job->console.answers);
     int failed = json_object_update_new(summary, rest);
 
     if (job->routes && job->console.cli->json)
@@ -228,12 +262,16 @@ static bool check_files(struct job *job)
 /* Tries the script on a mesh of its own, so that a mistake in its last line costs no long run. */
 static bool rehearse(struct job *job)
 {
-    const struct sim_options options = sim_options_of(&job->arguments);
+    struct sim_options options = sim_options_of(&job->arguments);
     struct console console = {
         .cli = job->console.cli, .arguments = &job->arguments, .rehearsal = true};
+
+    options.carry_flows = true;
+
     bool ok = console_open(&console, &job->topology, &options, &job->error) &&
               script_play(&job->script, &console, &job->error);
 
+    job->has_flows = ok && sim_flow(console.sim, 0);
     console_close(&console);
     return ok;
 }
@@ -279,6 +317,8 @@ static bool play(struct job *job)
     struct sim_options options = sim_options_of(&job->arguments);
     struct console *console = &job->console;
 
+    options.carry_flows =
+        job->has_flows || (job->interactive && job->topology.nodes.count <= CONSOLE_MAX_FLOW_NODES);
     if (job->save_path && !save_topology(job))
         return false;
     if (job->pcap_path) {

@@ -8,7 +8,7 @@
 #define TEXT "text/plain; charset=utf-8"
 #define JSON "application/json"
 
-/* rules.mk makes these from the folder web/. */
+/* rules.mk makes these from the folder page/. */
 extern const char web_index[], web_style[], web_script[], web_library[], web_licence[];
 
 struct web_http {

@@ -3,10 +3,12 @@
  * empty line, which no HTTP library does.
  */
 #include <errno.h>
+#include <netinet/in.h>
 #include <sys/socket.h>
 #include <unistd.h>
 #include <utlist.h>
 
+#include "qolsr/text.h"
 #include "web.h"
 
 #define MAX_CLIENTS 16
@@ -56,6 +58,31 @@ static bool is_whole(const char *request)
                             : strchr(request, '\n') != NULL;
 }
 
+/*
+ * olsrd runs once for each family, so LuCI asks on 127.0.0.1 and on ::1, and joins the answers.
+ * An HTTP client is no LuCI, and gets the tables of a daemon with one family on either address.
+ */
+static const char *family_for(const struct client *client)
+{
+    union {
+        struct sockaddr any;
+        struct sockaddr_in ipv4;
+        struct sockaddr_in6 ipv6;
+    } local = {.ipv6 = {0}};
+    socklen_t size = sizeof(local);
+    const struct in6_addr *ipv6 = &local.ipv6.sin6_addr;
+    struct views *views = &client->server->web->views;
+
+    if (getsockname(client->io.fd, &local.any, &size) != 0 ||
+        (is_http(client->request) && !text_is(views_get(views, "get"), "ip_version", "both")))
+        return "";
+    if (local.any.sa_family == AF_INET)
+        return ntohl(local.ipv4.sin_addr.s_addr) == INADDR_LOOPBACK ? "/ipv4" : "";
+    if (IN6_IS_ADDR_V4MAPPED(ipv6))
+        return ipv6->s6_addr[12] == IN_LOOPBACKNET ? "/ipv4" : "";
+    return IN6_IS_ADDR_LOOPBACK(ipv6) ? "/ipv6" : "";
+}
+
 static void compose(struct client *client)
 {
     const struct web_olsrd *server = client->server;
@@ -64,6 +91,8 @@ static void compose(struct client *client)
     char host[256] = "", path[256] = "", header[256] = "";
 
     sscanf(client->request, http ? "%*s %255[^? \r\n]" : "%255s", path);
+    if (server->write == write_jsoninfo && !strstr(path, "/ipv"))
+        text_append(path, sizeof(path), "%s", family_for(client));
     if (host_line)
         sscanf(host_line + strlen("\nHost:"), "%255s", host);
 

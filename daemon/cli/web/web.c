@@ -17,13 +17,15 @@ static const char usage[] =
     "/netjson/graph and /netjson/routes. It needs no privileges, and asks for no password.\n\n"
     "  --listen [ADDRESS:]PORT    default " LOOPBACK ":8698; [::]:8698 is every address\n"
     "  --txtinfo [ADDRESS:]PORT   also answer like olsrd's txtinfo, usually on 2006\n"
-    "  --jsoninfo [ADDRESS:]PORT  also answer like olsrd's jsoninfo, usually on 9090\n"
+    "  --jsoninfo [ADDRESS:]PORT  also answer like olsrd's jsoninfo, usually on 9090; a bare\n"
+    "                             PORT is on 127.0.0.1 for IPv4 and on ::1 for IPv6, as LuCI asks\n"
     "  --allow-host NAME          a name by which browsers may come; addresses always work\n";
 
 enum service {
     SERVICE_PAGE,
     SERVICE_TXTINFO,
     SERVICE_JSONINFO,
+    SERVICE_JSONINFO_IPV6, /* on ::1, beside a bare port on 127.0.0.1 */
     SERVICE_COUNT,
 };
 
@@ -84,6 +86,25 @@ static json_t *url_of(int fd)
     return json_sprintf(strchr(host, ':') ? "http://[%s]:%s/" : "http://%s:%s/", host, port);
 }
 
+/* A host without IPv6 has no ::1, and nobody there asks on it. */
+static int listen_beside(int fd)
+{
+    struct sockaddr_in bound = {0};
+    socklen_t size = sizeof(bound);
+
+    if (getsockname(fd, (struct sockaddr *)&bound, &size) != 0)
+        return -1;
+
+    struct sockaddr_in6 twin = {
+        .sin6_family = AF_INET6, .sin6_port = bound.sin_port, .sin6_addr = IN6ADDR_LOOPBACK_INIT};
+
+    fd = listen_at(&(struct addrinfo){
+        .ai_family = AF_INET6, .ai_addr = (struct sockaddr *)&twin, .ai_addrlen = sizeof(twin)});
+    if (fd < 0 && errno == EADDRINUSE)
+        cli_fail(EXIT_OK, "another program has port %u on ::1", ntohs(bound.sin_port));
+    return fd;
+}
+
 static int open_sockets(const char *const endpoints[SERVICE_COUNT], int fds[SERVICE_COUNT])
 {
     for (size_t i = 0; i < SERVICE_COUNT; i++) {
@@ -104,15 +125,18 @@ static int open_sockets(const char *const endpoints[SERVICE_COUNT], int fds[SERV
             return cli_fail(EXIT_FAILED, "cannot listen on %s: %s; choose another with --%s",
                             endpoints[i], strerror(cause), options[i].name);
     }
+    if (endpoints[SERVICE_JSONINFO] && !strchr(endpoints[SERVICE_JSONINFO], ':'))
+        fds[SERVICE_JSONINFO_IPV6] = listen_beside(fds[SERVICE_JSONINFO]);
     return EXIT_OK;
 }
 
 static void announce(const struct cli *cli, const int fds[SERVICE_COUNT])
 {
+    static const char *const names[] = {"page", "txtinfo", "jsoninfo", "jsoninfo_ipv6"};
     json_t *urls = json_object();
 
     for (size_t i = 0; i < SERVICE_COUNT; i++) {
-        const char *name = i == SERVICE_PAGE ? "page" : options[i].name;
+        const char *name = names[i];
 
         if (fds[i] >= 0 && json_object_set_new(urls, name, url_of(fds[i])) == 0 && !cli->json)
             printf("Serving %s at %s\n", i == SERVICE_PAGE ? "the page" : name,
@@ -158,7 +182,8 @@ static void run_loop(const struct cli *cli, struct web *web, const int fds[SERVI
 
 static int serve(const struct cli *cli, struct web *web, const int fds[SERVICE_COUNT])
 {
-    static format_writer *const writers[SERVICE_COUNT] = {NULL, write_txtinfo, write_jsoninfo};
+    static format_writer *const writers[SERVICE_COUNT] = {NULL, write_txtinfo, write_jsoninfo,
+                                                          write_jsoninfo};
     struct web_http *http = web_http_start(web, fds[SERVICE_PAGE]);
     struct web_olsrd *ports[SERVICE_COUNT] = {0};
     bool started = http;
@@ -176,7 +201,7 @@ static int serve(const struct cli *cli, struct web *web, const int fds[SERVICE_C
 int command_web(const struct cli *cli, int argc, char **argv)
 {
     const char *endpoints[SERVICE_COUNT] = {"8698"};
-    int fds[SERVICE_COUNT] = {-1, -1, -1};
+    int fds[SERVICE_COUNT] = {-1, -1, -1, -1};
     struct cli chosen = *cli;
     struct web web = {0};
 

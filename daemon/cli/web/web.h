@@ -32,11 +32,11 @@ struct web_reply web_render(struct web *web, format_writer *write, const char *a
  */
 struct web_reply web_check_host(const struct web *web, const char *host);
 
-/* web_history.c */
+/* history.c */
 void web_sample(struct web *web);
 format_writer write_history; /* the samples after a time; `views` must be those of a struct web */
 
-/* web_http.c and web_olsrd.c. Each takes over a listening socket; NULL if it cannot start. */
+/* http.c and olsrd.c. Each takes over a listening socket; NULL if it cannot start. */
 struct web_http *web_http_start(struct web *web, int fd);
 void web_http_stop(struct web_http *http);
 struct web_olsrd *web_olsrd_start(struct web *web, int fd, format_writer *write);

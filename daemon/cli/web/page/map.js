@@ -10,6 +10,7 @@ class MeshMap {
         this.nodes = new Map();
         this.links = [];
         this.paths = {};
+        this.flows = [];
         this.view = { x: 0, y: 0, scale: 1 }; // the point in the middle
         this.following = true; // the view fits the mesh or the paths, until the user moves it
         this.layout = d3
@@ -89,6 +90,12 @@ class MeshMap {
     // `paths` has lists of ids under "realtime" and "hop-count".
     showPaths(paths) {
         this.paths = paths;
+        this.redraw();
+    }
+
+    // `flows` has a list of ids for each.
+    showFlows(flows) {
+        this.flows = flows;
         this.redraw();
     }
 
@@ -270,8 +277,9 @@ class MeshMap {
             [...this.nodes.values()].filter(node => !chosen.has(node)),
             3 * size,
         );
-        this.drawPath(pen, "hop-count", 13, [0, 15]);
-        this.drawPath(pen, "realtime", 13, []);
+        for (const path of this.flows) this.drawPath(pen, "flow", path, chosen.size ? 20 : 11, []);
+        this.drawPath(pen, "hop-count", this.paths["hop-count"], 13, [0, 15]);
+        this.drawPath(pen, "realtime", this.paths.realtime, 13, []);
         pen.globalAlpha = 1;
         this.drawLinks(pen, this.links.filter(lit), Math.max(1.5 * size, 2.5));
         this.drawNodes(pen, [...chosen], Math.max(3 * size, 5));
@@ -289,12 +297,12 @@ class MeshMap {
         }
     }
 
-    drawPath(pen, name, width, dashes) {
+    drawPath(pen, name, path, width, dashes) {
         pen.save();
         Object.assign(pen, { globalAlpha: 0.42, lineWidth: width, strokeStyle: this.color(name) });
         pen.setLineDash(dashes);
         pen.beginPath();
-        for (const id of this.paths[name] ?? [])
+        for (const id of path ?? [])
             if (this.nodes.has(id)) pen.lineTo(...this.toScreen(this.nodes.get(id)));
         pen.stroke();
         pen.restore();

@@ -101,7 +101,9 @@ function showState() {
     fill("figures", ...figuresOf(status, map.nodes.size));
     fill("interfaces", ...interfaces.map(interfaceRow));
     fill("gateways", gatewayTable(gateways));
-    fill("flows", flowTable(flows));
+    const shown = flows.filter(flow => flowKey(flow) === page.flow);
+    fill("flows", ...flowCards(flows, page.flow));
+    map.showFlows((shown.length ? shown : flows).map(flow => flow.path));
     showLinks();
 }
 
@@ -146,5 +148,11 @@ $("zoom-in").addEventListener("click", () => map.zoom(1.5));
 $("zoom-out").addEventListener("click", () => map.zoom(1 / 1.5));
 $("zoom-fit").addEventListener("click", () => map.follow(true));
 $("all-links").addEventListener("click", () => ((page.allLinks = !page.allLinks), showLinks()));
+$("flows").addEventListener("click", ({ target: { dataset } }) => {
+    if (!dataset.flow) return;
+    page.flow = dataset.flow === page.flow ? null : dataset.flow;
+    showState();
+    $("map-card").scrollIntoView({ block: "nearest" });
+});
 fill("legend", ...legend());
 keepRefreshing();

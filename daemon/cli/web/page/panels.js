@@ -23,6 +23,7 @@ function legend() {
     ];
     return [
         ...texts.map((text, i) => el(`li.key.band${i}`, text)),
+        el("li.key.flow-path", "flow"),
         el("li", "● this node"),
         el("li", "□ gateway"),
     ];
@@ -184,11 +185,34 @@ const gatewayTable = gateways =>
                 .join(", ") || null,
     });
 
-const flowTable = flows =>
-    table(flows, "No flow is admitted here, or pinned through here.", {
-        Id: row => row.id,
-        Rate: row => bandwidth(row.rate_kbps),
-        State: row => row.state,
-        Path: row =>
-            row.path.map((address, i) => row.path_names[i] ?? address).join(" → ") || row.reason,
-    });
+const QUEUES = { best_effort: "best-effort queue", video: "video queue", by_dscp: "queue by DSCP" };
+const flowKey = flow => `${flow.source} ${flow.destination}`;
+
+function flowCard(flow, shownKey) {
+    const facts = [
+        flow.automatic ? "automatic" : flow.id && `flow ${flow.id}`,
+        flow.state === "routed" ? "follows the routes" : flow.state,
+        QUEUES[flow.queue],
+        flow.loss != null && `${(100 * flow.loss).toFixed(1)} % lost`,
+        flow.delay_ms && `${flow.delay_ms.toFixed(1)} ms`,
+    ];
+    const path = flow.path.map((address, i) => flow.path_names[i] ?? address).join(" → ");
+    const button = el("button", flowKey(flow) === shownKey ? "Show all" : "Show on map");
+    button.dataset.flow = flowKey(flow);
+    return el(
+        "div.flow",
+        el(
+            "div.top",
+            el("h3", `${flow.source} → ${flow.destination}`),
+            el("b", bandwidth(flow.rate_kbps)),
+        ),
+        el("small", facts.filter(Boolean).join(" · ")),
+        el("div.top", el("p", path || flow.reason), path ? button : null),
+        flow.moved_because && el("p.hint", `It last moved because ${flow.moved_because}.`),
+    );
+}
+
+const flowCards = (flows, shownKey) =>
+    flows.length
+        ? flows.map(flow => flowCard(flow, shownKey))
+        : [el("p.hint", "No real-time flow enters the mesh here, or is pinned through here.")];
