@@ -156,6 +156,13 @@ struct olsr_host {
      */
     void (*send_to)(void *context, unsigned iface, const struct addr *remote, const uint8_t *packet,
                     size_t size, bool as_realtime);
+
+    /*
+     * Microseconds, for timing packet trains: now, and when the packet that is in olsr_receive()
+     * reached the machine. The two clocks may differ. Without them no capacity is measured.
+     */
+    int64_t (*clock_us)(void *context);
+    int64_t (*arrival_us)(void *context);
 };
 
 struct olsr;
@@ -195,17 +202,21 @@ void olsr_receive(struct olsr *node, unsigned iface, const struct addr *source,
 /* Takes a measurement, which stands until the next. */
 void olsr_sample(struct olsr *node, unsigned id, const struct probe_sample *sample, time_ms now);
 
-/*
- * Real-time packets are going to this neighbour. For the next 3 s the link is checked five times
- * a second, so that a silent break is found in under one.
- */
+/* Real-time packets are going to this neighbour. For the next 3 s a break is found quickly. */
 void olsr_link_in_use(struct olsr *node, unsigned iface, const struct addr *remote, time_ms now);
 
 /*
- * The link layer cannot reach this neighbour (RFC 3626, 13). With adaptive timers the link gets a
- * quick check first, because congestion also makes frames fail.
+ * The link layer cannot reach this neighbour (RFC 3626, 13), or has dropped its station. With
+ * adaptive timers the neighbour is asked first, because congestion also makes frames fail.
  */
 void olsr_link_failed(struct olsr *node, unsigned iface, const struct addr *remote, time_ms now);
+
+/* How often a host should call olsr_link_frames() while a radio sends unicast traffic. */
+#define OLSR_FRAMES_POLL_MS 50
+
+/* A radio's running totals of frames to this neighbour, as in struct probe_link. */
+void olsr_link_frames(struct olsr *node, unsigned iface, const struct addr *remote,
+                      uint32_t sent_packets, uint32_t failed_packets, time_ms now);
 
 /*
  * For a node that announces a default route: whether its uplink works, and its available

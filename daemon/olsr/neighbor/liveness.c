@@ -192,10 +192,38 @@ void olsr_link_in_use(struct olsr *node, unsigned iface, const struct addr *remo
     struct link *link = symmetric_link(node, iface, remote);
 
     node->now = now;
-    if (!link)
-        return;
+    if (link)
+        liveness_note_sending(node, link);
+}
+
+void liveness_note_sending(struct olsr *node, struct link *link)
+{
     liveness_watch(node, link);
     link->iface->liveness.realtime_until = link->liveness.urgent_until;
+}
+
+void liveness_note_arrivals(struct olsr *node, struct link *link, time_ms since)
+{
+    (void)node;
+    link->liveness.heard_at = MAX(link->liveness.heard_at, since);
+}
+
+bool liveness_wants_counts(const struct olsr *node)
+{
+    FOR_EACH_LINK (link, node)
+        if (is_urgent(node, link) && link->liveness.unanswered > 2)
+            return true;
+    return false;
+}
+
+void olsr_link_frames(struct olsr *node, unsigned iface, const struct addr *remote,
+                      uint32_t sent_packets, uint32_t failed_packets, time_ms now)
+{
+    struct link *link = symmetric_link(node, iface, remote);
+
+    (void)sent_packets;
+    if (link && failed_packets != link->radio.failed_packets)
+        olsr_link_failed(node, iface, remote, now);
 }
 
 void olsr_link_failed(struct olsr *node, unsigned iface, const struct addr *remote, time_ms now)
