@@ -197,6 +197,8 @@ static void warn_of_node(const struct config *config, const struct logger *log)
         {!native, "only wire = \"qolsr\" can ask for gateways",
          " gateway.mode gateway.zone_hops gateway.interval "},
         {!native, "it belongs to wire = \"qolsr\"", " adaptive_timers routing.automatic_flows "},
+        {!native && !plain && olsr->tc_redundancy != TC_ALL, "olsrd needs every neighbour in a TC",
+         " tc_redundancy "},
         {olsr->gateway_mode != GATEWAY_HYBRID, "gateway.mode is not \"hybrid\"",
          " gateway.zone_hops "},
         {!announces_default(config), "`announce` has no default route",

@@ -48,6 +48,7 @@ struct olsr_settings config_olsr(const struct config *config)
 {
     struct olsr_settings settings = config->olsr;
 
+    settings.realtime_dscp = config->kernel.realtime_dscp;
     settings.announce = config->announce;
     settings.announce_count = config->announce_count;
     settings.accept = config->accept;

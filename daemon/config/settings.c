@@ -213,6 +213,19 @@ bool config_is_sensitive(const char *key)
     return false;
 }
 
+bool config_reaches_engine(const char *key)
+{
+    struct error unused;
+    const struct setting *setting = setting_find(key, key, &unused);
+
+    if (!setting || setting_is_per_iface(setting) || setting->type == &value_ifaces)
+        return false;
+
+    /* The engine's settings stand first in struct config, up to the prober's. */
+    return (setting->type->item ? setting->items_offset : setting->offset) <
+           offsetof(struct config, tuning);
+}
+
 /* The key, in whichever group, whose last part is nearest to that of this one. */
 static const char *nearest_anywhere(const char *key)
 {

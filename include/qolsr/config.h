@@ -141,6 +141,9 @@ bool config_assign(struct config *config, const char *assignment, struct error *
 /* Whether a key names a file or an account, or sets authentication: not for `control_group`. */
 bool config_is_sensitive(const char *key);
 
+/* Whether a key reaches the engine through config_olsr(), or is ip_version. */
+bool config_reaches_engine(const char *key);
+
 /* Adds an interface with default settings, unless it is there. */
 bool config_add_iface(struct config *config, const char *name, struct error *error);
 
