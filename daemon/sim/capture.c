@@ -3,10 +3,12 @@
 #include <pcap/pcap.h>
 
 #include "qolsr/checksum.h"
+#include "qolsr/cursor.h"
 #include "qolsr/sim.h"
 
 #define SNAP_BYTES   65535
 #define PROTOCOL_UDP 17
+#define IPV4_BYTES   20
 #define UDP_BYTES    8
 #define TOS_CS6      0xc0
 
@@ -18,76 +20,74 @@ struct sim_capture {
     uint8_t frame[SNAP_BYTES];
 };
 
-static uint8_t *put_bytes(uint8_t *at, const void *bytes, size_t size)
+static void put_mac(struct writer *out, uint32_t node)
 {
-    return mempcpy(at, bytes, size);
+    put_u32(out, 0x02000000);
+    put_u16(out, node + 1);
 }
 
-static uint8_t *put_16(uint8_t *at, size_t value)
-{
-    return put_bytes(at, (uint8_t[]){(uint8_t)(value >> 8), (uint8_t)value}, 2);
-}
-
-static uint8_t *put_mac(uint8_t *at, uint32_t node)
-{
-    return put_16(put_bytes(at, "\x02\0\0\0", 4), node + 1);
-}
-
-static uint8_t *put_ethernet(uint8_t *at, const struct sim_packet *packet, bool ipv6)
+static void put_ethernet(struct writer *out, const struct sim_packet *packet, bool ipv6)
 {
     if (packet->destination.family)
-        at = put_mac(at, packet->receiver);
+        put_mac(out, packet->receiver);
     else
-        at = put_bytes(at, ipv6 ? "\x33\x33\0\0\0\x6d" : "\xff\xff\xff\xff\xff\xff", 6);
-    return put_16(put_mac(at, packet->sender), ipv6 ? 0x86dd : 0x0800);
+        put_bytes(out, ipv6 ? "\x33\x33\0\0\0\x6d" : "\xff\xff\xff\xff\xff\xff", 6);
+    put_mac(out, packet->sender);
+    put_u16(out, ipv6 ? 0x86dd : 0x0800);
 }
 
-static uint8_t *put_ipv4(uint8_t *start, const struct addr ends[2], size_t udp_size)
+/* In both families the two addresses end the header. */
+static void put_ip(struct writer *out, const struct sim_packet *packet, bool ipv6)
 {
-    uint8_t *at = put_16(start, 0x4500 | TOS_CS6);
+    uint8_t *start = out->data + out->size;
+    struct addr destination = packet->destination;
 
-    at = put_16(at, 20 + udp_size);
-    at = put_bytes(at, (uint8_t[]){0, 0, 0x40, 0, 1, PROTOCOL_UDP, 0, 0}, 8);
-    at = put_bytes(at, ends[0].bytes, 4);
-    at = put_bytes(at, ends[1].bytes, 4);
-    put_checksum(start + 10, 0, start, 20);
-    return at;
+    if (!destination.family)
+        addr_parse(ipv6 ? OLSR_IPV6_GROUP : "255.255.255.255", &destination);
+    if (ipv6) {
+        put_u32(out, 0x60000000 | TOS_CS6 << 20);
+        put_u16(out, UDP_BYTES + packet->size);
+        put_bytes(out, (uint8_t[]){PROTOCOL_UDP, 1}, 2);
+    } else {
+        put_u16(out, 0x4500 | TOS_CS6);
+        put_u16(out, IPV4_BYTES + UDP_BYTES + packet->size);
+        put_bytes(out, (uint8_t[]){0, 0, 0x40, 0, 1, PROTOCOL_UDP, 0, 0}, 8);
+    }
+    put_addr(out, &packet->source);
+    put_addr(out, &destination);
+    if (!ipv6)
+        put_checksum(start + 10, 0, start, IPV4_BYTES);
 }
 
-static uint8_t *put_ipv6(uint8_t *at, const struct addr ends[2], size_t udp_size)
+static void put_udp(struct writer *out, const struct sim_packet *packet)
 {
-    at = put_16(put_16(at, 0x6000 | TOS_CS6 << 4), 0);
-    at = put_16(at, udp_size);
-    at = put_bytes(at, (uint8_t[]){PROTOCOL_UDP, 1}, 2);
-    at = put_bytes(at, ends[0].bytes, 16);
-    return put_bytes(at, ends[1].bytes, 16);
+    uint8_t *start = out->data + out->size;
+    size_t size = UDP_BYTES + packet->size, address_bytes = 2 * family_size(packet->source.family);
+
+    put_u16(out, OLSR_PORT);
+    put_u16(out, OLSR_PORT);
+    put_u16(out, size);
+    put_u16(out, 0);
+    put_bytes(out, packet->data, packet->size);
+    if (!out->overrun)
+        put_checksum(start + 6, (uint32_t)(PROTOCOL_UDP + size), start - address_bytes,
+                     address_bytes + size);
 }
 
 void sim_capture_packet(void *context, const struct sim_packet *packet)
 {
     struct sim_capture *capture = context;
+    struct writer out = {.data = capture->frame, .room = sizeof(capture->frame)};
     bool ipv6 = packet->source.family == FAMILY_IPV6;
-    size_t udp_size = UDP_BYTES + packet->size;
-    struct addr ends[2] = {packet->source, packet->destination};
 
-    if (!ends[1].family)
-        addr_parse(ipv6 ? OLSR_IPV6_GROUP : "255.255.255.255", &ends[1]);
-
-    uint8_t *ip = put_ethernet(capture->frame, packet, ipv6);
-    uint8_t *udp = (ipv6 ? put_ipv6 : put_ipv4)(ip, ends, udp_size);
-    uint8_t *end = put_16(put_16(put_16(put_16(udp, OLSR_PORT), OLSR_PORT), udp_size), 0);
-
-    end = put_bytes(end, packet->data, packet->size);
-
-    /* In both families the two addresses end the IP header. */
-    const uint8_t *covered = udp - 2 * family_size(packet->source.family);
-
-    put_checksum(udp + 6, (uint32_t)(PROTOCOL_UDP + udp_size), covered, (size_t)(end - covered));
+    put_ethernet(&out, packet, ipv6);
+    put_ip(&out, packet, ipv6);
+    put_udp(&out, packet);
 
     struct pcap_pkthdr header = {
         .ts = {(time_t)(packet->at / 1000), (suseconds_t)(packet->at % 1000 * 1000)},
-        .caplen = (bpf_u_int32)(end - capture->frame),
-        .len = (bpf_u_int32)(end - capture->frame),
+        .caplen = (bpf_u_int32)out.size,
+        .len = (bpf_u_int32)out.size,
     };
 
     pcap_dump((u_char *)capture->dumper, &header, capture->frame);

@@ -232,6 +232,12 @@ class Commands(CaseWithFiles):
         self.assertEqual(self.paths(script, "line:6", "-o", "gateway.mode=reactive"),
                          ["0", "0 1 2 3 4 5"])
 
+    def test_a_flow_runs_between_its_start_and_its_end(self):
+        (flow,) = self.play("at 20 flow A F 80\nrun 10 flow A F off")["flows"]
+        self.assertEqual((flow["source"], flow["destination"], flow["looped"]), ("A", "F", 0))
+        self.assertEqual(flow["delivered"], flow["sent"])
+        self.assertAlmostEqual(flow["sent"], 500, delta=1)
+
     def test_a_node_with_another_metric_is_warned_about(self):
         self.assertEqual(self.play("run 5")["warnings"], [])
         warnings = self.play("set D routing.realtime capacity")["warnings"]

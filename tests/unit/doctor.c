@@ -107,3 +107,26 @@ TEST(a_sender_with_the_wrong_key_is_not_blamed_on_a_firewall)
     CHECK_CONTAINS(judge(iface, "nl80211", "", NULL), "firewall");
     CHECK(!strstr(judge(iface, "nl80211", "", "10.0.0.3 signs with another key"), "firewall"));
 }
+
+TEST(a_distrusted_figure_is_named_once_where_it_belongs)
+{
+    json_t *survey =
+        json_pack("{ss ss ss}", "figure", "survey", "reason", "frozen", "treatment", "x");
+    json_t *rate =
+        json_pack("{ss ss ss}", "figure", "tx_bitrate", "reason", "stuck", "treatment", "y");
+    json_t *status = json_object();
+    json_t *interfaces =
+        json_pack("[{ss sb s[o]}]", "name", "wlan0", "up", true, "distrusted", survey);
+    json_t *links = json_pack("[{ss ss sb s[Oo]}]", "interface", "wlan0", "remote", "10.0.0.2",
+                              "symmetric", true, "distrusted", survey, rate);
+    json_t *findings = doctor_judge(
+        &(struct doctor_facts){.status = status, .interfaces = interfaces, .links = links});
+
+    CHECK_EQ(json_array_size(findings), 2);
+    CHECK_TEXT(text_at(json_array_get(findings, 0), "text"),
+               "wlan0: survey is distrusted: frozen; x");
+    CHECK_TEXT(text_at(json_array_get(findings, 1), "text"),
+               "wlan0: on the link to 10.0.0.2, tx_bitrate is distrusted: stuck; y");
+    json_decref(findings);
+    json_decref(json_pack("[ooo]", status, interfaces, links));
+}

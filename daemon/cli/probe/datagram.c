@@ -4,37 +4,29 @@
 #include <netinet/in.h>
 #include <pcap/dlt.h>
 
+#include "qolsr/cursor.h"
 #include "qolsr/wire.h"
 
 #define UDP_HEADER_SIZE 8
 
-/* What is left of a frame. Reads beyond its end give zeroes. */
-struct rest {
-    const uint8_t *data;
-    size_t size;
-};
-
-static unsigned byte_at(const struct rest *rest, size_t offset)
+/* These two look ahead without moving, and give zeroes beyond the end. */
+static unsigned byte_at(const struct reader *rest, size_t offset)
 {
-    return offset < rest->size ? rest->data[offset] : 0;
+    return offset < rest->left ? rest->data[offset] : 0;
 }
 
-static unsigned word_at(const struct rest *rest, size_t offset)
+static unsigned word_at(const struct reader *rest, size_t offset)
 {
     return byte_at(rest, offset) << 8 | byte_at(rest, offset + 1);
 }
 
-static bool skip(struct rest *rest, size_t count)
+static bool skip(struct reader *rest, size_t count)
 {
-    if (count > rest->size)
-        return false;
-    rest->data += count;
-    rest->size -= count;
-    return true;
+    return !get_part(rest, count).overrun;
 }
 
 /* Moves past a header that has an EtherType, and any VLAN tags. False unless IP follows. */
-static bool skip_typed(struct rest *rest, size_t type_offset, size_t header_size)
+static bool skip_typed(struct reader *rest, size_t type_offset, size_t header_size)
 {
     unsigned type = word_at(rest, type_offset);
 
@@ -49,18 +41,18 @@ static bool skip_typed(struct rest *rest, size_t type_offset, size_t header_size
 }
 
 /* Addresses, QoS, padding and mesh control vary in size; LLC's header marks their end. */
-static bool skip_wifi(struct rest *rest)
+static bool skip_wifi(struct reader *rest)
 {
     static const uint8_t llc[] = {0xaa, 0xaa, 0x03, 0, 0, 0};
     bool is_data = (byte_at(rest, 0) & 0x0c) == 0x08, is_protected = byte_at(rest, 1) & 0x40;
 
-    for (size_t at = 24; is_data && !is_protected && at <= 72 && at + 8 <= rest->size; at += 2)
+    for (size_t at = 24; is_data && !is_protected && at <= 72 && at + 8 <= rest->left; at += 2)
         if (memcmp(rest->data + at, llc, sizeof(llc)) == 0)
             return skip_typed(rest, at + sizeof(llc), at + 8);
     return false;
 }
 
-static bool skip_link(int link_type, struct rest *rest)
+static bool skip_link(int link_type, struct reader *rest)
 {
     switch (link_type) {
     case DLT_EN10MB:
@@ -97,12 +89,12 @@ bool datagram_link_is_known(int link_type)
 
 static const char fragmented[] = "the datagram is in fragments, and this is only the first";
 
-static bool skip_ipv4(struct rest *rest, struct datagram *datagram)
+static bool skip_ipv4(struct reader *rest, struct datagram *datagram)
 {
     size_t header_size = (size_t)(byte_at(rest, 0) & 0x0f) * 4;
     unsigned fragment = word_at(rest, 6);
 
-    if (rest->size < 20 || header_size < 20 || rest->data[9] != IPPROTO_UDP || fragment & 0x1fff)
+    if (rest->left < 20 || header_size < 20 || rest->data[9] != IPPROTO_UDP || fragment & 0x1fff)
         return false;
     datagram->source = addr_from_bytes(FAMILY_IPV4, rest->data + 12);
     datagram->destination = addr_from_bytes(FAMILY_IPV4, rest->data + 16);
@@ -110,11 +102,11 @@ static bool skip_ipv4(struct rest *rest, struct datagram *datagram)
     return skip(rest, header_size);
 }
 
-static bool skip_ipv6(struct rest *rest, struct datagram *datagram)
+static bool skip_ipv6(struct reader *rest, struct datagram *datagram)
 {
     unsigned next = byte_at(rest, 6);
 
-    if (rest->size < 40)
+    if (rest->left < 40)
         return false;
     datagram->source = addr_from_bytes(FAMILY_IPV6, rest->data + 8);
     datagram->destination = addr_from_bytes(FAMILY_IPV6, rest->data + 24);
@@ -134,7 +126,7 @@ static bool skip_ipv6(struct rest *rest, struct datagram *datagram)
 
 bool datagram_find(int link_type, const uint8_t *frame, size_t size, struct datagram *datagram)
 {
-    struct rest rest = {frame, size};
+    struct reader rest = {frame, size, false};
 
     *datagram = (struct datagram){0};
     if (!skip_link(link_type, &rest))
@@ -149,7 +141,7 @@ bool datagram_find(int link_type, const uint8_t *frame, size_t size, struct data
 
     size_t length = word_at(&rest, 4);
 
-    if (!datagram->problem && MAX(length, UDP_HEADER_SIZE) > rest.size)
+    if (!datagram->problem && MAX(length, UDP_HEADER_SIZE) > rest.left)
         datagram->problem = "the frame ends before the datagram does; capture with tcpdump -s 0";
     if (!datagram->problem && length < UDP_HEADER_SIZE)
         datagram->problem = "the UDP length is below that of its header";

@@ -16,7 +16,8 @@ const json_t *field(const json_t *item, const char *key)
     return NULL;
 }
 
-static bool refuse(struct reader *reader, const char *key, const char *wanted, const json_t *value)
+static bool refuse(struct map_reader *reader, const char *key, const char *wanted,
+                   const json_t *value)
 {
     char *text = json_dumps(value, JSON_ENCODE_ANY | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(12));
 
@@ -32,7 +33,7 @@ bool as_number(const json_t *value, double *number)
            (json_is_string(value) && topology_parse_number(json_string_value(value), number));
 }
 
-bool read_number(struct reader *reader, const json_t *item, const char *key, double low,
+bool read_number(struct map_reader *reader, const json_t *item, const char *key, double low,
                  double high, double *number)
 {
     const json_t *value = field(item, key);
@@ -44,7 +45,7 @@ bool read_number(struct reader *reader, const json_t *item, const char *key, dou
     return refuse(reader, key, wanted, value);
 }
 
-bool read_flag(struct reader *reader, const json_t *item, const char *key, bool *flag)
+bool read_flag(struct map_reader *reader, const json_t *item, const char *key, bool *flag)
 {
     const json_t *value = field(item, key);
     const char *word = json_is_string(value) ? json_string_value(value) : "";
@@ -85,7 +86,8 @@ bool as_word(const json_t *value, char word[ID_SIZE])
     return *word;
 }
 
-static bool read_node_id(struct reader *reader, const json_t *item, const char *key, uint32_t *node)
+static bool read_node_id(struct map_reader *reader, const json_t *item, const char *key,
+                         uint32_t *node)
 {
     const json_t *value = json_object_get(item, key);
     char id[ID_SIZE];
@@ -112,7 +114,7 @@ const char *link_type_name(enum link_type type)
     return names[type];
 }
 
-bool read_type(struct reader *reader, const json_t *item, enum link_type *type)
+bool read_type(struct map_reader *reader, const json_t *item, enum link_type *type)
 {
     const json_t *value = field(item, "type");
     char word[ID_SIZE] = "wifi";
@@ -125,7 +127,8 @@ bool read_type(struct reader *reader, const json_t *item, enum link_type *type)
     return true;
 }
 
-struct topology_node *declare_node(struct reader *reader, const json_t *item, const char *id_key)
+struct topology_node *declare_node(struct map_reader *reader, const json_t *item,
+                                   const char *id_key)
 {
     static const char *const name_keys[] = {"hostname", "name", "label"};
     size_t known = reader->topology->nodes.count;
@@ -144,16 +147,16 @@ struct topology_node *declare_node(struct reader *reader, const json_t *item, co
     return node;
 }
 
-bool read_ends(struct reader *reader, const json_t *item, const char *from_key, const char *to_key,
-               struct listing *link)
+bool read_ends(struct map_reader *reader, const json_t *item, const char *from_key,
+               const char *to_key, struct listing *link)
 {
     *link = (struct listing){.bandwidth_kbps = {NAN, NAN}, .delivery = {NAN, NAN}, .cost = NAN};
     return read_node_id(reader, item, from_key, &link->ends[0]) &&
            read_node_id(reader, item, to_key, &link->ends[1]);
 }
 
-bool read_list(struct reader *reader, const json_t *document, const char *key,
-               bool (*read_item)(struct reader *reader, const json_t *item))
+bool read_list(struct map_reader *reader, const json_t *document, const char *key,
+               bool (*read_item)(struct map_reader *reader, const json_t *item))
 {
     const json_t *list = json_object_get(document, key), *item;
     size_t i;

@@ -2,7 +2,7 @@
 #include "reader.h"
 
 /* Each direction is an entry of its own, with the qualities as its last hop knows them. */
-static bool read_edge(struct reader *reader, const json_t *item)
+static bool read_edge(struct map_reader *reader, const json_t *item)
 {
     struct listing link;
 
@@ -33,7 +33,7 @@ static void mark_gateways(struct topology *topology, const json_t *announcements
     }
 }
 
-bool jsoninfo_read(struct reader *reader, const json_t *document)
+bool jsoninfo_read(struct map_reader *reader, const json_t *document)
 {
     reader->cost_is_etx = true;
     if (!read_list(reader, document, "topology", read_edge))

@@ -4,7 +4,7 @@
 /* olsrd marks a broken link with the cost 4194304, which some exports divide by 1024. */
 #define BROKEN_COST 4096
 
-bool list_link(struct reader *reader, const struct listing *link)
+bool list_link(struct map_reader *reader, const struct listing *link)
 {
     struct listing numbered = *link;
 
@@ -74,7 +74,7 @@ static double worth(const struct listing *listing)
     return link.delivery[0] * link.delivery[1] > 0 ? typical_kbps(&link) : 0;
 }
 
-static void note_tidying(const struct reader *reader)
+static void note_tidying(const struct map_reader *reader)
 {
     struct topology *topology = reader->topology;
     size_t added = topology->nodes.count - reader->declared_nodes;
@@ -88,7 +88,7 @@ static void note_tidying(const struct reader *reader)
         topology_note(topology, "Links from a node to itself, and left out: %zu.", reader->loops);
 }
 
-bool add_listed_links(struct reader *reader)
+bool add_listed_links(struct map_reader *reader)
 {
     struct topology *topology = reader->topology;
     struct listing *listings = reader->listings.items;

@@ -38,7 +38,7 @@ static const json_t *unwrap(const json_t *document)
     return document;
 }
 
-static bool read_format(struct reader *reader, const json_t *map)
+static bool read_format(struct map_reader *reader, const json_t *map)
 {
     const json_t *nodes = json_object_get(map, "nodes");
 
@@ -100,7 +100,7 @@ static bool check_channels(const struct topology *topology, struct error *error)
 
 static bool read_json(struct topology *topology, const json_t *document, struct error *error)
 {
-    struct reader reader = {.topology = topology, .cost_is_etx = topology->options.cost_is_etx};
+    struct map_reader reader = {.topology = topology, .cost_is_etx = topology->options.cost_is_etx};
     bool ok = read_format(&reader, unwrap(document)) && add_listed_links(&reader) &&
               check_channels(topology, &reader.error);
 

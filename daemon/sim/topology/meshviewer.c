@@ -13,7 +13,7 @@ static void read_place(const json_t *location, struct point *place)
                                 latitude * METRES_PER_DEGREE};
 }
 
-static bool read_node(struct reader *reader, const json_t *item)
+static bool read_node(struct map_reader *reader, const json_t *item)
 {
     bool online = true;
     char id[ID_SIZE];
@@ -31,14 +31,14 @@ static bool read_node(struct reader *reader, const json_t *item)
     return node && read_flag(reader, item, "is_gateway", &node->gateway);
 }
 
-static bool ends_offline(const struct reader *reader, const json_t *item, const char *key)
+static bool ends_offline(const struct map_reader *reader, const json_t *item, const char *key)
 {
     char id[ID_SIZE];
 
     return as_word(field(item, key), id) && json_object_get(reader->offline, id);
 }
 
-static bool read_link(struct reader *reader, const json_t *item)
+static bool read_link(struct map_reader *reader, const json_t *item)
 {
     struct listing link;
 
@@ -60,7 +60,7 @@ static bool read_link(struct reader *reader, const json_t *item)
     return list_link(reader, &link);
 }
 
-bool meshviewer_read(struct reader *reader, const json_t *document)
+bool meshviewer_read(struct map_reader *reader, const json_t *document)
 {
     struct topology *topology = reader->topology;
 

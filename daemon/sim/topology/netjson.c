@@ -2,7 +2,7 @@
 #include "qolsr/text.h"
 #include "reader.h"
 
-static bool read_node(struct reader *reader, const json_t *item)
+static bool read_node(struct map_reader *reader, const json_t *item)
 {
     struct topology_node *node = declare_node(reader, item, "id");
 
@@ -23,7 +23,7 @@ static bool read_node(struct reader *reader, const json_t *item)
     return read_flag(reader, item, "gateway", &node->gateway);
 }
 
-static bool read_link(struct reader *reader, const json_t *item)
+static bool read_link(struct map_reader *reader, const json_t *item)
 {
     struct listing link;
     double frequency_mhz = 0;
@@ -77,7 +77,7 @@ static void note_misspellings(struct topology *topology, const json_t *list)
             return;
 }
 
-bool netjson_read(struct reader *reader, const json_t *graph)
+bool netjson_read(struct map_reader *reader, const json_t *graph)
 {
     const char *metric = json_string_value(json_object_get(graph, "metric"));
 

@@ -17,7 +17,7 @@ struct listing {
     size_t order;
 };
 
-struct reader {
+struct map_reader {
     struct topology *topology;
     ARRAY(struct listing) listings;
     bool cost_is_etx;
@@ -28,13 +28,13 @@ struct reader {
 };
 
 /* The formats. Each leaves the cause of a failure in the reader. */
-bool netjson_read(struct reader *reader, const json_t *graph);
-bool meshviewer_read(struct reader *reader, const json_t *document);
-bool jsoninfo_read(struct reader *reader, const json_t *document);
+bool netjson_read(struct map_reader *reader, const json_t *graph);
+bool meshviewer_read(struct map_reader *reader, const json_t *document);
+bool jsoninfo_read(struct map_reader *reader, const json_t *document);
 
 /* listings.c */
-bool list_link(struct reader *reader, const struct listing *link);
-bool add_listed_links(struct reader *reader);
+bool list_link(struct map_reader *reader, const struct listing *link);
+bool add_listed_links(struct map_reader *reader);
 
 /* fields.c */
 
@@ -50,21 +50,22 @@ uint32_t whole_kbps(double kbps);
 const char *link_type_name(enum link_type type);
 
 /* These two leave the result alone if the item has no such value. */
-bool read_number(struct reader *reader, const json_t *item, const char *key, double low,
+bool read_number(struct map_reader *reader, const json_t *item, const char *key, double low,
                  double high, double *number);
-bool read_flag(struct reader *reader, const json_t *item, const char *key, bool *flag);
+bool read_flag(struct map_reader *reader, const json_t *item, const char *key, bool *flag);
 
-bool read_type(struct reader *reader, const json_t *item, enum link_type *type);
+bool read_type(struct map_reader *reader, const json_t *item, enum link_type *type);
 
 /* Adds the item as a node with its name, or finds it again. Good until the next node is added. */
-struct topology_node *declare_node(struct reader *reader, const json_t *item, const char *id_key);
+struct topology_node *declare_node(struct map_reader *reader, const json_t *item,
+                                   const char *id_key);
 
 /* Starts a listing that has nothing but its ends. */
-bool read_ends(struct reader *reader, const json_t *item, const char *from_key, const char *to_key,
-               struct listing *link);
+bool read_ends(struct map_reader *reader, const json_t *item, const char *from_key,
+               const char *to_key, struct listing *link);
 
 /* Reads each item of a list. An error names the item. */
-bool read_list(struct reader *reader, const json_t *document, const char *key,
-               bool (*read_item)(struct reader *reader, const json_t *item));
+bool read_list(struct map_reader *reader, const json_t *document, const char *key,
+               bool (*read_item)(struct map_reader *reader, const json_t *item));
 
 #endif
