@@ -97,6 +97,16 @@ class Running(CaseWithFiles):
         ]:
             self.assert_refused(("sim", *args), cause)
 
+    def test_a_key_without_effect_says_so_once(self):
+        file = self.write('interfaces = ({name = "wlan0"; probe = "procfs";});\n'
+                          "willingness = 5; shaping = {enabled = true;};", "conf")
+        script = self.write("set * measurement.interval 3\nset * willingness 1", "script")
+        done = qolsr("sim", "line:3", "-c", file, "--script", script, "-o", "routing.table=700",
+                     "-o", "thresholds.max_etx=4", "-o", "announce=10.9.0.0/16")
+        self.assertEqual(done.stderr.splitlines(), [
+            f"qolsr: warning: {key} has no effect in a simulation"
+            for key in ("interfaces", "shaping.enabled", "routing.table", "measurement.interval")])
+
     def test_outputs_spare_the_input_and_report_failure(self):
         path = self.write(DIAMOND.read_text())
         for option in "--pcap", "--save":

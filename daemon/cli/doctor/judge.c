@@ -330,6 +330,17 @@ static void judge_quirks(struct judge *judge, const json_t *row, const char *ifa
     }
 }
 
+static void judge_link(struct judge *judge, const json_t *link)
+{
+    const char *iface = text_at(link, "interface"), *remote = text_at(link, "remote");
+
+    judge_quirks(judge, link, iface, remote);
+    if (flag_at(link, "symmetric") && text_is(link, "source", "guess"))
+        find(judge, &unmeasured, iface,
+             "%s: the bandwidth to %s is a guess, so far: the link has not been probed", iface,
+             remote);
+}
+
 static void judge_links(struct judge *judge)
 {
     const struct doctor_facts *facts = judge->facts;
@@ -355,7 +366,7 @@ static void judge_links(struct judge *judge)
         judge_quirks(judge, item, name, NULL);
     }
     json_array_foreach (facts->links, i, item)
-        judge_quirks(judge, item, text_at(item, "interface"), text_at(item, "remote"));
+        judge_link(judge, item);
 }
 
 json_t *doctor_judge(const struct doctor_facts *facts)

@@ -14,11 +14,23 @@ struct cell {
 /* Words for a value that is not null. `row` is the object that holds it. */
 typedef void cell_format(struct cell *cell, const json_t *value, const json_t *row);
 
+/* How a plain number is written. */
+struct unit {
+    double scale;
+    int decimals;
+    const char *suffix;
+};
+
+static const struct unit decimal = {1, 2, ""}, percent = {100, 0, " %"},
+                         fine_percent = {100, 1, " %"}, milliseconds = {1, 1, " ms"},
+                         dbm = {1, 0, " dBm"}, bytes = {1, 0, " B"};
+
 struct column {
     const char *heading; /* as table_new() takes it */
     const char *key;
     cell_format *format;
-    bool optional; /* left out when no row has a value */
+    const struct unit *unit; /* instead of a format */
+    bool optional;           /* left out when no row has a value */
 };
 
 static void plain(struct cell *cell, const json_t *value, const json_t *row)
@@ -44,36 +56,6 @@ static void count(struct cell *cell, const json_t *value, const json_t *row)
 {
     (void)row;
     ADD(cell, "%zu", json_array_size(value));
-}
-
-static void decimal(struct cell *cell, const json_t *value, const json_t *row)
-{
-    (void)row;
-    ADD(cell, "%.2f", json_number_value(value));
-}
-
-static void percent(struct cell *cell, const json_t *value, const json_t *row)
-{
-    (void)row;
-    ADD(cell, "%.0f %%", 100 * json_number_value(value));
-}
-
-static void milliseconds(struct cell *cell, const json_t *value, const json_t *row)
-{
-    (void)row;
-    ADD(cell, "%.1f ms", json_number_value(value));
-}
-
-static void dbm(struct cell *cell, const json_t *value, const json_t *row)
-{
-    (void)row;
-    ADD(cell, "%.0f dBm", json_number_value(value));
-}
-
-static void bytes(struct cell *cell, const json_t *value, const json_t *row)
-{
-    (void)row;
-    ADD(cell, "%.0f B", json_number_value(value));
 }
 
 static void bandwidth(struct cell *cell, const json_t *value, const json_t *row)
@@ -138,7 +120,7 @@ static void name_of_node(struct cell *cell, const json_t *value, const json_t *r
         ADD(cell, " (this node)");
 }
 
-/* "a > b >[10.0 Mbit/s]> c": the first hop that is as narrow as the route is marked. */
+/* "a -> b -[10.0 Mbit/s]-> c": the first hop that is as narrow as the route is marked. */
 static void path(struct cell *cell, const json_t *value, const json_t *row)
 {
     const json_t *names = json_object_get(row, "path_names");
@@ -187,134 +169,135 @@ static void flow_id(struct cell *cell, const json_t *value, const json_t *row)
         ADD(cell, "%.0f", number_at(row, "id"));
 }
 
-static void loss(struct cell *cell, const json_t *value, const json_t *row)
-{
-    (void)row;
-    ADD(cell, "%.1f %%", 100 * json_number_value(value));
-}
-
 static const struct column status_fields[] = {
-    {"Name", "name", plain, false},
-    {"Address", "addresses", list, false},
-    {"Version", "version", plain, false},
-    {"Running for", "uptime_s", duration, false},
-    {"Unchanged for", "unchanged_s", duration, false},
-    {"Wire", "wire", plain, false},
-    {"Real-time metric", "realtime_metric", plain, false},
-    {"Best-effort metric", "best_effort_metric", plain, false},
-    {"Neighbours", "neighbors", plain, false},
-    {"Routes", "routes", plain, false},
-    {"Gateway", "gateway", plain, false},
+    {"Name", "name", .format = plain},
+    {"Address", "addresses", .format = list},
+    {"Version", "version", .format = plain},
+    {"Running for", "uptime_s", .format = duration},
+    {"Unchanged for", "unchanged_s", .format = duration},
+    {"Wire", "wire", .format = plain},
+    {"Real-time metric", "realtime_metric", .format = plain},
+    {"Best-effort metric", "best_effort_metric", .format = plain},
+    {"Neighbours", "neighbors", .format = plain},
+    {"Routes", "routes", .format = plain},
+    {"Gateway", "gateway", .format = plain},
     {0},
 };
 
 static const struct column interface_columns[] = {
-    {"INTERFACE", "name", plain, false},    {"STATE", "up", up_or_down, false},
-    {"ADDRESS", "addresses", list, false},  {">LINKS", "links", plain, false},
-    {">IDLE", "idle", percent, false},      {">BUSY", "busy", percent, false},
-    {">RX", "rx", percent, false},          {">TX", "tx", percent, false},
-    {">MHZ", "frequency_mhz", plain, true}, {">CAPACITY", "capacity_kbps", bandwidth, true},
-    {"SHAPING", "shaping", shaping, true},  {"SOURCE", "source", plain, false},
-    {"REASON", "reason", plain, true},      {0},
+    {"INTERFACE", "name", .format = plain},
+    {"STATE", "up", .format = up_or_down},
+    {"ADDRESS", "addresses", .format = list},
+    {">LINKS", "links", .format = plain},
+    {">IDLE", "idle", .unit = &percent},
+    {">BUSY", "busy", .unit = &percent},
+    {">RX", "rx", .unit = &percent},
+    {">TX", "tx", .unit = &percent},
+    {">MHZ", "frequency_mhz", .format = plain, .optional = true},
+    {">CAPACITY", "capacity_kbps", .format = bandwidth, .optional = true},
+    {"SHAPING", "shaping", .format = shaping, .optional = true},
+    {"SOURCE", "source", .format = plain},
+    {"REASON", "reason", .format = plain, .optional = true},
+    {0},
 };
 
 static const struct column link_columns[] = {
-    {"INTERFACE", "interface", plain, false},
-    {"REMOTE", "remote", plain, false},
-    {"NAME", "name", plain, true},
-    {"STATE", "symmetric", symmetry, false},
-    {">LQ", "lq", decimal, false},
-    {">NLQ", "nlq", decimal, false},
-    {">ETX", "etx", decimal, false},
-    {">DELAY", "delay_ms", milliseconds, true},
-    {">AVAILABLE", "available_kbps", bandwidth, false},
-    {">ADVERTISED", "advertised_kbps", bandwidth, false},
-    {"SOURCE", "source", plain, false},
-    {"RELAY", "mpr", relay, false},
+    {"INTERFACE", "interface", .format = plain},
+    {"REMOTE", "remote", .format = plain},
+    {"NAME", "name", .format = plain, .optional = true},
+    {"STATE", "symmetric", .format = symmetry},
+    {">LQ", "lq", .unit = &decimal},
+    {">NLQ", "nlq", .unit = &decimal},
+    {">ETX", "etx", .unit = &decimal},
+    {">DELAY", "delay_ms", .unit = &milliseconds, .optional = true},
+    {">AVAILABLE", "available_kbps", .format = bandwidth},
+    {">ADVERTISED", "advertised_kbps", .format = bandwidth},
+    {"SOURCE", "source", .format = plain},
+    {"RELAY", "mpr", .format = relay},
     {0},
 };
 
 static const struct column radio_columns[] = {
-    {"INTERFACE", "interface", plain, false},
-    {"REMOTE", "remote", plain, false},
-    {">RATE", "rate_kbps", bandwidth, false},
-    {">SIGNAL", "signal_dbm", dbm, false},
-    {">RETRIES", "retries_per_frame", percent, false},
-    {">MEAN FRAME", "mean_frame_bytes", bytes, false},
-    {">AT 132 B", "available_small_kbps", bandwidth, false},
-    {">AT MEAN", "available_average_kbps", bandwidth, false},
-    {">AT 1500 B", "available_large_kbps", bandwidth, false},
+    {"INTERFACE", "interface", .format = plain},
+    {"REMOTE", "remote", .format = plain},
+    {">RATE", "rate_kbps", .format = bandwidth},
+    {">SIGNAL", "signal_dbm", .unit = &dbm},
+    {">RETRIES", "retries_per_frame", .unit = &percent},
+    {">MEAN FRAME", "mean_frame_bytes", .unit = &bytes},
+    {">AT 132 B", "available_small_kbps", .format = bandwidth},
+    {">AT MEAN", "available_average_kbps", .format = bandwidth},
+    {">AT 1500 B", "available_large_kbps", .format = bandwidth},
     {0},
 };
 
 static const struct column neighbor_columns[] = {
-    {"ADDRESS", "address", plain, false},
-    {"NAME", "name", plain, true},
-    {"STATE", "symmetric", symmetry, false},
-    {">LINKS", "links", plain, false},
-    {">WILLINGNESS", "willingness", plain, false},
-    {"OUR RELAY", "mpr", relay, false},
-    {"SELECTED US", "mpr_selector", selector, false},
-    {">2-HOP", "two_hop", count, false},
+    {"ADDRESS", "address", .format = plain},
+    {"NAME", "name", .format = plain, .optional = true},
+    {"STATE", "symmetric", .format = symmetry},
+    {">LINKS", "links", .format = plain},
+    {">WILLINGNESS", "willingness", .format = plain},
+    {"OUR RELAY", "mpr", .format = relay},
+    {"SELECTED US", "mpr_selector", .format = selector},
+    {">2-HOP", "two_hop", .format = count},
     {0},
 };
 
 static const struct column edge_columns[] = {
-    {"FROM", "from", plain, false},
-    {"TO", "to", plain, false},
-    {">ETX", "cost", decimal, false},
-    {">BANDWIDTH", "bandwidth_kbps", bandwidth, false},
-    {">REVERSE", "reverse_bandwidth_kbps", bandwidth, false},
-    {">DELAY", "delay_ms", milliseconds, true},
-    {">REVERSE", "reverse_delay_ms", milliseconds, true},
-    {">DELIVERY", "source_tq", percent, false},
-    {">REVERSE", "target_tq", percent, false},
+    {"FROM", "from", .format = plain},
+    {"TO", "to", .format = plain},
+    {">ETX", "cost", .unit = &decimal},
+    {">BANDWIDTH", "bandwidth_kbps", .format = bandwidth},
+    {">REVERSE", "reverse_bandwidth_kbps", .format = bandwidth},
+    {">DELAY", "delay_ms", .unit = &milliseconds, .optional = true},
+    {">REVERSE", "reverse_delay_ms", .unit = &milliseconds, .optional = true},
+    {">DELIVERY", "source_tq", .unit = &percent},
+    {">REVERSE", "target_tq", .unit = &percent},
     {0},
 };
 
 static const struct column route_columns[] = {
-    {"DESTINATION", "destination", plain, false},
-    {"CLASS", "class", plain, false},
-    {"NEXT HOP", "next_hop", plain, false},
-    {"INTERFACE", "interface", plain, false},
-    {">HOPS", "hops", plain, false},
-    {">ETX", "etx", decimal, false},
-    {">BOTTLENECK", "bottleneck_kbps", bandwidth, false},
-    {"PATH", "path", path, false},
+    {"DESTINATION", "destination", .format = plain},
+    {"CLASS", "class", .format = plain},
+    {"NEXT HOP", "next_hop", .format = plain},
+    {"INTERFACE", "interface", .format = plain},
+    {">HOPS", "hops", .format = plain},
+    {">ETX", "etx", .unit = &decimal},
+    {">BOTTLENECK", "bottleneck_kbps", .format = bandwidth},
+    {"PATH", "path", .format = path},
     {0},
 };
 
 static const struct column name_columns[] = {
-    {"NAME", "name", name_of_node, false},
-    {"ADDRESSES", "addresses", list, false},
-    {"LOST TO", "lost_to", plain, true},
+    {"NAME", "name", .format = name_of_node},
+    {"ADDRESSES", "addresses", .format = list},
+    {"LOST TO", "lost_to", .format = plain, .optional = true},
     {0},
 };
 
 static const struct column gateway_columns[] = {
-    {"ADDRESS", "address", name_of_node, false},
-    {"NAME", "name", plain, true},
-    {">UPLINK", "uplink_kbps", bandwidth, false},
-    {">HOPS", "hops", plain, false},
-    {">ETX", "etx", decimal, false},
-    {">BOTTLENECK", "bottleneck_kbps", bandwidth, false},
-    {"CHOSEN FOR", "chosen_for", list, false},
+    {"ADDRESS", "address", .format = name_of_node},
+    {"NAME", "name", .format = plain, .optional = true},
+    {">UPLINK", "uplink_kbps", .format = bandwidth},
+    {">HOPS", "hops", .format = plain},
+    {">ETX", "etx", .unit = &decimal},
+    {">BOTTLENECK", "bottleneck_kbps", .format = bandwidth},
+    {"CHOSEN FOR", "chosen_for", .format = list},
     {0},
 };
 
 static const struct column flow_columns[] = {
-    {">ID", "automatic", flow_id, false},
-    {"SOURCE", "source", plain, false},
-    {"DESTINATION", "destination", plain, false},
-    {">RATE", "rate_kbps", bandwidth, false},
-    {">MAX DELAY", "max_delay_ms", milliseconds, true},
-    {"STATE", "state", plain, false},
-    {"QUEUE", "queue", plain, false},
-    {">LOSS", "loss", loss, true},
-    {">DELAY", "delay_ms", milliseconds, true},
-    {">ROOM FOR", "fits_kbps", bandwidth, true},
-    {">MOVES", "moves", plain, false},
-    {"PATH", "path", flow_path, false},
+    {">ID", "automatic", .format = flow_id},
+    {"SOURCE", "source", .format = plain},
+    {"DESTINATION", "destination", .format = plain},
+    {">RATE", "rate_kbps", .format = bandwidth},
+    {">MAX DELAY", "max_delay_ms", .unit = &milliseconds, .optional = true},
+    {"STATE", "state", .format = plain},
+    {"QUEUE", "queue", .format = plain},
+    {">LOSS", "loss", .unit = &fine_percent, .optional = true},
+    {">DELAY", "delay_ms", .unit = &milliseconds, .optional = true},
+    {">ROOM FOR", "fits_kbps", .format = bandwidth, .optional = true},
+    {">MOVES", "moves", .format = plain},
+    {"PATH", "path", .format = flow_path},
     {0},
 };
 
@@ -335,7 +318,10 @@ static void add_cell(struct table *table, const struct column *column, const jso
     struct cell cell;
 
     cell.text[0] = '\0';
-    if (value && !json_is_null(value))
+    if (json_is_number(value) && column->unit)
+        ADD(&cell, "%.*f%s", column->unit->decimals, column->unit->scale * json_number_value(value),
+            column->unit->suffix);
+    else if (value && !json_is_null(value) && column->format)
         column->format(&cell, value, row);
     table_cell(table, "%s", cell.text[0] ? cell.text : "-");
 }

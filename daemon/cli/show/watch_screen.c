@@ -181,7 +181,7 @@ static void draw_link(struct watch *watch, const json_t *link, int name_width, i
         text_at(link, "interface"));
     if (flag_at(link, "symmetric")) {
         put(watch, number_at(link, "etx") >= 2 ? YELLOW : NULL, "%6.2f", number_at(link, "etx"));
-        put(watch, NULL, " %9s %13s  ", delay, kbps > 0 ? cli_bandwidth(kbps).text : "0 kbit/s");
+        put(watch, NULL, " %9s %13s  ", delay, cli_known_bandwidth(kbps).text);
     } else {
         put(watch, RED, "%30s  ", "one-way");
     }

@@ -97,6 +97,38 @@ static bool parse_bandwidths(const char *text, struct topology_options *options,
                      text);
 }
 
+static void warn(void *context, enum log_level level, const char *line)
+{
+    (void)context, (void)level;
+    cli_fail(EXIT_OK, "warning: %s", line);
+}
+
+void sim_warn_of_key(const char *assignment)
+{
+    char key[128];
+
+    assignment += strspn(assignment, " \t");
+    snprintf(key, sizeof(key), "%.*s", (int)strcspn(assignment, "= \t"), assignment);
+    if (!config_reaches_engine(key))
+        cli_fail(EXIT_OK, "warning: %s has no effect in a simulation", key);
+}
+
+/* Warns of the keys that the file changes. One warning does for all the interfaces. */
+static bool load_config(struct config *config, const char *path, struct error *error)
+{
+    json_t *before = config_get(config, NULL, error), *value;
+    bool ok = before && config_load(config, path, error);
+    json_t *after = ok ? config_get(config, NULL, error) : NULL;
+    const char *key;
+
+    json_object_foreach (after, key, value)
+        if (json_object_get(before, key) && !json_equal(value, json_object_get(before, key)))
+            sim_warn_of_key(key);
+    json_decref(before);
+    json_decref(after);
+    return ok;
+}
+
 static bool take_shared(int option, const char *value, struct sim_arguments *arguments,
                         struct error *error)
 {
@@ -110,9 +142,12 @@ static bool take_shared(int option, const char *value, struct sim_arguments *arg
     case 's':
         return parse_seed(value, &topology->seed, error);
     case 'o':
-        return config_assign(&arguments->config, value, error);
+        if (!config_assign(&arguments->config, value, error))
+            return false;
+        sim_warn_of_key(value);
+        return true;
     case 'c':
-        return config_load(&arguments->config, value, error);
+        return load_config(&arguments->config, value, error);
     case 'b':
         return parse_bandwidths(value, topology, error);
     case 'R':
@@ -163,6 +198,7 @@ bool sim_read_arguments(int argc, char **argv, const char *usage, const struct s
         *status = cli_fail(EXIT_USAGE, "%s", error.text);
         return false;
     }
+    config_warn(&arguments->config, &(struct logger){.write = warn});
     arguments->source = argv[optind];
     return true;
 }

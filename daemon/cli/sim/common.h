@@ -33,6 +33,9 @@ struct sim_option {
 bool sim_read_arguments(int argc, char **argv, const char *usage, const struct sim_option *own,
                         struct sim_arguments *arguments, int *status);
 
+/* Says on stderr if a known "KEY" or "KEY=VALUE" is one that only a daemon carries out. */
+void sim_warn_of_key(const char *assignment);
+
 /* They point into `arguments`. */
 struct sim_options sim_options_of(const struct sim_arguments *arguments);
 
@@ -67,6 +70,12 @@ void sim_print_paths(const struct topology *topology, const char *heading, json_
 
 /* Prints a list of sentences as wrapped items under a heading. */
 void sim_print_notes(const char *heading, const json_t *notes);
+
+/* Whether a path, which may be NULL, is "-". */
+static inline bool is_standard_stream(const char *path)
+{
+    return path && strcmp(path, "-") == 0;
+}
 
 /* Opens a file to write, "-" being standard output; the second tells whether all was written. */
 FILE *sim_open_output(const char *path, struct error *error);

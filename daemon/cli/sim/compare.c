@@ -30,20 +30,18 @@ struct job {
     struct error error;
 };
 
-static bool takes_stdout(const struct output *output)
-{
-    return output->path && strcmp(output->path, "-") == 0;
-}
-
 static bool check_options(struct job *job)
 {
     if (!job->from != !job->to)
         return error_set(&job->error, "--from and --to go together");
-    if (takes_stdout(&job->html) + takes_stdout(&job->csv) + job->cli->json > 1)
+    if (is_standard_stream(job->html.path) + is_standard_stream(job->csv.path) + job->cli->json > 1)
         return error_set(&job->error,
                          "only one of --json, --csv and --html can have standard output");
     if (job->arguments.config.olsr.dialect != DIALECT_QOLSR)
         return error_set(&job->error, "only the wire dialect \"qolsr\" has all four metrics");
+    if (job->arguments.config.olsr.metrics[CLASS_REALTIME] !=
+        olsr_default_settings().metrics[CLASS_REALTIME])
+        cli_fail(EXIT_OK, "warning: routing.realtime has no effect in compare, which tries all");
     return sim_check_output(job->html.path, job->arguments.source, &job->error) &&
            sim_check_output(job->csv.path, job->arguments.source, &job->error);
 }
@@ -175,7 +173,7 @@ static int run_job(struct job *job)
         return EXIT_USAGE;
     if (!run_study(job))
         return EXIT_FAILED;
-    if (!takes_stdout(&job->html) && !takes_stdout(&job->csv))
+    if (!is_standard_stream(job->html.path) && !is_standard_stream(job->csv.path))
         print_study(job->cli, &job->study);
     return write_output(job, &job->html) && write_output(job, &job->csv) ? EXIT_OK : EXIT_FAILED;
 }

@@ -303,7 +303,7 @@ static json_t *cell_json(const struct row *row, const json_t *value)
     if (!json_is_number(value))
         return json_string("-");
     if (row->unit == UNIT_KBPS)
-        return json_string(number > 0 ? cli_bandwidth(number).text : "0 kbit/s");
+        return json_string(cli_known_bandwidth(number).text);
     if (row->unit == UNIT_PERCENT)
         return json_sprintf("%.1f %%", 100 * number);
     return json_sprintf("%.*f", (int)row->unit - UNIT_COUNT, number);

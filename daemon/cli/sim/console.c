@@ -241,9 +241,10 @@ static bool do_set(struct console *console, uint32_t node, char **words, struct 
         return false;
     if (config.ip_version != shared->ip_version)
         return error_set(error, "ip_version is the same for all nodes; give it with -o");
-    if (!*own && !(*own = malloc(sizeof(**own))))
+    free(*own);
+    *own = config_clone(&config);
+    if (!*own)
         return error_set(error, "out of memory");
-    **own = config;
 
     struct olsr_settings settings = config_olsr(*own);
 
@@ -414,6 +415,8 @@ static bool run_command(struct console *console, const struct command *command, 
     for (uint32_t node = 0; find_selected(&selection, &node); node++)
         if (!command->on_node(console, node, words + 1, error))
             return false;
+    if (command->on_node == do_set && !console->rehearsal)
+        sim_warn_of_key(words[1]);
     return true;
 }
 

@@ -50,8 +50,7 @@ void script_free(struct script *script);
 /* Carries out each event when its time comes or, in a rehearsal, at once. */
 bool script_play(const struct script *script, struct console *console, struct error *error);
 
-/* Takes commands from standard input until `quit` or its end. Counts those that failed unseen: in a
- * pipe. */
+/* Takes commands from standard input until `quit` or its end. Returns how many failed in a pipe. */
 size_t console_prompt(struct console *console);
 
 #endif

@@ -151,7 +151,7 @@ void sim_print_notes(const char *heading, const json_t *notes)
 
 FILE *sim_open_output(const char *path, struct error *error)
 {
-    FILE *file = strcmp(path, "-") == 0 ? stdout : fopen(path, "we");
+    FILE *file = is_standard_stream(path) ? stdout : fopen(path, "we");
 
     if (!file)
         error_set(error, "%s: %s", path, strerror(errno));

@@ -233,11 +233,6 @@ static bool sum_up(struct job *job)
     return ok;
 }
 
-static bool is_standard_stream(const char *path)
-{
-    return path && strcmp(path, "-") == 0;
-}
-
 static bool check_files(struct job *job)
 {
     const char *source = job->arguments.source;

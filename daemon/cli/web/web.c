@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "daemon/cli/cli.h"
+#include "qolsr/number.h"
 #include "web.h"
 
 #define LOOPBACK          "127.0.0.1"
@@ -51,7 +52,7 @@ static struct addrinfo *parse_endpoint(const char *text)
         snprintf(host, sizeof(host), "%.*s", (int)(colon - text) - 2 * brackets, text + brackets);
     if (strcmp(host, "localhost") == 0)
         snprintf(host, sizeof(host), LOOPBACK);
-    if (!*port || port[strspn(port, "0123456789")] || strtoul(port, NULL, 10) > UINT16_MAX ||
+    if (!number_parse_whole(port, 0, UINT16_MAX, &(uint32_t){0}) ||
         (!brackets && strchr(host, ':')))
         return NULL;
     return getaddrinfo(host, port, &hints, &found) == 0 ? found : NULL;
