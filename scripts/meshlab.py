@@ -364,6 +364,10 @@ class Mesh:
         self._loss[back] = percent if reverse is None else reverse
         self._apply()
 
+    def set_all_losses(self, percent: int) -> None:
+        self._loss = dict.fromkeys(self._loss, percent)
+        self._apply()
+
     def count_loops(self) -> Callable[[], int]:
         """Gives a function that tells how many packets have since made more hops than any path has.
 

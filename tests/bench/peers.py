@@ -1,15 +1,19 @@
 #!/usr/bin/env python3
 """qolsrd beside babeld and, with OLSRD set, olsrd, on the same meshes in namespaces.
 
-Arguments choose daemons and parts (cold, grid, ring, large). Fails when a target is missed.
+Arguments choose daemons and parts (cold, grid, lossy, size, ring, large). Fails when a target is missed.
 """
 
+import lzma
 import os
 import random
+import re
 import shutil
 import statistics
 import struct
+import subprocess
 import sys
+import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -18,13 +22,17 @@ ROOT = Path(__file__).resolve().parents[2]
 sys.path += [str(ROOT / "scripts"), str(ROOT / "tests" / "support")]
 
 import captures  # noqa: E402
-from meshlab import Mesh, chain, grid, ring, wait_until  # noqa: E402
+from meshlab import BUILD, Mesh, chain, grid, ring, wait_until  # noqa: E402
 from traffic import EF, Stream, trace, udp_socket  # noqa: E402
 
 SETTLE_S = 45
 REST_S = 60
 CUTS = 3
 STARTS = 7
+LOSSES_PERCENT = (2, 10)
+
+# OpenWrt's base image has these, so they cost no flash.
+BASE_LIBRARIES = re.compile(r"/(ld-[^/]*|lib(c|m|dl|rt|pthread|mnl|nftnl|jansson))\.so")
 
 
 def start_qolsrd(node):
@@ -76,8 +84,13 @@ def measure_cold(start):
     return {"cold start, s": statistics.median(times_s)}
 
 
-def measure_grid(start):
+def private_kb(node):
+    return proc_field(node, "smaps_rollup", "Private_Dirty")
+
+
+def rest_on_grid(start, loss_percent):
     with Mesh(grid(7, 7)) as mesh:
+        mesh.set_all_losses(loss_percent)
         seconds_to_converge(mesh, start)
         time.sleep(SETTLE_S)
         before = [counters(node) for node in mesh]
@@ -88,11 +101,47 @@ def measure_grid(start):
             "bytes sent per second": sent / 49 / REST_S,
             "CPU, ms per minute": cpu_ns / 49 / REST_S * 60 / 1e6,
             "wake-ups per second": wakeups / 49 / REST_S,
-            "private dirty memory, kB": sum(
-                proc_field(node, "smaps_rollup", "Private_Dirty") for node in mesh
-            )
-            / 49,
+            "private dirty memory, kB": statistics.mean(map(private_kb, mesh)),
         }
+
+
+def measure_grid(start):
+    return rest_on_grid(start, 0)
+
+
+def measure_lossy(start):
+    with ThreadPoolExecutor(len(LOSSES_PERCENT)) as pool:
+        runs = pool.map(lambda loss: rest_on_grid(start, loss), LOSSES_PERCENT)
+        return {
+            f"{loss} % loss, {what}": figures[what]
+            for loss, figures in zip(LOSSES_PERCENT, runs)
+            for what in ("bytes sent per second", "CPU, ms per minute")
+        }
+
+
+def flash_kb(program):
+    """It and the libraries that it needs, each stripped and packed with xz as in a squashfs."""
+    listing = subprocess.run(["ldd", program], capture_output=True, text=True, check=True).stdout
+    libraries = [p for p in re.findall(r"(/\S+) \(0x", listing) if not BASE_LIBRARIES.search(p)]
+    size = 0
+    for path in (program, *libraries):
+        with tempfile.NamedTemporaryFile() as copy:
+            subprocess.run(["strip", "-o", copy.name, path], check=True)
+            size += len(lzma.compress(Path(copy.name).read_bytes()))
+    return size / 1000
+
+
+def measure_size(start):
+    with Mesh(chain(3)) as mesh:
+        seconds_to_converge(mesh, start)
+        time.sleep(15)
+        figures = {
+            "two neighbours, private kB": private_kb(mesh[2]),
+            "flash, kB": flash_kb(os.readlink(f"/proc/{mesh[2].daemon.pid}/exe")),
+        }
+    if start is start_qolsrd and (BUILD / "small/qolsrd").exists():
+        figures["flash with SMALL=1, kB"] = flash_kb(BUILD / "small/qolsrd")
+    return figures
 
 
 def measure_outage(start, dscp, carrier):
@@ -160,17 +209,19 @@ def measure_large(start):
             sock.sendto(packet, (mesh[1].addr(), 698))
             time.sleep(0.002)
         wait_until(lambda: len(mesh[1].host_routes()) == 1000, 30, "1,000 routes")
-        return {"1,000 nodes, private kB": proc_field(mesh[1], "smaps_rollup", "Private_Dirty")}
+        return {"1,000 nodes, private kB": private_kb(mesh[1])}
 
 
-# A limit, or a share of babeld's figure.
+# A limit, or a share of babeld's figure. Other figures are only shown.
 TARGETS = {
     "cold start, s": ("babeld", 0.5),
     "bytes sent per second": ("babeld", 1),
     "CPU, ms per minute": ("babeld", 1),
     "wake-ups per second": ("babeld", 1),
     "private dirty memory, kB": (None, 600),
-    "silent cut, real-time outage, s": (None, 1),
+    "two neighbours, private kB": (None, 300),
+    "flash with SMALL=1, kB": (None, 300),
+    "silent cut, real-time outage, s": (None, 0.25),
     "silent cut, unmarked outage, s": (None, 7),
     "carrier loss, unmarked outage, s": (None, 0.3),
     "1,000 nodes, private kB": (None, 4000),
@@ -191,7 +242,14 @@ def main():
     if os.environ.get("OLSRD"):
         daemons["olsrd"] = start_olsrd
     parts = chosen(
-        {"cold": measure_cold, "grid": measure_grid, "ring": measure_ring, "large": measure_large}
+        {
+            "cold": measure_cold,
+            "grid": measure_grid,
+            "lossy": measure_lossy,
+            "size": measure_size,
+            "ring": measure_ring,
+            "large": measure_large,
+        }
     )
     figures = {
         name: {key: value for part in parts.values() for key, value in part(start).items()}
@@ -200,8 +258,11 @@ def main():
 
     missed = False
     for what, ours in figures.get("qolsrd", {}).items():
-        peer, limit = TARGETS[what]
         shown = ", ".join(f"{name} {it[what]:.2f}" for name, it in figures.items() if what in it)
+        if what not in TARGETS:
+            print(f"  {what}: {shown}")
+            continue
+        peer, limit = TARGETS[what]
         if peer and peer not in figures:
             print(f"SKIP bench: {what}: {shown} (no {peer} to compare with)")
             continue
