@@ -86,6 +86,10 @@ class Maps(CaseWithFiles):
         self.assertEqual(self.links["a", "b"][1], 1)
         self.assertIn("count as lossless", self.notes)
 
+    def test_an_unknown_type_of_link_is_named(self):
+        self.load(self.write(viewer({"a": {}, "b": {}}, ("a", "b", "wireless", 1, 1))))
+        self.assertIn('shares no channel: 1 (first: "wireless")', self.notes)
+
     def test_a_map_that_cannot_serve_says_why(self):
         channels = [("hub", f"n{i}", 1000, {"frequency_mhz": 5180 + 20 * i}) for i in range(9)]
         for content, cause in [
@@ -93,6 +97,7 @@ class Maps(CaseWithFiles):
             (viewer({"a": {}}, ("a", "b", "wifi", 255, 1)), 'links[0]: "source_tq" must be'),
             ({"nodes": [{"nodeinfo": {}}]}, "use the meshviewer.json"),
             ({"topology": [{"lastHopIP": "10.0.0.1"}]}, 'topology[0]: "destinationIP" is missing'),
+            ({**mesh(("a", "b", 1, {"cost": "n/a"})), "metric": "ETX"}, '"cost" must be an ETX'),
             (mesh(*channels), 'node "hub" has links on more than 8 channels'),
         ]:
             self.assert_refused(("sim", self.write(content)), cause)

@@ -124,7 +124,23 @@ bool read_type(struct map_reader *reader, const json_t *item, enum link_type *ty
     *type = LINK_TYPE_WIFI;
     while (*type < LINK_TYPE_OTHER && strcasecmp(word, link_type_name(*type)) != 0)
         (*type)++;
+    if (strcasecmp(word, link_type_name(*type)) != 0 && !reader->odd_types++)
+        memcpy(reader->first_odd_type, word, ID_SIZE);
     return true;
+}
+
+bool read_cost(struct map_reader *reader, const json_t *item, const char *key, double *cost)
+{
+    const json_t *value = field(item, key);
+
+    if (as_number(value, cost))
+        return true;
+
+    /* That is olsrd's word for the cost of a broken link. */
+    bool broken = json_is_string(value) && strcasecmp(json_string_value(value), "INFINITE") == 0;
+
+    *cost = broken ? INFINITY : NAN;
+    return !value || broken || !reader->cost_is_etx || refuse(reader, key, "an ETX", value);
 }
 
 struct topology_node *declare_node(struct map_reader *reader, const json_t *item,

@@ -8,10 +8,9 @@ static bool read_edge(struct map_reader *reader, const json_t *item)
 
     if (!read_ends(reader, item, "lastHopIP", "destinationIP", &link) ||
         !read_number(reader, item, "neighborLinkQuality", 0, 1, &link.delivery[0]) ||
-        !read_number(reader, item, "linkQuality", 0, 1, &link.delivery[1]))
+        !read_number(reader, item, "linkQuality", 0, 1, &link.delivery[1]) ||
+        !read_cost(reader, item, "tcEdgeCost", &link.cost))
         return false;
-    if (!as_number(field(item, "tcEdgeCost"), &link.cost))
-        link.cost = NAN;
 
     /* Only etx_ffeth has a cost under 1, and gives it to Ethernet. */
     link.type = link.cost > 0 && link.cost < 1 ? LINK_TYPE_OTHER : LINK_TYPE_WIFI;

@@ -86,6 +86,11 @@ static void note_tidying(const struct map_reader *reader)
                       added, topology->nodes.items[reader->declared_nodes].id);
     if (reader->loops)
         topology_note(topology, "Links from a node to itself, and left out: %zu.", reader->loops);
+    if (reader->odd_types)
+        topology_note(
+            topology,
+            "Links of a type that counts as \"other\", and shares no channel: %zu (first: \"%s\").",
+            reader->odd_types, reader->first_odd_type);
 }
 
 bool add_listed_links(struct map_reader *reader)

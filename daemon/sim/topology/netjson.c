@@ -36,10 +36,8 @@ static bool read_link(struct map_reader *reader, const json_t *item)
         !read_number(reader, item, "source_tq", 0, 1, &link.delivery[0]) ||
         !read_number(reader, item, "target_tq", 0, 1, &link.delivery[1]) ||
         !read_number(reader, item, "frequency_mhz", 0, UINT16_MAX, &frequency_mhz) ||
-        !read_type(reader, item, &link.type))
+        !read_type(reader, item, &link.type) || !read_cost(reader, item, "cost", &link.cost))
         return false;
-    if (!as_number(field(item, "cost"), &link.cost))
-        link.cost = NAN;
     link.frequency_mhz = link.type == LINK_TYPE_WIFI ? (uint32_t)frequency_mhz : 0;
     return list_link(reader, &link);
 }

@@ -23,7 +23,8 @@ struct map_reader {
     bool cost_is_etx;
     bool parallel_links; /* a pair's listings are links of their own, and not views of one */
     json_t *offline;     /* the ids of nodes that are left out, as keys */
-    size_t declared_nodes, repeated_nodes, loops, one_sided_links;
+    size_t declared_nodes, repeated_nodes, loops, one_sided_links, odd_types;
+    char first_odd_type[ID_SIZE];
     struct error error;
 };
 
@@ -55,6 +56,9 @@ bool read_number(struct map_reader *reader, const json_t *item, const char *key,
 bool read_flag(struct map_reader *reader, const json_t *item, const char *key, bool *flag);
 
 bool read_type(struct map_reader *reader, const json_t *item, enum link_type *type);
+
+/* NAN if there is none, or if it is no number and no ETX is expected. */
+bool read_cost(struct map_reader *reader, const json_t *item, const char *key, double *cost);
 
 /* Adds the item as a node with its name, or finds it again. Good until the next node is added. */
 struct topology_node *declare_node(struct map_reader *reader, const json_t *item,
