@@ -1,14 +1,18 @@
 #include "loop.h"
 
-#include <time.h>
 #include <unistd.h>
 
-time_ms clock_now(void)
+int64_t clock_now_us(void)
 {
     struct timespec now;
 
     clock_gettime(CLOCK_BOOTTIME, &now);
-    return (time_ms)now.tv_sec * 1000 + now.tv_nsec / 1000000;
+    return timespec_us(&now);
+}
+
+time_ms clock_now(void)
+{
+    return clock_now_us() / 1000;
 }
 
 static void ring(struct ev_loop *loop, ev_timer *timer, int events)

@@ -5,11 +5,18 @@
 #define QOLSR_LOOP_H
 
 #include <ev.h>
+#include <time.h>
 
 #include "qolsr/base.h"
 
 /* Runs on through a suspend, so that what was learnt before it expires. */
 time_ms clock_now(void);
+int64_t clock_now_us(void);
+
+static inline int64_t timespec_us(const struct timespec *time)
+{
+    return (int64_t)time->tv_sec * 1000000 + time->tv_nsec / 1000;
+}
 
 /* Wakes the loop at a time, and does nothing else. */
 struct alarm {

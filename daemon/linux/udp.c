@@ -8,6 +8,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "loop.h"
 #include "qolsr/wire.h"
 
 #define BUFFER_BYTES     (1 << 20) /* a bound, not an allocation */
@@ -116,17 +117,14 @@ int udp_send(int fd, const struct netdev_address *from, const struct addr *to,
     return sendmsg(fd, &message, MSG_DONTROUTE) < 0 ? errno : 0;
 }
 
-static int64_t age_us(const struct cmsghdr *timestamp)
+static void take_timestamp(struct udp_arrival *arrival, const struct cmsghdr *timestamp)
 {
-    struct timespec arrival, now;
+    struct timespec date;
 
-    memcpy(&arrival, CMSG_DATA(timestamp), sizeof(arrival));
-    clock_gettime(CLOCK_REALTIME, &now);
-
-    int64_t age =
-        ((int64_t)now.tv_sec - arrival.tv_sec) * 1000000 + (now.tv_nsec - arrival.tv_nsec) / 1000;
-
-    return MAX(age, 0);
+    memcpy(&date, CMSG_DATA(timestamp), sizeof(date));
+    arrival->date_us = timespec_us(&date);
+    clock_gettime(CLOCK_REALTIME, &date);
+    arrival->waited_us = MAX(timespec_us(&date) - arrival->date_us, 0);
 }
 
 static bool is_to_all_ones(const struct cmsghdr *packet_info)
@@ -158,7 +156,7 @@ ssize_t udp_receive(int fd, uint8_t packet[UDP_MAX_PAYLOAD], struct udp_arrival 
         return size;
     for (struct cmsghdr *item = CMSG_FIRSTHDR(&message); item; item = CMSG_NXTHDR(&message, item)) {
         if (item->cmsg_level == SOL_SOCKET && item->cmsg_type == SCM_TIMESTAMPNS)
-            arrival->waited_us = age_us(item);
+            take_timestamp(arrival, item);
         else if (item->cmsg_level == IPPROTO_IP && item->cmsg_type == IP_PKTINFO)
             arrival->to_all_ones = is_to_all_ones(item);
     }

@@ -22,9 +22,8 @@ int udp_send(int fd, const struct netdev_address *from, const struct addr *to,
 struct udp_arrival {
     struct addr source;
     bool to_all_ones;
-
-    /* In the socket. It is measured by the date, so bound it in case the date has just been set. */
-    int64_t waited_us;
+    int64_t date_us;   /* the kernel's timestamp */
+    int64_t waited_us; /* in the socket since; bound it, in case the date has just been set */
 };
 
 /* The size of the next packet, or -1 if there is none. */

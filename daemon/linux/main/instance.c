@@ -6,6 +6,9 @@
 #include "qolsr/olsr_view.h"
 #include "router.h"
 
+/* Larger unicast packets measure capacity, and radios would not aggregate them if marked CS6. */
+#define MAX_UNICAST_CONTROL_BYTES 500
+
 static struct port *open_port(const struct instance *instance, unsigned number)
 {
     struct iface *iface = instance->router->ifaces[number];
@@ -26,9 +29,23 @@ static void send_to(void *context, unsigned number, const struct addr *remote,
                     const uint8_t *packet, size_t size, bool as_realtime)
 {
     struct port *port = open_port(context, number);
+    enum port_queue queue = size > MAX_UNICAST_CONTROL_BYTES ? PORT_TRAIN : PORT_CONTROL;
 
     if (port)
-        port_send_to(port, remote, packet, size, as_realtime ? PORT_REALTIME : PORT_CONTROL);
+        port_send_to(port, remote, packet, size, as_realtime ? PORT_REALTIME : queue);
+}
+
+static int64_t clock_us(void *context)
+{
+    (void)context;
+    return clock_now_us();
+}
+
+static int64_t arrival_us(void *context)
+{
+    const struct instance *instance = context;
+
+    return instance->router->arrival_us;
 }
 
 static void change_route(void *context, const struct olsr_route *before,
@@ -108,6 +125,8 @@ static void start_engine(struct instance *instance, time_ms now)
         .context = instance,
         .send = send_to_all,
         .send_to = send_to,
+        .clock_us = clock_us,
+        .arrival_us = arrival_us,
         .route = change_route,
         .link = describe_link,
         .names_changed = note_names,
@@ -204,10 +223,14 @@ static void weigh_link(void *context, const struct olsr_link_view *link)
     struct inquiry *inquiry = context;
     const struct neighbor_failure *failure = inquiry->failure;
     const struct iface *iface = inquiry->router->ifaces[link->iface];
+    const struct olsr_settings *settings = &inquiry->router->config->olsr;
+
+    /* Then the engine asks the neighbour before it believes us, so a false alarm costs nothing. */
+    bool engine_asks = settings->adaptive_timers && settings->dialect == DIALECT_QOLSR;
 
     if (iface && iface->device.index == failure->key.ifindex && link->symmetric &&
         addr_equal(&link->remote, &failure->key.addr) &&
-        neighbor_failure_is_conclusive(failure, link->lq, link->nlq))
+        (engine_asks || neighbor_failure_is_conclusive(failure, link->lq, link->nlq)))
         inquiry->broken = iface;
 }
 

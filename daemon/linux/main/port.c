@@ -61,8 +61,8 @@ static uint8_t realtime_dscp(const struct config *config)
 static void choose_queue(const struct iface *iface, enum port_queue queue,
                          struct udp_unicast *unicast)
 {
-    if (queue == PORT_CONTROL) {
-        unicast->dscp = DSCP_CS6;
+    if (queue == PORT_CONTROL || queue == PORT_TRAIN) {
+        unicast->dscp = queue == PORT_CONTROL ? DSCP_CS6 : 0;
         unicast->priority = iface->shaping.active ? QDISC_CONTROL : TC_PRIO_CONTROL;
     } else if (queue == PORT_REALTIME) {
         unicast->dscp = realtime_dscp(iface->router->config);
@@ -178,6 +178,7 @@ static void deliver(struct port *port, const struct udp_arrival *arrival, size_t
     time_ms now = router->engine_time =
         MAX(clock_now() - arrival->waited_us / 1000, router->engine_time);
 
+    router->arrival_us = arrival->date_us;
     port->heard_all_ones |= arrival->to_all_ones;
     if (!is_believed(port, source, router->packet, &size, now))
         return;

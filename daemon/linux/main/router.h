@@ -98,6 +98,7 @@ struct router {
     int unicast_fd;  /* -1 until it is needed */
 
     time_ms engine_time; /* the latest that the engines were told */
+    int64_t arrival_us;  /* of the packet in `packet` */
 
     struct sampling sampling;
     time_ms chores_at;
@@ -160,6 +161,7 @@ enum port_queue {
     PORT_BEST_EFFORT,
     PORT_REALTIME,
     PORT_CONTROL,
+    PORT_TRAIN, /* ahead of best effort here, but best effort to the devices further on */
 };
 
 void port_send(struct port *port, const uint8_t *packet, size_t size); /* to all neighbours */
