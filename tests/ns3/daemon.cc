@@ -24,8 +24,11 @@ constexpr uint32_t LATENCY_US = 500;
 /* For the kernel to wake the daemon, and for that to read the counters. */
 constexpr uint32_t TRIPWIRE_MS = 2;
 
-/* As in daemon/linux/main/nudge.c. */
+/* Between the frames that keep the rate of an unused link fresh, as qolsrd sends them. */
 constexpr uint32_t NUDGE_GAP_MS = 5000;
+
+/* For this long after a sample that shows traffic, the stations' counters are polled. */
+constexpr uint32_t POLLING_MS = 2000;
 
 time_ms now_ms()
 {
@@ -99,11 +102,14 @@ class Daemon : public Object
     void sample();
     void on_trip();
     void count_flows();
+    void start_polling();
+    void poll_stations();
+    std::vector<Kernel::NextHop> neighbors() const;
     void nudge();
     void install_pins();
     void send(const Kernel::NextHop &to, const uint8_t *packet, size_t size, bool as_realtime);
     void change_route(const olsr_route *before, const olsr_route *after);
-    void log(const char *line) const;
+    void log(const std::string &line) const;
 
     DaemonOptions options;
     config settings;
@@ -113,8 +119,8 @@ class Daemon : public Object
     std::vector<std::unique_ptr<Probe>> probes; /* by radio, which is the engine's interface */
     struct olsr *engine = nullptr;
 
-    Timer engine_timer, count_timer, sample_timer;
-    time_ms sampled_at = 0;
+    Timer engine_timer, count_timer, sample_timer, poll_timer;
+    time_ms sampled_at = 0, poll_until = 0;
     uint64_t realtime_packets = 0; /* at the latest sample */
     Time sent_at;
     bool pins_stale = false, holding = false;
@@ -164,10 +170,15 @@ olsr_host Daemon::make_host()
         return mac && self(context).probes[radio]->link(Mac48Address::ConvertFrom(*mac), link);
     };
     host.pins_changed = [](void *context) { self(context).pins_stale = true; };
-    if (options.verbose)
-        host.log.write = [](void *context, log_level, const char *line) {
-            self(context).log(line);
-        };
+    host.clock_us = host.arrival_us = [](void *) { return Simulator::Now().GetMicroSeconds(); };
+    if (!options.verbose)
+        return host;
+    host.log.write = [](void *context, log_level, const char *line) { self(context).log(line); };
+    host.event = [](void *context, const olsr_event *event) {
+        if (event->kind == OLSR_LINK_UP || event->kind == OLSR_LINK_DOWN)
+            self(context).log(std::string("link to ") + addr_text(&event->remote).text +
+                              (event->kind == OLSR_LINK_UP ? " up: " : " down: ") + event->reason);
+    };
     return host;
 }
 
@@ -278,6 +289,8 @@ void Daemon::sample()
     }
     if (std::exchange(kernel->internet_traffic, false))
         olsr_want_internet(engine, now_ms());
+    if (std::exchange(kernel->routed_traffic, false))
+        start_polling();
     if (realtime_packets > before)
         count_flows();
     else
@@ -295,6 +308,7 @@ void Daemon::on_trip()
     time_ms soon = std::max<time_ms>(now_ms(), sampled_at + settings.tuning.interval_ms / 2);
 
     set_timer(sample_timer, std::min(sample_timer.at, soon), &Daemon::sample);
+    start_polling();
     count_flows();
 }
 
@@ -316,15 +330,47 @@ void Daemon::count_flows()
     settle();
 }
 
-void Daemon::nudge()
+void Daemon::start_polling()
 {
+    poll_until = now_ms() + POLLING_MS;
+    if (poll_timer.at == TIME_NEVER)
+        set_timer(poll_timer, now_ms(), &Daemon::poll_stations);
+}
+
+void Daemon::poll_stations()
+{
+    for (auto [radio, address] : neighbors()) {
+        auto mac = Mac48Address::ConvertFrom(kernel->mac_of({radio, address}).value());
+        Probe::Frames frames = probes[radio]->frames_to(mac);
+        addr remote = to_addr(address);
+
+        olsr_link_frames(engine, radio, &remote, frames.sent, frames.failed, now_ms());
+    }
+    if (now_ms() < poll_until)
+        set_timer(poll_timer, now_ms() + OLSR_FRAMES_POLL_MS, &Daemon::poll_stations);
+    settle();
+}
+
+/* The far ends of the symmetric links. */
+std::vector<Kernel::NextHop> Daemon::neighbors() const
+{
+    std::vector<Kernel::NextHop> found;
+
     olsr_each_link(
         engine,
-        [](void *context, const olsr_link_view *link) {
+        [](void *list, const olsr_link_view *link) {
             if (link->symmetric)
-                self(context).kernel->nudge({link->iface, from_addr(link->remote)});
+                static_cast<decltype(&found)>(list)->emplace_back(link->iface,
+                                                                  from_addr(link->remote));
         },
-        this);
+        &found);
+    return found;
+}
+
+void Daemon::nudge()
+{
+    for (const Kernel::NextHop &neighbor : neighbors())
+        kernel->nudge(neighbor);
     Simulator::Schedule(MilliSeconds(NUDGE_GAP_MS), &Daemon::nudge, this);
 }
 
@@ -396,7 +442,7 @@ void Daemon::change_route(const olsr_route *before, const olsr_route *after)
         table.erase(from_addr(route->destination.addr));
 }
 
-void Daemon::log(const char *line) const
+void Daemon::log(const std::string &line) const
 {
     std::cerr << now_ms() << " ms n" << node_id << ": " << line << "\n";
 }

@@ -217,6 +217,7 @@ Ptr<Ipv4Route> Kernel::look_up(Ipv4Address from, Ipv4Address to, uint8_t tos)
 
     NextHop next_hop = route->second;
 
+    routed_traffic = true;
     if (is_realtime(tos)) {
         next_hop = pinned_next_hop(from, to).value_or(next_hop);
         realtime_next_hops.insert(next_hop);

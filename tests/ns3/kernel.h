@@ -52,11 +52,11 @@ class Kernel : public ns3::Ipv4RoutingProtocol
     std::function<bool()> may_hold;   /* a packet for the Internet that has no route */
     std::function<void()> on_holding; /* one is held */
 
-    /* It reads these, and empties the last two. */
+    /* It reads these, and empties the last three. */
     std::vector<Totals> all, realtime; /* by radio */
     std::map<FlowKey, Count> flows;
     std::set<NextHop> realtime_next_hops;
-    bool internet_traffic = false;
+    bool routed_traffic = false, internet_traffic = false;
 
     /* Opens the OLSR port on every radio. */
     void open(std::function<void(const NextHop &from, const std::vector<uint8_t> &)> on_datagram);
