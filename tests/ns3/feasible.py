@@ -9,16 +9,16 @@ TRIAL_S = 6
 SCALES = [1.125**step for step in range(-7, 9)]
 
 
-def carries(flows, scale, seed):
+def carries(flows: list[dict], scale: float, seed: int) -> bool:
     """With fixed routes and no control packets, which leaves the flows more room than they had."""
     options = ["-t", str(TRIAL_S)]
     for flow in flows:
         options += ["-f", ",".join(map(str, [round(flow["rate_kbps"] * scale), *flow["path"]]))]
-    trial = result(Case("admission", "fixed", tuple(options)), seed)
+    trial = result(Case("admission", " ".join([*options, "fixed"]), seed))
     return all(flow["delivered"] >= REQUIRED_DELIVERY * flow["offered"] for flow in trial["flows"])
 
 
-def loads_kbps(run, seed):
+def loads_kbps(run: dict, seed: int) -> tuple[float, float]:
     """What was admitted, and the most in the same proportions that every flow survives."""
     flows = [flow for flow in run["flows"] if flow["path"]]
     low, high = 0, len(SCALES)
