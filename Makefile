@@ -1,15 +1,18 @@
 # make           build/qolsrd and build/qolsr
+# make SMALL=1   the same for a router with little flash, without signing and the radiotap monitor
 # make unit      the C tests, under ASan and UBSan; scripts/test runs everything
 # make bench     speed and memory figures
 # make install   and uninstall, deb: see configs/rules.mk and docs/install.md
 #
 # BUILD names the output folder, so that builds with different flags can stand side by side.
 
+IS_SMALL   := $(filter-out 0,$(SMALL))
 BUILD      ?= build
 PKG_CONFIG ?= pkg-config
-CFLAGS     ?= -O2 -g
+CFLAGS     ?= $(if $(IS_SMALL),-Os,-O2) -g
 
-PACKAGES := libnl-genl-3.0 libpcap libconfig jansson libnftnl libmnl libmicrohttpd libsodium
+PACKAGES := libnl-genl-3.0 libpcap libconfig jansson libnftnl libmnl libmicrohttpd \
+            $(if $(IS_SMALL),,libsodium)
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
             -Wformat=2 -Wvla
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
@@ -32,8 +35,16 @@ HARDEN_LDFLAGS := $(if $(filter -static%,$(LDFLAGS)),,-pie) -Wl,-z,relro,-z,now,
 
 TEST_LIBS := -lcunit
 
+ifdef IS_SMALL
+LANGUAGE    += -DQOLSR_SMALL -ffunction-sections -fdata-sections -fno-asynchronous-unwind-tables
+LIBS        += -Wl,--gc-sections
+SMALL_OMITS := $(addprefix probe/source/,capture.c listener.c radiotap.c frame.c) \
+               $(addprefix probe/air/,channel.c dcf.c talkers.c) probe/savefile/% \
+               $(addprefix daemon/cli/probe/,file.c series.c)
+endif
+
 MAINS   := daemon/linux/main/main.c daemon/cli/main.c
-SOURCES := $(filter-out $(MAINS),$(sort $(shell find probe qos daemon -name "*.c")))
+SOURCES := $(filter-out $(MAINS) $(SMALL_OMITS),$(sort $(shell find probe qos daemon -name "*.c")))
 SUPPORT := $(wildcard tests/support/*.c)
 TESTS   := $(wildcard tests/unit/*.c tests/sim/*.c)
 BENCHES := $(wildcard tests/bench/*.c)
@@ -45,13 +56,19 @@ programs = $(patsubst %.c,$(BUILD)/%,$(1))
 run_each = echo $(1) | xargs -n 1 -P $$(nproc) \
     sh -c 'out=$$($(2) 2>&1); status=$$?; printf "%s\n" "$$out"; exit $$((status != 0))'
 
-.PHONY: all test-programs unit bench-programs bench flags clean
+.PHONY: all test-programs unit bench-programs bench flags clean FORCE
 .SECONDARY:
 .DELETE_ON_ERROR:
 
 all: $(BUILD)/qolsrd $(BUILD)/qolsr
 
-$(BUILD)/obj/%.o: %.c
+# Writes a text to the target unless it has it, so that what depends on it is remade on a change.
+remember = mkdir -p $(@D); [ "$$(cat $@ 2>/dev/null)" = '$(1)' ] || echo '$(1)' >$@
+
+$(BUILD)/size: FORCE
+	@$(call remember,$(if $(IS_SMALL),small,full))
+
+$(BUILD)/obj/%.o: %.c $(BUILD)/size
 	@mkdir -p $(@D)
 	$(CC) $(LANGUAGE) $(HARDEN_CFLAGS) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
 
@@ -83,6 +100,7 @@ unit:
 bench-programs: all $(call programs,$(BENCHES))
 
 bench: bench-programs
+	@$(MAKE) -s SMALL=1 BUILD=$(BUILD)/small $(BUILD)/small/qolsrd
 	@status=0; for bench in $(call programs,$(BENCHES)) $(wildcard tests/bench/*.py); do \
 	    QOLSR_BUILD=$(BUILD) $$bench || status=1; done; exit $$status
 

@@ -27,15 +27,14 @@ MAN_PAGES := $(patsubst docs/man/%.md,%,$(wildcard docs/man/*.md))
 DOCS := $(wildcard README.md docs/*.md docs/*.png docs/evaluation/*.svg configs/*.conf \
                    configs/topologies/*)
 
-.PHONY: install uninstall deb FORCE
+.PHONY: install uninstall deb
 
 # The objects that hold these two paths are compiled again when one changes, and only they.
 PATH_OBJECTS := $(call objects,$(shell grep -lE 'CONFIG_DEFAULT_(FILE|RUN_DIR)' $(SOURCES) $(MAINS)))
 $(PATH_OBJECTS): LANGUAGE += -DSYSCONFDIR='"$(sysconfdir)"' -DRUNSTATEDIR='"$(runstatedir)"'
 $(PATH_OBJECTS): $(BUILD)/paths
 $(BUILD)/paths: FORCE
-	@mkdir -p $(@D)
-	@paths='$(sysconfdir) $(runstatedir)'; [ "$$(cat $@ 2>/dev/null)" = "$$paths" ] || echo "$$paths" >$@
+	@$(call remember,$(sysconfdir) $(runstatedir))
 
 relocate = sed -e 's|/etc/qolsr/|$(sysconfdir)/qolsr/|' -e 's|/run/qolsr|$(runstatedir)/qolsr|' \
     -e 's|/usr/sbin/qolsr|$(sbindir)/qolsr|' -e 's|/usr/bin/qolsr|$(bindir)/qolsr|' \

@@ -56,29 +56,29 @@ UCI = """\
 # As LuCI and people write it
 package olsrd
 config olsrd
-	option LinkQualityAlgorithm "etx_ffeth"  # a comment
-	option RtTable 111; option RtTableDefault '112'
-	option Pollrate '0.025'
+    option LinkQualityAlgorithm "etx_ffeth"  # a comment
+    option RtTable 111; option RtTableDefault '112'
+    option Pollrate '0.025'
 config InterfaceDefaults
-	option Ip4Broadcast '255.255.255.255'
+    option Ip4Broadcast '255.255.255.255'
 config 'Interface' 'roof'
-	option interface 'wlan tunnel'
-	option speed '4'
-	option LinkQualityMult '10.0.0.7 0.5 default 0.9'
+    option interface 'wlan tunnel'
+    option speed '4'
+    option LinkQualityMult '10.0.0.7 0.5 default 0.9'
 config Interface
-	list interface 'lan'
-	option ignore '1'
+    list interface 'lan'
+    option ignore '1'
 config Hna4
-	option netaddr '192.168.5.0'
-	option netmask '255.255.255.0'
+    option netaddr '192.168.5.0'
+    option netmask '255.255.255.0'
 config LoadPlugin
-	option library 'olsrd_dyn_gw.so.0.5'
-	option ignore 'yes'
+    option library 'olsrd_dyn_gw.so.0.5'
+    option ignore 'yes'
 config LoadPlugin
-	option library 'olsrd_nameservice'
-	list name 'o'\\''hare'
-	option hosts_file '/tmp/hosts/olsr'
-	option lat '52.5'
+    option library 'olsrd_nameservice'
+    list name 'o'\\''hare'
+    option hosts_file '/tmp/hosts/olsr'
+    option lat '52.5'
 """
 
 

@@ -48,7 +48,7 @@ endef
 define Package/qolsr
   $(call Package/qolsr/Default)
   TITLE:=Status and control command for qolsrd
-  DEPENDS:=+qolsrd +libmicrohttpd +QOLSR_FULL:zlib
+  DEPENDS:=+qolsrd +libmicrohttpd +libpcap +QOLSR_FULL:zlib
 endef
 
 define Package/qolsrd/description
