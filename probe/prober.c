@@ -6,6 +6,7 @@
 
 #include "probe/source/figure.h"
 #include "probe/source/radio.h"
+#include "qolsr/quirks.h"
 
 #define REFRESH_MS     5000 /* of the interface's speed and address */
 #define FIGURE_HOLD_MS 3000 /* bridges the moment in which a script rewrites its file */
@@ -18,6 +19,15 @@
 struct totals {
     struct probe_realtime counts;
     bool known;
+};
+
+/* The latest figure of the best source that has worked, for the time after it has failed. */
+struct last_good {
+    unsigned rank; /* 0: there is none */
+    enum probe_scope scope;
+    uint32_t capacity_kbps;
+    double foreign;     /* the busy share that the interface's own traffic did not explain */
+    bool for_all_links; /* the capacity stood in place of the stations' rates */
 };
 
 struct prober {
@@ -41,6 +51,7 @@ struct prober {
     time_ms figure_expires_at;
 
     enum probe_source source;
+    struct last_good last_good;
     struct meter meter;
     struct error reason;
 };
@@ -125,9 +136,11 @@ static bool read_file(struct prober *prober, struct reading *reading, struct err
     else if (prober->now >= prober->figure_expires_at)
         return false;
 
-    if (figure->capacity_kbps) {
+    if (figure->capacity_kbps && reading->origin != CAPACITY_STATED) {
         reading->capacity_kbps = figure->capacity_kbps;
         reading->origin = CAPACITY_MEASURED;
+    } else if (!figure->is_share) {
+        reading->capacity_kbps = MIN(reading->capacity_kbps, figure->capacity_kbps);
     }
     if (figure->is_share && is_shared(prober)) {
         reading->load = load_of_station(&prober->interval, reading->capacity_kbps);
@@ -225,10 +238,56 @@ static enum probe_source choose(struct prober *prober, struct reading *reading)
         }
     }
     if (chosen == PROBE_NONE)
-        *reading = (struct reading){.origin = CAPACITY_ASSUMED};
+        *reading = (struct reading){
+            .capacity_kbps = prober->settings.capacity_kbps,
+            .origin = prober->settings.capacity_kbps ? CAPACITY_STATED : CAPACITY_ASSUMED,
+        };
     error_set(&prober->reason, "%s%s", chosen == PROBE_NONE ? "nothing is measured" : words.text,
               refusals.text);
     return chosen;
+}
+
+/* How much a source sees. The two that listen to the channel can stand in for each other. */
+static const uint8_t ranks[] = {[PROBE_FILE] = 4,   [PROBE_NL80211] = 3, [PROBE_RADIOTAP] = 3,
+                                [PROBE_PROCFS] = 2, [PROBE_STATIC] = 1,  [PROBE_NONE] = 0};
+
+static void remember(struct prober *prober, const struct probe_sample *sample)
+{
+    struct load own = load_of_line(&prober->interval, sample->capacity_kbps, sample->duplex);
+
+    prober->last_good = (struct last_good){
+        .rank = ranks[sample->source],
+        .scope = sample->scope,
+        .capacity_kbps = sample->capacity_kbps,
+        .foreign = MIN(MAX(sample->busy_permille / (double)PERMILLE - own.busy, 0), 1),
+        .for_all_links = sample->source == PROBE_FILE && prober->figure.capacity_kbps,
+    };
+}
+
+/*
+ * A lesser source misses what the failed one saw, and would make the link look better. So what that
+ * one saw last is taken to go on, beside the interface's own traffic as it is now.
+ */
+static void hold_last_figure(const struct prober *prober, struct reading *reading)
+{
+    const struct last_good *last = &prober->last_good;
+    double left_kbps = MAX(last->capacity_kbps * (1 - last->foreign), 1);
+    uint32_t kbps = capacity_kbps(prober, last->scope == SCOPE_STATION);
+
+    /* A line simply narrows. A radio's share has to apply to each of its links. */
+    if (reading->origin != CAPACITY_STATED)
+        kbps = last->scope == SCOPE_LINE ? (uint32_t)left_kbps : last->capacity_kbps;
+
+    struct load load = load_of_line(&prober->interval, kbps, false);
+
+    load.busy += MAX(1 - left_kbps / kbps, 0);
+    if (last->scope != SCOPE_LINE)
+        load.realtime = load_of_station(&prober->interval, kbps).realtime;
+    if (reading->scope != SCOPE_CHANNEL || load.busy > reading->load.busy)
+        reading->load = load;
+    reading->scope = last->scope;
+    reading->capacity_kbps = kbps;
+    reading->duplex = false;
 }
 
 static void refresh_device(struct prober *prober)
@@ -239,8 +298,10 @@ static void refresh_device(struct prober *prober)
         return;
     prober->refresh_at = prober->now + REFRESH_MS;
     nic_refresh(&prober->dev, prober->iface);
-    if (prober->dev.index != index)
+    if (prober->dev.index != index) {
         prober->all.known = false;
+        prober->last_good = (struct last_good){0};
+    }
 }
 
 static void count_traffic(struct prober *prober, const struct probe_realtime *realtime)
@@ -252,7 +313,7 @@ static void count_traffic(struct prober *prober, const struct probe_realtime *re
         prober->all.known = true;
         return;
     }
-    all.known = nic_read_counters(prober->iface, &all.counts, &prober->counters_error);
+    all.known = nic_read_counters(prober->iface, prober->now, &all.counts, &prober->counters_error);
     if (all.known && prober->all.known)
         prober->interval.all = nic_traffic(&prober->dev, &prober->all.counts, &all.counts);
     prober->all = all;
@@ -305,16 +366,18 @@ struct probe_sample prober_sample(struct prober *prober, const struct probe_real
 
     struct reading reading;
     enum probe_source source = choose(prober, &reading);
+    bool lost = ranks[source] < prober->last_good.rank;
 
+    if (lost)
+        hold_last_figure(prober, &reading);
     if (source != prober->source) {
         prober->source = source;
         prober->meter = (struct meter){0};
-        log_printf(&prober->log, source == PROBE_NONE ? LEVEL_WARNING : LEVEL_INFO,
+        log_printf(&prober->log, source == PROBE_NONE || lost ? LEVEL_WARNING : LEVEL_INFO,
                    "%s: bandwidth from %s: %s", prober->iface, probe_source_name(source),
                    prober->reason.text);
     }
-    if (is_shared(prober))
-        load_add_use(&reading.load, &prober->interval);
+    load_add_use(&reading.load, &prober->interval);
 
     /* A file's share holds from the first sample, which has no interval behind it. */
     if (source == PROBE_FILE)
@@ -329,9 +392,16 @@ struct probe_sample prober_sample(struct prober *prober, const struct probe_real
         .overhead_percent = prober->tuning.overhead_percent,
         .frequency_mhz = prober->radio ? radio_frequency_mhz(prober->radio) : 0,
         .capacity_origin = reading.origin,
+        .tx_packets = (uint32_t)prober->all.counts.tx_packets,
+        .distrusted = (prober->radio ? radio_distrusted(prober->radio) : 0) |
+                      (lost ? QUIRK_BIT(QUIRK_SOURCE_LOST) : 0),
     };
 
     meter_read(&prober->meter, &sample);
+    if (!is_shared(prober))
+        sample.use_kbps = sample.realtime_use_kbps = 0;
+    if (!lost)
+        remember(prober, &sample);
     return sample;
 }
 
@@ -381,22 +451,29 @@ void prober_read(struct prober *prober)
         radio_drain(prober->radio);
 }
 
-/* Whether the user's figure is to stand for every link, whatever its rate. */
-static bool has_stated_capacity(const struct prober *prober)
-{
-    if (prober->source == PROBE_NL80211 || prober->source == PROBE_RADIOTAP)
-        return false;
-    return prober->settings.capacity_kbps ||
-           (prober->source == PROBE_FILE && prober->figure.capacity_kbps);
-}
-
 bool prober_link(const struct prober *prober, const uint8_t mac[6], struct probe_link *link)
 {
+    uint64_t stated_kbps = prober->settings.capacity_kbps;
+    bool listens = prober->last_good.rank == ranks[PROBE_NL80211];
+
     if (!prober->radio || !stations_link(radio_stations(prober->radio), mac, link))
         return false;
-    if (has_stated_capacity(prober))
-        memset(link->goodput_kbps, 0, sizeof(link->goodput_kbps));
+
+    /* A stated capacity stands for every link. Smaller packets still get less of it. */
+    uint32_t large_kbps = link->goodput_kbps[FRAME_LARGE];
+
+    for (uint32_t *kbps = link->goodput_kbps; kbps < link->goodput_kbps + FRAME_SIZES; kbps++)
+        if (stated_kbps && listens && large_kbps)
+            *kbps = (uint32_t)MIN(*kbps * stated_kbps / large_kbps, stated_kbps);
+        else if (stated_kbps || prober->last_good.for_all_links)
+            *kbps = 0;
     return true;
+}
+
+void prober_poll_frames(struct prober *prober, prober_frames_visitor *visit, void *context)
+{
+    if (prober->radio && prober->dev.kind == NIC_WIRELESS)
+        radio_poll_frames(prober->radio, prober->dev.index, visit, context);
 }
 
 bool prober_station(const struct prober *prober, size_t index, uint8_t mac[6])

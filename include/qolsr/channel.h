@@ -30,6 +30,7 @@ struct channel_totals {
      */
     int64_t firm_ns, own_firm_ns;
     uint64_t exchanges;
+    uint64_t contests, rounds; /* see struct frame_cost */
 };
 
 /* A station's latest frames, as far as one aggregate could have held them. */
@@ -37,6 +38,10 @@ struct burst {
     uint8_t receiver[MAC_SIZE];
     uint32_t frames;
     int64_t started_us, payload_ns;
+    uint32_t max_frames;
+    int64_t wait_ns; /* for a further sender's turn */
+    int64_t firm_at_start_ns;     /* the channel's */
+    bool absorbed;                /* the latest transmission has been merged into an earlier one */
 };
 
 /* A station that transmits, or that we transmit to. */
@@ -46,6 +51,7 @@ struct talker {
     int64_t airtime_ns, busy_ns; /* of the exchanges that it began */
     struct phy_rate rate;        /* of its latest data, or failing that of anything */
     struct burst burst;
+    uint64_t round; /* in which it last took a turn */
 };
 
 /* What one frame added to the totals. The first of an aggregate bears the preamble. */
@@ -54,6 +60,8 @@ struct frame_cost {
     struct phy_rate rate; /* the frame's, or the one assumed */
     bool timed;
     bool contended; /* it counts among the exchanges */
+    bool contest;   /* and is another station's, with which a further sender could collide */
+    bool new_round; /* and that station has had a turn in the round before */
 };
 
 struct channel;
@@ -65,6 +73,9 @@ void channel_free(struct channel *channel);
 /* Says which transmitter we are. Otherwise that is learnt from frames marked as sent. */
 void channel_set_address(struct channel *channel, const uint8_t mac[MAC_SIZE]);
 
+/* Says how a further sender would send. Otherwise each station is taken to meet one like itself. */
+void channel_set_sender(struct channel *channel, const struct phy_rate *rate, uint32_t ip_bytes);
+
 /* Takes frames in the order of capture. Their times need not be in order. */
 struct frame_cost channel_add(struct channel *channel, const struct frame *frame, int64_t time_us);
 
@@ -72,7 +83,7 @@ const struct channel_totals *channel_totals(const struct channel *channel);
 
 /*
  * What a further sender of `ip_bytes` packets at `rate` could add, in kbit/s, to a channel that
- * `exchanges` hold for `firm_ns` out of `span_ns`.
+ * `exchanges` of one station hold for `firm_ns` out of `span_ns`. contest.h has the general case.
  */
 double channel_available_kbps(uint64_t exchanges, int64_t firm_ns, int64_t span_ns,
                               const struct phy_rate *rate, uint32_t ip_bytes);

@@ -4,6 +4,7 @@
 #ifndef QOLSR_METER_H
 #define QOLSR_METER_H
 
+#include "qolsr/contest.h"
 #include "qolsr/prober.h"
 
 /* What crossed an interface in one interval; bytes at the IP layer. */
@@ -22,6 +23,7 @@ struct interval {
 struct load {
     double busy, rx, tx, realtime;
     double use_kbps, realtime_use_kbps;
+    double contention;
 };
 
 #define METER_STEPS 12
@@ -43,6 +45,9 @@ struct load load_of_line(const struct interval *interval, uint32_t capacity_kbps
 
 /* SCOPE_STATION. Only transmissions count as busy, since the senders report what we receive. */
 struct load load_of_station(const struct interval *interval, uint32_t capacity_kbps);
+
+/* SCOPE_CHANNEL. Adds to the busy share what the rivals take from a sender of large packets. */
+void load_add_rivals(struct load *load, const struct rivals *rivals, const struct phy_rate *rate);
 
 /* Fills in own use, as every source on a shared medium must. */
 void load_add_use(struct load *load, const struct interval *interval);

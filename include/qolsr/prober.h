@@ -61,6 +61,15 @@ struct probe_sample prober_sample(struct prober *prober, const struct probe_real
 /* What is known of the link to the station with this MAC address; false if nothing. */
 bool prober_link(const struct prober *prober, const uint8_t mac[6], struct probe_link *link);
 
+typedef void prober_frames_visitor(void *context, const uint8_t mac[6], uint32_t sent_packets,
+                                   uint32_t failed_packets);
+
+/*
+ * For noticing a dead link between samples. Shows the stations' totals, as in struct probe_link,
+ * that the call before asked the driver for, and asks again. Leaves out those that are distrusted.
+ */
+void prober_poll_frames(struct prober *prober, prober_frames_visitor *visit, void *context);
+
 /* For going through the stations: sets the address of the one at `index`; false past the last. */
 bool prober_station(const struct prober *prober, size_t index, uint8_t mac[6]);
 

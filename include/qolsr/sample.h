@@ -13,6 +13,7 @@ enum probe_source {
     PROBE_STATIC,
     PROBE_NONE,   /* a sample only: nothing is measured */
     PROBE_ACTIVE, /* a link only: the engine has measured it with packets of its own */
+    PROBE_GUESS,  /* a link only: its capacity is neither stated nor measured */
 };
 
 /* Where a sample's capacity comes from. */
@@ -58,7 +59,20 @@ struct probe_sample {
     uint32_t frequency_mhz; /* of a radio's primary channel; 0 if unknown, or not a radio */
     enum capacity_origin capacity_origin;
     uint32_t distrusted; /* a set of quirks (qolsr/quirks.h) */
+
+    /*
+     * The part of the busy share that is not others' airtime: what a sender of full aggregates
+     * would lose to collisions with them, and by cutting its turns short to leave them theirs.
+     */
+    uint32_t contention_permille;
+
+    uint32_t tx_kbps,
+        realtime_tx_kbps; /* own transmissions on any medium, smoothed like the shares */
+    uint32_t tx_packets;  /* the interface's running total; it wraps */
 };
+
+#define SMALL_FRAME_BYTES 132
+#define LARGE_FRAME_BYTES 1500
 
 enum frame_size {
     FRAME_SMALL,   /* 132 bytes */
@@ -77,16 +91,17 @@ struct probe_link {
     uint32_t goodput_kbps[FRAME_SIZES]; /* at the IP layer on an idle medium, retries included */
     bool dedicated; /* the link does not share the interface's medium, so is always idle */
 
-    uint32_t distrusted;                   /* a set of quirks (qolsr/quirks.h) */
-    uint32_t failure_permille;             /* frames given up after all retries, per thousand */
-    uint32_t sent_packets, failed_packets; /* running totals of unicast frames; they wrap */
+    uint32_t distrusted;       /* a set of quirks (qolsr/quirks.h) */
+    uint32_t failure_permille; /* frames given up after all retries, per thousand */
+    uint32_t sent_packets,
+        failed_packets; /* running totals, which wrap; 0 if failures are distrusted */
 };
 
 /* "nl80211", "none" and so on, as the configuration and the views spell them. */
 static inline const char *probe_source_name(enum probe_source source)
 {
-    static const char *const names[] = {"auto", "nl80211", "radiotap", "procfs",
-                                        "file", "static",  "none",     "active"};
+    static const char *const names[] = {"auto",   "nl80211", "radiotap", "procfs", "file",
+                                        "static", "none",    "active",   "guess"};
 
     return names[source];
 }

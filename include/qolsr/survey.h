@@ -2,6 +2,7 @@
 #ifndef QOLSR_SURVEY_H
 #define QOLSR_SURVEY_H
 
+#include "qolsr/quirks.h"
 #include "qolsr/stations.h"
 
 enum survey_counter {
@@ -36,6 +37,8 @@ struct survey {
     struct survey_reading previous;
     time_ms previous_at;
     unsigned good_run, bad_run, cleared_run;
+    uint32_t distrusted; /* the quirk behind `fault`, as a set; empty if a survey is just lacking */
+    double least_busy; /* set before an update: the share that the radio's own traffic must take */
 };
 
 /*
@@ -46,8 +49,9 @@ bool survey_update(struct survey *survey, const struct survey_reading *reading, 
 
 /* Makes the state bad at once. */
 void survey_reject(struct survey *survey, const char *fault);
+void survey_distrust(struct survey *survey, enum quirk_id quirk);
 
-/* SCOPE_CHANNEL. Adds the contention that goes with traffic like that of `stations`. */
+/* SCOPE_CHANNEL. Adds the contention that a survey cannot see, as at the rates of `stations`. */
 struct load survey_load(const struct survey *survey, const struct stations *stations,
                         const struct interval *interval);
 

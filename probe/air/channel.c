@@ -14,6 +14,7 @@ struct channel {
     bool has_address;
     bool band_2ghz;            /* of the latest frame that named its channel */
     struct phy_rate data_rate; /* of the latest unicast data */
+    int64_t wait_ns;           /* for the turn of a further sender; 0: unknown */
 };
 
 struct channel *channel_new(size_t max_talkers)
@@ -37,6 +38,11 @@ void channel_set_address(struct channel *channel, const uint8_t mac[MAC_SIZE])
 {
     memcpy(channel->dcf.own, mac, MAC_SIZE);
     channel->has_address = true;
+}
+
+void channel_set_sender(struct channel *channel, const struct phy_rate *rate, uint32_t ip_bytes)
+{
+    channel->wait_ns = rate->phy ? contest_wait_ns(rate, ip_bytes) : 0;
 }
 
 static bool is_unicast_data(const struct frame *frame)
@@ -130,33 +136,66 @@ static void count_frame(struct channel *channel, struct talker *talker, const st
         count_own_data(channel, frame, cost);
 }
 
-/*
- * Frames that a station sends within the time of one full aggregate of ours would have queued up
- * behind it, and then shared one preamble, one backoff and one reply.
- */
-static void join_burst(struct burst *burst, const struct frame *frame, bool first_of_ppdu,
-                       int64_t time_us, struct frame_cost *cost)
+static void start_burst(const struct channel *channel, struct burst *burst,
+                        const struct frame *frame, const struct phy_rate *rate, int64_t time_us)
 {
-    const int64_t full_ns = (int64_t)MAX_AGGREGATE_MS * NS_PER_MS;
+    *burst = (struct burst){
+        .started_us = time_us,
+        .max_frames = mac_exchange(rate, frame->payload_bytes, LARGEST_AGGREGATE, 0).packets,
+        .wait_ns = channel->wait_ns ? channel->wait_ns : contest_wait_ns(rate, LARGE_FRAME_BYTES),
+        .firm_at_start_ns = channel->totals.firm_ns,
+    };
+    memcpy(burst->receiver, frame->receiver, MAC_SIZE);
+}
 
+/*
+ * Frames that a station sends while a further sender and all others take one turn would have queued
+ * up, and then shared one preamble, one backoff and one reply.
+ */
+static void join_burst(const struct channel *channel, struct burst *burst,
+                       const struct frame *frame, int64_t time_us, struct frame_cost *cost)
+{
     if (cost->rate.phy < PHY_HT || !frame->qos || !is_unicast_data(frame))
         return;
 
     int64_t payload_ns = 8LL * NS_PER_MS * (frame->bytes + DELIMITER_BYTES) / phy_kbps(&cost->rate);
-    bool fits = burst->frames && burst->frames < FULL_AGGREGATE &&
-                burst->payload_ns + payload_ns <= full_ns && time_us >= burst->started_us &&
-                time_us - burst->started_us < (full_ns + burst->payload_ns) / NS_PER_US &&
-                mac_equal(burst->receiver, frame->receiver);
+    int64_t round_ns = burst->wait_ns + channel->totals.firm_ns - burst->firm_at_start_ns;
+    bool has_room = burst->frames < burst->max_frames;
 
-    if (first_of_ppdu && fits) {
-        cost->firm_ns = MIN(payload_ns * (1 + frame->retries), cost->busy_ns);
+    if (channel->dcf.ppdu.frames == 1) {
+        burst->absorbed = has_room && time_us >= burst->started_us &&
+                          time_us - burst->started_us < round_ns / NS_PER_US &&
+                          mac_equal(burst->receiver, frame->receiver);
+        if (!burst->absorbed)
+            start_burst(channel, burst, frame, &cost->rate, time_us);
+    } else if (burst->absorbed && !has_room) {
+        /* The rest of this transmission needs a turn of its own after all. */
+        start_burst(channel, burst, frame, &cost->rate, time_us);
+        cost->firm_ns = mac_exchange(&cost->rate, frame->payload_bytes, 1, frame->retries).busy_ns;
+        cost->contended = true;
+    }
+    if (burst->absorbed) {
+        cost->firm_ns = payload_ns * (1 + frame->retries);
         cost->contended = false;
-    } else if (first_of_ppdu) {
-        *burst = (struct burst){.started_us = time_us};
-        memcpy(burst->receiver, frame->receiver, MAC_SIZE);
     }
     burst->frames++;
     burst->payload_ns += payload_ns;
+}
+
+/* Our own frames queue behind each other, and beacons do not wait for a backoff. */
+static void take_turn(struct channel *channel, struct talker *talker, const struct frame *frame,
+                      struct frame_cost *cost)
+{
+    struct channel_totals *totals = &channel->totals;
+
+    cost->contest = cost->contended && frame->kind != KIND_MANAGEMENT &&
+                    !(channel->has_address && dcf_is_own(&channel->dcf, talker->station.mac));
+    if (!cost->contest)
+        return;
+    cost->new_round = talker->round == totals->rounds;
+    totals->contests++;
+    totals->rounds += cost->new_round;
+    talker->round = totals->rounds;
 }
 
 struct frame_cost channel_add(struct channel *channel, const struct frame *frame, int64_t time_us)
@@ -194,10 +233,11 @@ struct frame_cost channel_add(struct channel *channel, const struct frame *frame
 
         talker->airtime_ns += cost.airtime_ns;
         talker->busy_ns += cost.busy_ns;
-        if (mac_equal(opener, frame->transmitter)) {
-            join_burst(&talker->burst, frame, channel->dcf.ppdu.frames == 1, time_us, &cost);
+        if (mac_equal(opener, frame->transmitter))
+            join_burst(channel, &talker->burst, frame, time_us, &cost);
+        take_turn(channel, talker, frame, &cost);
+        if (mac_equal(opener, frame->transmitter))
             count_frame(channel, talker, frame, &cost);
-        }
     }
     totals->exchanges += cost.contended;
     totals->firm_ns += cost.firm_ns;
@@ -211,26 +251,12 @@ const struct channel_totals *channel_totals(const struct channel *channel)
     return &channel->totals;
 }
 
-/* Of a channel that is busy for that share of the time, in exchanges of the mean length. */
-static double shared_backoff(uint64_t exchanges, int64_t firm_ns, double busy,
-                             const struct phy_rate *rate, uint32_t ip_bytes)
-{
-    struct exchange own = mac_exchange(rate, ip_bytes, FULL_AGGREGATE, 0);
-
-    return mac_shared_backoff(rate, busy, (double)firm_ns / (double)MAX(exchanges, 1),
-                              (double)own.busy_ns);
-}
-
 double channel_available_kbps(uint64_t exchanges, int64_t firm_ns, int64_t span_ns,
                               const struct phy_rate *rate, uint32_t ip_bytes)
 {
-    if (firm_ns > 0 && firm_ns >= span_ns)
-        return 0;
+    struct rivals rivals = contest_rivals(firm_ns, exchanges, exchanges, span_ns);
 
-    double busy = firm_ns > 0 ? (double)firm_ns / (double)span_ns : 0;
-
-    return (1 - busy + shared_backoff(exchanges, firm_ns, busy, rate, ip_bytes)) *
-           goodput_kbps(rate, ip_bytes, 0);
+    return contest_share_left(&rivals, rate, ip_bytes) * goodput_kbps(rate, ip_bytes, 0);
 }
 
 const struct talker *channel_next_talker(const struct channel *channel, size_t *cursor)
@@ -271,9 +297,8 @@ void channel_learn_rates(struct channel *channel, const struct stations *station
 static double counted_share(const struct stations *stations, const struct traffic *traffic,
                             uint32_t elapsed_ms)
 {
-    double burst = 1 + traffic->tx_packets * MAX_AGGREGATE_MS / elapsed_ms;
-
-    return stations_share(stations, traffic, elapsed_ms, (uint32_t)MIN(burst, FULL_AGGREGATE));
+    return stations_share(stations, traffic, elapsed_ms,
+                          stations_aggregate(stations, traffic, elapsed_ms));
 }
 
 struct load channel_load(struct channel *channel, const struct stations *stations,
@@ -281,32 +306,30 @@ struct load channel_load(struct channel *channel, const struct stations *station
 {
     const struct channel_totals *now = &channel->totals, before = channel->at_last_load;
     double frames = (double)(now->frames - before.frames);
+    struct phy_rate rate = stations_main_rate(stations);
     struct load load = {0};
 
+    channel_set_sender(channel, &rate, LARGE_FRAME_BYTES);
     channel->at_last_load = *now;
     talkers_age(&channel->talkers);
     load_add_use(&load, interval);
     if (!interval->elapsed_ms)
         return load;
 
-    double scale =
-        (1 + (double)dropped / MAX(frames, 1)) / ((double)interval->elapsed_ms * NS_PER_MS);
-    double own_busy = (double)(now->own_firm_ns - before.own_firm_ns) * scale;
+    /* Dropped frames are made up for by taking the captured ones to have come in less time. */
+    double span_ns =
+        (double)interval->elapsed_ms * NS_PER_MS / (1 + (double)dropped / MAX(frames, 1));
+    int64_t own_ns = now->own_firm_ns - before.own_firm_ns;
+    double own_busy = (double)own_ns / span_ns;
     double realtime = counted_share(stations, &interval->realtime, interval->elapsed_ms);
+    struct rivals rivals =
+        contest_rivals(now->firm_ns - before.firm_ns - own_ns, now->contests - before.contests,
+                       now->rounds - before.rounds, (int64_t)span_ns);
 
-    load.busy = (double)(now->firm_ns - before.firm_ns) * scale;
-    load.tx = (double)(now->tx_ns - before.tx_ns) * scale;
-    load.rx = (double)(now->rx_ns - before.rx_ns) * scale;
-
-    double gain = shared_backoff(now->exchanges - before.exchanges, now->firm_ns - before.firm_ns,
-                                 load.busy, &channel->data_rate, LARGE_FRAME_BYTES);
-
-    /*
-     * Our own frames queue behind each other, and share no backoff. A loss is left out: part of it
-     * would be due to a real-time flow's next hop, and make that flow flee its own load.
-     */
-    if (gain > 0 && load.busy > own_busy)
-        load.busy -= gain * (1 - own_busy / load.busy);
+    load.busy = own_busy;
+    load.tx = (double)(now->tx_ns - before.tx_ns) / span_ns;
+    load.rx = (double)(now->rx_ns - before.rx_ns) / span_ns;
+    load_add_rivals(&load, &rivals, rate.phy ? &rate : &channel->data_rate);
 
     /* Some drivers never show their own frames to a monitor. */
     if (!now->tx_ns) {

@@ -5,7 +5,6 @@
 #define QOS_CONTROL_BYTES   2
 #define MAX_WINDOW_SLOTS    1024
 #define MAX_ATTEMPTS        7
-#define MAX_AGGREGATE_BYTES 65535
 
 /* Fitted to ns-3 at 54 Mbit/s. */
 #define CONTEST_SCALE 3
@@ -13,12 +12,14 @@
 static const struct timing {
     uint8_t sifs_us, slot_us, window_slots;
 } dsss = {10, 20, 32}, erp = {10, 9, 16}, ofdm = {16, 9, 16}, half = {32, 13, 16},
-  quarter = {64, 21, 16};
+  quarter = {64, 21, 16}, s1g = {160, 52, 16};
 
 static const struct timing *timing_of(const struct phy_rate *rate)
 {
     if (rate->phy == PHY_DSSS)
         return &dsss;
+    if (rate->phy == PHY_S1G)
+        return &s1g;
     if (rate->width_mhz == 5 || rate->width_mhz == 10)
         return rate->width_mhz == 5 ? &quarter : &half;
     return rate->band_2ghz ? &erp : &ofdm;
@@ -27,6 +28,11 @@ static const struct timing *timing_of(const struct phy_rate *rate)
 int64_t mac_sifs_ns(const struct phy_rate *rate)
 {
     return (int64_t)timing_of(rate)->sifs_us * NS_PER_US;
+}
+
+int64_t mac_slot_ns(const struct phy_rate *rate)
+{
+    return (int64_t)timing_of(rate)->slot_us * NS_PER_US;
 }
 
 int64_t mac_contention_ns(const struct phy_rate *rate, unsigned failures)
@@ -49,15 +55,16 @@ static struct phy_rate control_rate(const struct phy_rate *rate)
         control.legacy_kbps = MIN(rate->legacy_kbps, 2000);
         return control;
     }
-    if (rate->phy == PHY_OFDM) {
-        if (rate->width_mhz == 5 || rate->width_mhz == 10) {
-            control.width_mhz = rate->width_mhz;
-            control.legacy_kbps = 300U * rate->width_mhz;
-        }
-        times_lowest = rate->legacy_kbps / control.legacy_kbps;
-    } else {
-        times_lowest = 1U + (rate->phy == PHY_HT ? rate->mcs % 8 : rate->mcs);
+    if (rate->phy == PHY_S1G)
+        return (struct phy_rate){.phy = PHY_S1G, .width_mhz = MIN(rate->width_mhz, 2)};
+    if (rate->width_mhz == 5 || rate->width_mhz == 10) {
+        control.width_mhz = rate->width_mhz;
+        control.legacy_kbps = 300U * rate->width_mhz;
     }
+    if (rate->phy == PHY_OFDM)
+        times_lowest = rate->legacy_kbps / control.legacy_kbps;
+    else
+        times_lowest = 1U + (rate->phy == PHY_HT ? rate->mcs % 8 : rate->mcs);
     control.legacy_kbps *= times_lowest >= 4 ? 4 : times_lowest >= 2 ? 2 : 1;
     return control;
 }
@@ -82,19 +89,32 @@ static double extra_backoff_ns(const struct phy_rate *rate, double retries)
     return sum_ns;
 }
 
+/* The Block Ack window, the A-MPDU size that stations commonly accept, and the longest PPDU. */
+static uint32_t subframes_that_fit(const struct phy_rate *rate, uint32_t subframe_bytes)
+{
+    static const struct limits {
+        uint32_t frames, bytes, us;
+    } usual = {64, 65535, 5484}, eht = {512, 1048575, 5484}, slow = {64, 65535, 27840};
+    const struct limits *limits = rate->phy == PHY_EHT ? &eht : rate->phy == PHY_S1G ? &slow : &usual;
+    int64_t data_ns = (int64_t)limits->us * NS_PER_US - phy_duration_ns(rate, 0);
+    int64_t bytes = MIN(data_ns * phy_kbps(rate) / (8 * NS_PER_MS), limits->bytes);
+
+    return MIN((uint32_t)bytes / subframe_bytes, limits->frames);
+}
+
 struct exchange mac_exchange(const struct phy_rate *rate, uint32_t ip_bytes, uint32_t packets,
                              double retries)
 {
-    uint32_t kbps = phy_kbps(rate), bytes = MIN(ip_bytes, UINT16_MAX) + DATA_OVERHEAD_BYTES;
+    uint32_t bytes = MIN(ip_bytes, UINT16_MAX) + DATA_OVERHEAD_BYTES;
     struct exchange exchange = {.packets = 1};
 
-    if (!kbps)
+    if (!phy_kbps(rate))
         return (struct exchange){0};
     if (rate->phy >= PHY_HT) {
-        uint32_t room = MIN(kbps / 8 * MAX_AGGREGATE_MS, MAX_AGGREGATE_BYTES);
         uint32_t subframe = (DELIMITER_BYTES + bytes + QOS_CONTROL_BYTES + 3) & ~3U;
 
-        exchange.packets = MAX(MIN(packets, room / subframe), 1);
+        exchange.packets = packets > 1 ? subframes_that_fit(rate, subframe) : 1;
+        exchange.packets = MAX(MIN(exchange.packets, packets), 1);
         bytes += QOS_CONTROL_BYTES;
         if (exchange.packets > 1 || rate->phy > PHY_HT)
             bytes += DELIMITER_BYTES + (exchange.packets - 1) * subframe;
@@ -142,7 +162,7 @@ double available_kbps(double bytes, int64_t exchange_ns, double idle)
 
 double goodput_kbps(const struct phy_rate *rate, uint32_t ip_bytes, double retries)
 {
-    struct exchange exchange = mac_exchange(rate, ip_bytes, FULL_AGGREGATE, retries);
+    struct exchange exchange = mac_exchange(rate, ip_bytes, LARGEST_AGGREGATE, retries);
 
     return available_kbps((double)exchange.packets * ip_bytes, exchange.busy_ns, 1);
 }

@@ -49,6 +49,15 @@ struct load load_of_station(const struct interval *interval, uint32_t capacity_k
     };
 }
 
+void load_add_rivals(struct load *load, const struct rivals *rivals, const struct phy_rate *rate)
+{
+    double taken = MAX(1 - contest_share_left(rivals, rate, LARGE_FRAME_BYTES),
+                       rivals->busy >= 1 ? rivals->busy : 0);
+
+    load->busy += taken;
+    load->contention += MAX(taken - rivals->busy, 0);
+}
+
 void load_add_use(struct load *load, const struct interval *interval)
 {
     load->use_kbps = kbps(interval, interval->all.tx_bytes);
@@ -62,6 +71,7 @@ static void blend(struct load *load, const struct load *towards, double weight)
     load->rx += (towards->rx - load->rx) * weight;
     load->tx += (towards->tx - load->tx) * weight;
     load->realtime += (towards->realtime - load->realtime) * weight;
+    load->contention += (towards->contention - load->contention) * weight;
     load->use_kbps += (towards->use_kbps - load->use_kbps) * weight;
     load->realtime_use_kbps += (towards->realtime_use_kbps - load->realtime_use_kbps) * weight;
 }
@@ -109,8 +119,11 @@ void meter_read(const struct meter *meter, struct probe_sample *sample)
     /* Real-time packets are counted before the queue, which may yet drop them. */
     sample->busy_permille = whole(load->busy * PERMILLE);
     sample->realtime_permille = whole(MIN(load->realtime, load->busy) * PERMILLE);
+    sample->contention_permille = whole(load->contention * PERMILLE);
     sample->rx_permille = whole(load->rx * PERMILLE);
     sample->tx_permille = whole(load->tx * PERMILLE);
     sample->use_kbps = whole(load->use_kbps);
     sample->realtime_use_kbps = whole(MIN(load->realtime_use_kbps, load->use_kbps));
+    sample->tx_kbps = sample->use_kbps;
+    sample->realtime_tx_kbps = sample->realtime_use_kbps;
 }

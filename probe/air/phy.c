@@ -7,6 +7,7 @@
 #define SYMBOL_NS           4000
 #define SIGNAL_EXTENSION_NS 6000
 #define MAX_STREAMS         8
+#define SPEED_STEP_KBPS 100 /* in which drivers give a speed */
 
 /* Bits per subcarrier and code rate, by MCS. */
 static const struct modulation {
@@ -14,7 +15,13 @@ static const struct modulation {
 } modulations[] = {
     {1, 1, 2}, {2, 1, 2}, {2, 3, 4}, {4, 1, 2}, {4, 3, 4},  {6, 2, 3},
     {6, 3, 4}, {6, 5, 6}, {8, 3, 4}, {8, 5, 6}, {10, 3, 4}, {10, 5, 6},
+    {12, 3, 4}, {12, 5, 6},
 };
+
+#define MAX_HE_MCS 11
+#define EHT_MCS_DUPLICATE 14 /* MCS 0 with DCM, sent in both halves of the channel */
+#define EHT_MCS_DCM 15 /* MCS 0 with DCM */
+#define S1G_MCS_REPEATED 10 /* MCS 0 sent twice */
 
 /* What the data field of any OFDM PHY comes down to. */
 struct layout {
@@ -39,6 +46,12 @@ static unsigned guard_ns(const struct phy_rate *rate)
     return rate->guard_ns ? rate->guard_ns : 800;
 }
 
+/* Half and quarter channels run the clock of a 20 MHz one that much slower. */
+static unsigned slowdown(const struct phy_rate *rate)
+{
+    return width_mhz(rate) < 20 ? 20 / width_mhz(rate) : 1;
+}
+
 /* 1, 2, 4, 4, 6, 6, 8, 8 */
 static unsigned training_fields(unsigned streams)
 {
@@ -60,13 +73,12 @@ static struct layout modulate(const struct modulation *modulation, unsigned carr
 
 static struct layout ofdm_layout(const struct phy_rate *rate)
 {
-    unsigned slowdown = width_mhz(rate) < 20 ? 20 / width_mhz(rate) : 1;
-    uint32_t bits = (uint32_t)((uint64_t)rate->legacy_kbps * 4 * slowdown / 1000);
+    uint32_t bits = (uint32_t)((uint64_t)rate->legacy_kbps * 4 * slowdown(rate) / 1000);
 
     /* Capture formats round the quarter-width 2.25 Mbit/s up; every symbol holds 12 n bits. */
     return (struct layout){
-        .preamble_ns = LEGACY_PREAMBLE_NS * slowdown,
-        .symbol_ns = SYMBOL_NS * slowdown,
+        .preamble_ns = LEGACY_PREAMBLE_NS * slowdown(rate),
+        .symbol_ns = SYMBOL_NS * slowdown(rate),
         .data_bits = rate->legacy_kbps <= 54000 ? bits - bits % 12 : 0,
         .encoders = 1,
     };
@@ -105,11 +117,11 @@ static struct layout ht_layout(const struct phy_rate *rate)
         modulation = unequal_modulation(rate->mcs, &streams);
     }
 
-    struct layout layout = modulate(&modulation, carriers, 3200 + guard_ns(rate));
+    struct layout layout = modulate(&modulation, carriers, (3200 + guard_ns(rate)) * slowdown(rate));
     unsigned fields = training_fields(MIN(streams + rate->stbc_streams, 4)) +
                       training_fields(rate->extension_streams);
 
-    layout.preamble_ns = (rate->greenfield ? 20000U : 32000U) + fields * SYMBOL_NS;
+    layout.preamble_ns = ((rate->greenfield ? 20000U : 32000U) + fields * SYMBOL_NS) * slowdown(rate);
     layout.encoders = layout.data_bits > 1080 ? 2 : 1; /* 300 Mbit/s each */
     return layout;
 }
@@ -117,17 +129,17 @@ static struct layout ht_layout(const struct phy_rate *rate)
 static struct layout vht_layout(const struct phy_rate *rate)
 {
     unsigned width = width_mhz(rate), streams = MAX(rate->streams, 1);
-    unsigned carriers = width == 20 ? 52 : width == 40 ? 108 : width / 80 * 234;
+    unsigned carriers = width <= 20 ? 52 : width == 40 ? 108 : width / 80 * 234;
 
     /* MCS 10 and 11 are not in the standard, but several vendors use them. */
-    if (rate->mcs >= ARRAY_SIZE(modulations) || streams > MAX_STREAMS || width > 160)
+    if (rate->mcs > MAX_HE_MCS || streams > MAX_STREAMS || width > 160)
         return (struct layout){0};
 
     struct layout layout =
-        modulate(&modulations[rate->mcs], carriers * streams, 3200 + guard_ns(rate));
+        modulate(&modulations[rate->mcs], carriers * streams, (3200 + guard_ns(rate)) * slowdown(rate));
 
     layout.preamble_ns =
-        36000 + training_fields(MIN(streams + rate->stbc_streams, MAX_STREAMS)) * SYMBOL_NS;
+        (36000 + training_fields(MIN(streams + rate->stbc_streams, MAX_STREAMS)) * SYMBOL_NS) * slowdown(rate);
 
     /* An encoder takes 600 Mbit/s, and the bits must divide evenly among them. */
     layout.encoders = (uint32_t)MAX(divide_up(layout.data_bits, 2160), 1);
@@ -137,20 +149,20 @@ static struct layout vht_layout(const struct phy_rate *rate)
     return layout;
 }
 
+/* The data subcarriers of a resource unit, or of several together. 0 if the tones make none. */
 static unsigned he_carriers(const struct phy_rate *rate)
 {
     static const struct {
-        uint16_t width_mhz, tones, carriers;
-    } units[] = {
-        {0, 26, 24},    {0, 52, 48},    {0, 106, 102},     {20, 242, 234},
-        {40, 484, 468}, {80, 996, 980}, {160, 1992, 1960},
-    };
+        uint16_t tones, carriers;
+    } units[] = {{996, 980}, {484, 468}, {242, 234}, {106, 102}, {52, 48}, {26, 24}};
+    unsigned width = width_mhz(rate), carriers = 0;
+    unsigned tones = rate->ru_tones ? rate->ru_tones : width < 80 ? width / 20 * 242 : width / 80 * 996;
 
-    for (size_t i = 0; i < ARRAY_SIZE(units); i++)
-        if (rate->ru_tones ? rate->ru_tones == units[i].tones
-                           : width_mhz(rate) == units[i].width_mhz)
-            return units[i].carriers >> rate->dcm;
-    return 0;
+    for (size_t i = 0; i < ARRAY_SIZE(units); i++) {
+        carriers += tones / units[i].tones * units[i].carriers;
+        tones %= units[i].tones;
+    }
+    return tones ? 0 : carriers >> rate->dcm;
 }
 
 static struct layout he_layout(const struct phy_rate *rate)
@@ -175,6 +187,40 @@ static struct layout he_layout(const struct phy_rate *rate)
     return layout;
 }
 
+static struct layout eht_layout(const struct phy_rate *rate)
+{
+    struct phy_rate plain = *rate;
+
+    if (rate->mcs == EHT_MCS_DUPLICATE || rate->mcs == EHT_MCS_DCM) {
+        plain.mcs = 0;
+        plain.dcm = true;
+    }
+    if (rate->mcs == EHT_MCS_DUPLICATE)
+        plain.width_mhz /= 2;
+
+    /* U-SIG stands for HE-SIG-A, and two symbols of EHT-SIG follow it. */
+    plain.format = HE_MULTI_USER;
+    plain.sig_b_symbols = 2;
+    return he_layout(&plain);
+}
+
+/* VHT at a tenth of its clock, with a 1 MHz mode of its own (clause 23). */
+static struct layout s1g_layout(const struct phy_rate *rate)
+{
+    static const uint16_t carriers[] = {[1] = 24, [2] = 52, [4] = 108, [8] = 234, [16] = 468};
+    unsigned width = rate->width_mhz, streams = MAX(rate->streams, 1);
+    bool repeated = rate->mcs == S1G_MCS_REPEATED && width == 1;
+
+    if (width >= ARRAY_SIZE(carriers) || streams > 4 || rate->mcs > MAX_HE_MCS)
+        return (struct layout){0};
+
+    struct layout layout = modulate(&modulations[repeated ? 0 : rate->mcs],
+                                    carriers[width] * streams >> repeated, 10 * (3200 + guard_ns(rate)));
+
+    layout.preamble_ns = ((width == 1 ? 13 : 5) + training_fields(streams)) * 10 * SYMBOL_NS;
+    return layout;
+}
+
 static struct layout layout_of(const struct phy_rate *rate)
 {
     switch (rate->phy) {
@@ -185,7 +231,11 @@ static struct layout layout_of(const struct phy_rate *rate)
     case PHY_VHT:
         return vht_layout(rate);
     case PHY_HE:
-        return he_layout(rate);
+        return rate->mcs <= MAX_HE_MCS ? he_layout(rate) : (struct layout){0};
+    case PHY_EHT:
+        return eht_layout(rate);
+    case PHY_S1G:
+        return s1g_layout(rate);
     default:
         return (struct layout){0};
     }
@@ -222,7 +272,7 @@ static uint64_t count_symbols(const struct phy_rate *rate, const struct layout *
     uint64_t symbols = step * divide_up(bits, step * layout->data_bits);
 
     /* HE adds a quarter of a symbol instead, which mostly fits in the last one's padding. */
-    if (!ldpc || rate->phy == PHY_HE)
+    if (!ldpc || rate->phy == PHY_HE || rate->phy == PHY_EHT)
         return symbols;
     if (rate->phy == PHY_VHT)
         bits = symbols * layout->data_bits;
@@ -289,12 +339,13 @@ static void keep_nearer(struct phy_rate *best, const struct phy_rate *rate, uint
 static void try_modulations(struct phy_rate *best, struct phy_rate rate, uint32_t kbps)
 {
     static const uint16_t guards_ns[][3] = {{800, 400}, {800, 1600, 3200}};
+    static const uint8_t counts[] = {[PHY_HT] = 8, [PHY_VHT] = 10, [PHY_HE] = 12, [PHY_EHT] = 14, [PHY_S1G] = 11};
     unsigned first = rate.phy == PHY_HT ? 8U * (rate.streams - 1) : 0;
-    unsigned count = rate.phy == PHY_HT ? 8 : rate.phy == PHY_VHT ? 10 : 12;
+    unsigned count = counts[rate.phy];
 
     for (unsigned i = 0; i < 3 * count; i++) {
         rate.mcs = (uint8_t)(first + i % count);
-        rate.guard_ns = guards_ns[rate.phy == PHY_HE][i / count];
+        rate.guard_ns = guards_ns[rate.phy == PHY_HE || rate.phy == PHY_EHT][i / count];
         keep_nearer(best, &rate, kbps);
     }
 }
@@ -304,9 +355,10 @@ struct phy_rate phy_nearest(enum phy phy, uint32_t kbps, bool band_2ghz)
     static const uint16_t legacy_kbps[] = {1000,  2000,  5500,  11000, 6000,  9000,
                                            12000, 18000, 24000, 36000, 48000, 54000};
     struct phy_rate best = {0}, rate = {.phy = phy, .band_2ghz = band_2ghz};
+    uint16_t narrowest = phy == PHY_S1G ? 1 : 20, widest = phy == PHY_S1G ? 16 : phy == PHY_EHT ? 320 : 160;
 
     for (rate.streams = 1; phy >= PHY_HT && rate.streams <= 4; rate.streams++)
-        for (rate.width_mhz = 20; rate.width_mhz <= 160; rate.width_mhz *= 2)
+        for (rate.width_mhz = narrowest; rate.width_mhz <= widest; rate.width_mhz *= 2)
             try_modulations(&best, rate, kbps);
     for (size_t i = 0; i < ARRAY_SIZE(legacy_kbps); i++) {
         rate = phy_legacy(legacy_kbps[i], band_2ghz);
@@ -316,9 +368,28 @@ struct phy_rate phy_nearest(enum phy phy, uint32_t kbps, bool band_2ghz)
     return best;
 }
 
+struct phy_rate phy_of_speed(uint32_t kbps, bool band_2ghz)
+{
+    static const enum phy order[] = {PHY_DSSS, PHY_OFDM, PHY_VHT, PHY_HE, PHY_EHT, PHY_S1G};
+    struct phy_rate best = {0};
+
+    for (size_t i = 0; i < ARRAY_SIZE(order); i++) {
+        /* S1G has rates all through the range of the others, but a tenth of their pace. */
+        if (order[i] == PHY_S1G && kbps >= 6000)
+            break;
+
+        struct phy_rate rate = phy_nearest(order[i], kbps, band_2ghz);
+
+        keep_nearer(&best, &rate, kbps);
+        if (llabs((long long)phy_kbps(&best) - kbps) < SPEED_STEP_KBPS)
+            break;
+    }
+    return best;
+}
+
 const char *phy_name(const struct phy_rate *rate)
 {
-    static const char *const names[] = {"unknown", "b", "a", "n", "ac", "ax"};
+    static const char *const names[] = {"unknown", "b", "a", "n", "ac", "ax", "be", "ah"};
 
     return rate->phy == PHY_OFDM && rate->band_2ghz ? "g" : names[rate->phy];
 }

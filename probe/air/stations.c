@@ -1,13 +1,12 @@
 #include "qolsr/stations.h"
 
+#include "crosscheck.h"
 #include "probe/bytes.h"
+#include "qolsr/quirks.h"
 
 /* Ratios are taken over at least this many packets, however long ago they passed. */
 #define MIN_PACKETS 30
 #define MAX_RETRIES 6
-
-/* Stands in while no station has a rate. */
-#define TYPICAL_KBPS 24000
 
 struct flow {
     double recent;         /* packets since the update before */
@@ -16,6 +15,7 @@ struct flow {
 
 struct peer {
     struct station latest;
+    struct crosscheck check;
     bool listed;
     struct flow tx, rx;
     double retries, failures; /* fading like tx */
@@ -28,12 +28,6 @@ static struct peer *find(const struct stations *stations, const uint8_t *mac)
         if (mac_equal(peer->latest.mac, mac))
             return peer;
     return NULL;
-}
-
-/* Counters wrap at 32 bits. One that seems to have gone more than half way round has fallen. */
-static double growth(uint32_t before, uint32_t now)
-{
-    return now - before <= INT32_MAX ? now - before : 0;
 }
 
 /* Returns the factor by which the sums faded. */
@@ -63,9 +57,11 @@ static double per_packet(const struct peer *peer, double count, double limit)
 static const struct phy_rate *rate_of(const struct peer *peer, bool sending)
 {
     const struct station *station = &peer->latest;
-    const struct phy_rate *wanted = sending ? &station->tx_rate : &station->rx_rate;
+    const struct phy_rate *tx =
+        peer->check.stand_in.phy ? &peer->check.stand_in : &station->tx_rate;
+    const struct phy_rate *wanted = sending ? tx : &station->rx_rate;
 
-    return phy_kbps(wanted) ? wanted : sending ? &station->rx_rate : &station->tx_rate;
+    return phy_kbps(wanted) ? wanted : sending ? &station->rx_rate : tx;
 }
 
 static void update_goodput(struct peer *peer, double smoothing)
@@ -86,16 +82,19 @@ static void update_goodput(struct peer *peer, double smoothing)
     }
 }
 
-static void update_peer(struct peer *peer, const struct station *now, double smoothing)
+static void update_peer(struct peer *peer, const struct station *now,
+                        const struct probe_tuning *tuning)
 {
-    const struct station *before = &peer->latest;
-    double fade = advance(&peer->tx, growth(before->tx_packets, now->tx_packets),
-                          growth(before->tx_bytes, now->tx_bytes), smoothing);
+    struct growth growth = crosscheck(&peer->check, &peer->latest, now, tuning->interval_ms);
+    double smoothing = tuning->smoothing_percent / 100.0;
 
-    peer->retries = peer->retries * fade + growth(before->tx_retries, now->tx_retries);
-    peer->failures = peer->failures * fade + growth(before->tx_failures, now->tx_failures);
-    advance(&peer->rx, growth(before->rx_packets, now->rx_packets),
-            growth(before->rx_bytes, now->rx_bytes), smoothing);
+    if (!growth.tx_is_absurd) {
+        double fade = advance(&peer->tx, growth.tx_packets, growth.tx_bytes, smoothing);
+
+        peer->retries = peer->retries * fade + growth.retries;
+        peer->failures = peer->failures * fade + growth.failures;
+    }
+    advance(&peer->rx, growth.rx_packets, growth.rx_bytes, smoothing);
     peer->latest = *now;
     peer->listed = true;
     update_goodput(peer, smoothing);
@@ -115,7 +114,7 @@ void stations_update(struct stations *stations, const struct station *list, size
         if (!peer && ARRAY_PUSH(stations->peers, (struct peer){.latest = list[i]}))
             peer = &stations->peers.items[stations->peers.count - 1];
         if (peer)
-            update_peer(peer, &list[i], tuning->smoothing_percent / 100.0);
+            update_peer(peer, &list[i], tuning);
     }
     FOR_EACH (peer, stations->peers)
         if (peer->listed)
@@ -146,9 +145,12 @@ bool stations_link(const struct stations *stations, const uint8_t mac[MAC_SIZE],
         .retry_permille = (uint32_t)(per_packet(peer, peer->retries, MAX_RETRIES) * PERMILLE + 0.5),
         .mean_frame_bytes = mean_bytes(&peer->tx, 0),
         .failure_permille = (uint32_t)(per_packet(peer, peer->failures, 1) * PERMILLE + 0.5),
-        .sent_packets = peer->latest.tx_packets,
-        .failed_packets = peer->latest.tx_failures,
+        .distrusted = peer->check.distrusted,
     };
+    if (!(link->distrusted & ~QUIRK_BIT(QUIRK_TX_RATE_STUCK))) {
+        link->sent_packets = peer->latest.tx_packets;
+        link->failed_packets = peer->latest.tx_failures;
+    }
     for (size_t i = 0; i < FRAME_SIZES; i++)
         if (peer->goodput_kbps[i] > 0)
             link->goodput_kbps[i] = (uint32_t)MAX(peer->goodput_kbps[i] + 0.5, 1);
@@ -216,6 +218,45 @@ double stations_share(const struct stations *stations, const struct traffic *tra
         return 0;
     return flow.packets * mean_cost(stations, true, mean_bytes(&flow, 0), aggregate, true).busy_ns /
            ((double)elapsed_ms * NS_PER_MS);
+}
+
+struct phy_rate stations_main_rate(const struct stations *stations)
+{
+    struct phy_rate main = {0};
+    double most = 0;
+
+    FOR_EACH (peer, stations->peers) {
+        /* The few packets that keep a link's rate alive are no use of it. */
+        double use = MAX(peer->tx.recent + peer->rx.recent, MIN_PACKETS);
+        uint32_t kbps = phy_kbps(rate_of(peer, true));
+
+        if (kbps && (use > most || (use == most && kbps > phy_kbps(&main)))) {
+            main = *rate_of(peer, true);
+            most = use;
+        }
+    }
+    return main;
+}
+
+uint32_t stations_aggregate(const struct stations *stations, const struct traffic *traffic,
+                            uint32_t elapsed_ms)
+{
+    struct flow flow = {.packets = traffic->tx_packets, .bytes = traffic->tx_bytes};
+    struct phy_rate rate = stations_main_rate(stations);
+
+    return (uint32_t)(contest_aggregate(&rate, mean_bytes(&flow, LARGE_FRAME_BYTES),
+                                        flow.packets * 1000 / MAX(elapsed_ms, 1)) +
+                      0.5);
+}
+
+double stations_least_share(const struct stations *stations, const struct traffic *traffic,
+                            uint32_t elapsed_ms)
+{
+    uint32_t kbps = 0;
+
+    FOR_EACH (peer, stations->peers)
+        kbps = MAX(kbps, MAX(phy_kbps(rate_of(peer, true)), phy_kbps(rate_of(peer, false))));
+    return kbps && elapsed_ms ? (traffic->tx_bytes + traffic->rx_bytes) * 8 / elapsed_ms / kbps : 0;
 }
 
 double stations_overhead(const struct stations *stations, bool sending, uint32_t aggregate)

@@ -65,6 +65,8 @@ static void read_driver(struct wifi *wifi, const struct agent_request *request,
     report->surveyed_at = (time_ms)now.tv_sec * 1000 + now.tv_nsec / NS_PER_MS;
     report->stations_error =
         wifi_get_stations(wifi, request->index, &iface, report->stations, &report->station_count);
+    for (size_t i = 0; i < report->station_count; i++)
+        report->stations[i].read_at = report->surveyed_at;
 }
 
 static bool wait_readable(int fd, uint32_t timeout_ms)

@@ -2,7 +2,6 @@
 
 #define MAX_TALKERS   128
 #define MIN_PERIOD_MS 10
-#define DEAF_SAMPLES  3
 
 /* Allows for several packets in one frame. */
 #define MAX_PACKETS_PER_FRAME 10
@@ -51,16 +50,17 @@ void listener_drain(struct listener *listener)
     }
 }
 
-bool listener_load(struct listener *listener, const struct stations *stations,
-                   const struct interval *interval, struct load *load)
+static void measure(struct listener *listener, const struct stations *stations,
+                    const struct interval *interval)
 {
-    uint64_t total = channel_totals(listener->channel)->frames;
+    const struct channel_totals *totals = channel_totals(listener->channel);
     uint32_t dropped = capture_dropped(listener->capture);
-    double frames = (double)(total - listener->frames_before) + dropped;
+    double frames = (double)(totals->frames - listener->frames) + dropped;
+    struct load heard = channel_load(listener->channel, stations, interval, dropped);
 
-    listener->frames_before = total;
+    listener->frames = totals->frames;
+    listener->untimed = totals->untimed_frames;
     listener->dropped += dropped;
-    *load = channel_load(listener->channel, stations, interval, dropped);
 
     /* Come back when the ring is a third full, at the present pace. */
     double period_ms = interval->elapsed_ms * (CAPTURE_BACKLOG / 3.0) / MAX(frames, 1);
@@ -73,5 +73,20 @@ bool listener_load(struct listener *listener, const struct stations *stations,
         listener->deaf_run++;
     else if (frames > 0)
         listener->deaf_run = 0;
-    return listener->deaf_run < DEAF_SAMPLES;
+    if (!listener->deaf_run)
+        listener->load = heard;
+}
+
+bool listener_sample(struct listener *listener, struct stations *stations, bool from_driver,
+                     const struct probe_tuning *tuning, const struct interval *interval)
+{
+    if (from_driver)
+        channel_learn_rates(listener->channel, stations);
+    listener_drain(listener);
+    if (!listener->capture)
+        return false;
+    if (!from_driver)
+        channel_update_stations(listener->channel, stations, tuning);
+    measure(listener, stations, interval);
+    return !listener_is_deaf(listener);
 }

@@ -155,17 +155,43 @@ bool nic_parse_counters(FILE *file, const char *name, struct probe_realtime *tot
     return false;
 }
 
-bool nic_read_counters(const char *name, struct probe_realtime *totals, struct error *error)
+/* The kernel writes every interface's line for each reader, which adds up with hundreds of them. */
+static struct snapshot {
+    char *text;
+    size_t room;
+    ssize_t size;
+    time_ms taken_at;
+} snapshot;
+
+static bool take_snapshot(time_ms now)
 {
     FILE *file = fopen(COUNTERS_PATH, "re");
 
-    if (!file)
+    snapshot.size = file ? getdelim(&snapshot.text, &snapshot.room, '\0', file) : -1;
+    snapshot.taken_at = now;
+    if (file)
+        fclose(file);
+    return snapshot.size > 0;
+}
+
+static bool find_counters(const char *name, struct probe_realtime *totals)
+{
+    FILE *file = snapshot.size > 0 ? fmemopen(snapshot.text, (size_t)snapshot.size, "r") : NULL;
+    bool found = file && nic_parse_counters(file, name, totals);
+
+    if (file)
+        fclose(file);
+    return found;
+}
+
+bool nic_read_counters(const char *name, time_ms now, struct probe_realtime *totals,
+                       struct error *error)
+{
+    if (snapshot.taken_at == now && find_counters(name, totals))
+        return true;
+    if (!take_snapshot(now))
         return error_set(error, "cannot read " COUNTERS_PATH ": %s", strerror(errno));
-
-    bool found = nic_parse_counters(file, name, totals);
-
-    fclose(file);
-    return found || error_set(error, "there is no interface %s", name);
+    return find_counters(name, totals) || error_set(error, "there is no interface %s", name);
 }
 
 struct traffic nic_traffic(const struct nic *dev, const struct probe_realtime *before,

@@ -29,7 +29,10 @@ int nic_raise(const char *name);
 
 /* Finds an interface's totals, link-layer headers included, in the text of /proc/net/dev. */
 bool nic_parse_counters(FILE *file, const char *name, struct probe_realtime *totals);
-bool nic_read_counters(const char *name, struct probe_realtime *totals, struct error *error);
+
+/* Calls with the same `now` share one reading of that file. */
+bool nic_read_counters(const char *name, time_ms now, struct probe_realtime *totals,
+                       struct error *error);
 
 /* The IP traffic between two readings. */
 struct traffic nic_traffic(const struct nic *dev, const struct probe_realtime *before,

@@ -1,80 +1,30 @@
 #include "qolsr/nl80211.h"
 
 #include <linux/nl80211.h>
-#include <netlink/attr.h>
-#include <netlink/genl/genl.h>
 
+#include "bitrate.h"
 #include "qolsr/quirks.h"
 
-/* A run of attributes; empty when `first` is NULL. */
-struct attributes {
-    const struct nlattr *first;
-    int size;
-};
+#define ATTR_MLO_LINKS 312 /* NL80211_ATTR_MLO_LINKS, which headers before Linux 6.0 lack */
 
-static struct attributes of_message(const void *message, size_t size)
+static void parse_channel(struct attributes list, struct wifi_iface *iface)
 {
-    size_t headers = NLMSG_HDRLEN + GENL_HDRLEN;
+    uint32_t width = number32(list, NL80211_ATTR_CHANNEL_WIDTH);
 
-    if (size < headers || size > INT32_MAX)
-        return (struct attributes){0};
-    return (struct attributes){(const void *)((const uint8_t *)message + headers),
-                               (int)(size - headers)};
-}
-
-static const struct nlattr *find(struct attributes list, int type)
-{
-    return list.first ? nla_find(list.first, list.size, type) : NULL;
-}
-
-static struct attributes nested(struct attributes list, int type)
-{
-    const struct nlattr *found = find(list, type);
-
-    return found ? (struct attributes){nla_data(found), nla_len(found)} : (struct attributes){0};
-}
-
-/* An unsigned number of any width; `otherwise` if it is missing or no number. */
-static uint64_t number(struct attributes list, int type, uint64_t otherwise)
-{
-    const struct nlattr *found = find(list, type);
-
-    switch (found ? nla_len(found) : 0) {
-    case 1:
-        return nla_get_u8(found);
-    case 2:
-        return nla_get_u16(found);
-    case 4:
-        return nla_get_u32(found);
-    case 8:
-        return nla_get_u64(found);
-    default:
-        return otherwise;
-    }
-}
-
-static uint32_t number32(struct attributes list, int type)
-{
-    return (uint32_t)number(list, type, 0);
-}
-
-static uint8_t number8(struct attributes list, int type)
-{
-    return (uint8_t)number(list, type, 0);
+    iface->frequency_mhz = number32(list, NL80211_ATTR_WIPHY_FREQ);
+    iface->narrow_mhz = width == NL80211_CHAN_WIDTH_5 ? 5 : width == NL80211_CHAN_WIDTH_10 ? 10 : 0;
 }
 
 bool nl80211_parse_interface(const void *message, size_t size, struct wifi_iface *iface)
 {
-    struct attributes list = of_message(message, size);
-    uint32_t width = number32(list, NL80211_ATTR_CHANNEL_WIDTH);
+    struct attributes list = of_message(message, size), links = nested(list, ATTR_MLO_LINKS), link;
 
-    *iface = (struct wifi_iface){
-        .type = number32(list, NL80211_ATTR_IFTYPE),
-        .frequency_mhz = number32(list, NL80211_ATTR_WIPHY_FREQ),
-        .narrow_mhz = width == NL80211_CHAN_WIDTH_5    ? 5
-                      : width == NL80211_CHAN_WIDTH_10 ? 10
-                                                       : 0,
-    };
+    *iface = (struct wifi_iface){.type = number32(list, NL80211_ATTR_IFTYPE)};
+    parse_channel(list, iface);
+
+    /* A multi-link interface has a channel for each link. The first stands for it. */
+    while (!iface->frequency_mhz && take_nested(&links, &link))
+        parse_channel(link, iface);
     return find(list, NL80211_ATTR_IFTYPE);
 }
 
@@ -104,75 +54,23 @@ void nl80211_parse_survey(const void *message, size_t size, const struct wifi_if
     }
 }
 
-static uint16_t width_mhz(struct attributes info)
-{
-    if (find(info, NL80211_RATE_INFO_160_MHZ_WIDTH) ||
-        find(info, NL80211_RATE_INFO_80P80_MHZ_WIDTH))
-        return 160;
-    if (find(info, NL80211_RATE_INFO_80_MHZ_WIDTH))
-        return 80;
-    return find(info, NL80211_RATE_INFO_40_MHZ_WIDTH) ? 40 : 20;
-}
-
-static struct phy_rate parse_rate(struct attributes info, const struct wifi_iface *iface)
-{
-    uint64_t units =
-        number(info, NL80211_RATE_INFO_BITRATE32, number(info, NL80211_RATE_INFO_BITRATE, 0));
-    uint32_t kbps = (uint32_t)MIN(units, UINT32_MAX / 100) * 100;
-    struct phy_rate rate = {
-        .band_2ghz = iface->frequency_mhz && iface->frequency_mhz < 3000,
-        .width_mhz = width_mhz(info),
-        .guard_ns = find(info, NL80211_RATE_INFO_SHORT_GI) ? 400 : 800,
-    };
-
-    if (find(info, NL80211_RATE_INFO_HE_MCS)) {
-        rate.phy = PHY_HE;
-        rate.mcs = number8(info, NL80211_RATE_INFO_HE_MCS);
-        rate.streams = number8(info, NL80211_RATE_INFO_HE_NSS);
-        rate.guard_ns = (uint16_t)(800 << MIN(number8(info, NL80211_RATE_INFO_HE_GI), 2));
-        rate.dcm = number8(info, NL80211_RATE_INFO_HE_DCM);
-    } else if (find(info, NL80211_RATE_INFO_VHT_MCS)) {
-        rate.phy = PHY_VHT;
-        rate.mcs = number8(info, NL80211_RATE_INFO_VHT_MCS);
-        rate.streams = number8(info, NL80211_RATE_INFO_VHT_NSS);
-    } else if (find(info, NL80211_RATE_INFO_MCS)) {
-        rate.phy = PHY_HT;
-        rate.mcs = number8(info, NL80211_RATE_INFO_MCS);
-    } else if (kbps) {
-        rate = phy_legacy(kbps, rate.band_2ghz);
-        rate.width_mhz = iface->narrow_mhz;
-    }
-    if (phy_kbps(&rate))
-        return rate;
-
-    /* The driver gives a speed alone, or one of a newer PHY. */
-    return kbps ? phy_nearest(PHY_VHT, kbps, rate.band_2ghz) : (struct phy_rate){0};
-}
-
 unsigned nl80211_header_bytes(const struct wifi_iface *iface)
 {
     return iface->type == NL80211_IFTYPE_MESH_POINT ? 46 : 34;
 }
 
-bool nl80211_parse_station(const void *message, size_t size, const struct wifi_iface *iface,
-                           struct station *station)
+static struct station parse_info(struct attributes info, const struct wifi_iface *iface, bool scaled)
 {
-    struct attributes list = of_message(message, size), info = nested(list, NL80211_ATTR_STA_INFO);
-    const struct nlattr *mac = find(list, NL80211_ATTR_MAC);
-
-    if (!mac || nla_len(mac) != MAC_SIZE || !info.first)
-        return false;
-
     uint8_t signal = number8(info, NL80211_STA_INFO_SIGNAL_AVG);
 
     if (!signal)
         signal = number8(info, NL80211_STA_INFO_SIGNAL);
 
     /* EXPECTED_THROUGHPUT is left alone: it is often absent, and sometimes stuck. */
-    *station = (struct station){
+    return (struct station){
         .signal_dbm = (int8_t)(signal < 128 ? signal : signal - 256),
-        .tx_rate = parse_rate(nested(info, NL80211_STA_INFO_TX_BITRATE), iface),
-        .rx_rate = parse_rate(nested(info, NL80211_STA_INFO_RX_BITRATE), iface),
+        .tx_rate = bitrate_parse(nested(info, NL80211_STA_INFO_TX_BITRATE), iface, scaled),
+        .rx_rate = bitrate_parse(nested(info, NL80211_STA_INFO_RX_BITRATE), iface, scaled),
         .tx_packets = number32(info, NL80211_STA_INFO_TX_PACKETS),
         .tx_bytes = (uint32_t)number(info, NL80211_STA_INFO_TX_BYTES64,
                                      number(info, NL80211_STA_INFO_TX_BYTES, 0)),
@@ -182,10 +80,73 @@ bool nl80211_parse_station(const void *message, size_t size, const struct wifi_i
         .rx_bytes = (uint32_t)number(info, NL80211_STA_INFO_RX_BYTES64,
                                      number(info, NL80211_STA_INFO_RX_BYTES, 0)),
     };
+}
+
+/* Many multi-link radios use one link at a time, so counters add up and rates do not. */
+static void add_link(struct station *sum, const struct station *link)
+{
+    if (phy_kbps(&link->tx_rate) > phy_kbps(&sum->tx_rate))
+        sum->tx_rate = link->tx_rate;
+    if (phy_kbps(&link->rx_rate) > phy_kbps(&sum->rx_rate))
+        sum->rx_rate = link->rx_rate;
+    if (link->signal_dbm && (!sum->signal_dbm || link->signal_dbm > sum->signal_dbm))
+        sum->signal_dbm = link->signal_dbm;
+    sum->tx_packets += link->tx_packets;
+    sum->tx_bytes += link->tx_bytes;
+    sum->tx_retries += link->tx_retries;
+    sum->tx_failures += link->tx_failures;
+    sum->rx_packets += link->rx_packets;
+    sum->rx_bytes += link->rx_bytes;
+}
+
+/* Takes from the links of a multi-link station what it does not give for the whole. */
+static void complete_from_links(struct station *station, struct attributes links,
+                                const struct wifi_iface *iface)
+{
+    struct station sum = {0};
+
+    for (struct attributes link; take_nested(&links, &link);) {
+        struct station part = parse_info(nested(link, NL80211_ATTR_STA_INFO), iface, false);
+
+        add_link(&sum, &part);
+    }
+
+    struct station whole = *station;
+
+    if (!whole.tx_packets && !whole.rx_packets && (sum.tx_packets || sum.rx_packets))
+        *station = sum;
+    station->tx_rate = whole.tx_rate.phy ? whole.tx_rate : sum.tx_rate;
+    station->rx_rate = whole.rx_rate.phy ? whole.rx_rate : sum.rx_rate;
+    station->signal_dbm = (int8_t)(whole.signal_dbm ? whole.signal_dbm : sum.signal_dbm);
+}
+
+static bool parse_station(struct attributes list, const struct wifi_iface *iface, bool scaled,
+                           struct station *station)
+{
+    struct attributes info = nested(list, NL80211_ATTR_STA_INFO);
+    struct attributes links = nested(list, ATTR_MLO_LINKS);
+    const struct nlattr *mac = find(list, NL80211_ATTR_MAC);
+
+    if (!mac || nla_len(mac) != MAC_SIZE || (!info.first && !links.first))
+        return false;
+    *station = parse_info(info, iface, scaled);
+    complete_from_links(station, links, iface);
     station->tx_bytes -= station->tx_packets * nl80211_header_bytes(iface);
     station->rx_bytes -= station->rx_packets * nl80211_header_bytes(iface);
     memcpy(station->mac, nla_data(mac), MAC_SIZE);
     return true;
+}
+
+bool nl80211_parse_station(const void *message, size_t size, const struct wifi_iface *iface,
+                           struct station *station)
+{
+    return parse_station(of_message(message, size), iface, false, station);
+}
+
+bool nl80211_parse_scaled_station(const void *message, size_t size, const struct wifi_iface *iface,
+                           struct station *station)
+{
+    return parse_station(of_message(message, size), iface, true, station);
 }
 
 bool nl80211_may_survey(const char *driver)

@@ -9,10 +9,10 @@ static const struct quirk quirks[QUIRKS] = {
                                       "retries count once"},
     [QUIRK_FAILED_ABSURD] = {"failed_absurd", "tx_failed",
                              "the driver counts more failures than packets",
-                             "failures count as retries"},
+                             "each counts as one more attempt"},
     [QUIRK_RETRIES_ABSURD] = {"retries_absurd", "tx_retries",
-                              "the driver counts more retries than there was time for",
-                              "only those that fit count"},
+                              "the driver counts more attempts than any retry limit allows",
+                              "the figure before stands"},
     /* ath10k: greearb/ath10k-ct#12 */
     [QUIRK_TX_RATE_STUCK] = {"tx_rate_stuck", "tx_bitrate",
                              "the link has carried more than the driver's transmit rate allows",

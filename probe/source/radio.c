@@ -14,6 +14,8 @@
 /* The driver is read this long before a sample, so that its counters cover the same interval. */
 #define LEAD_MS 50
 
+#define POLLER_IDLE_SAMPLES 10 /* after which its process ends */
+
 struct radio {
     struct agent agent;
     time_ms asked_at;
@@ -24,12 +26,13 @@ struct radio {
 
     struct stations stations;
     bool driver_lists_stations;
+    struct agent poller; /* reads the stations between samples */
+    unsigned samples_since_poll;
 
     char monitor[IFACE_NAME_SIZE];
     struct listener listener;
     time_ms make_at, open_at; /* the earliest times to try */
     bool monitor_ready, hears;
-    struct load captured;
 };
 
 struct radio *radio_new(void)
@@ -43,13 +46,23 @@ void radio_free(struct radio *radio)
         return;
     listener_close(&radio->listener);
     agent_stop(&radio->agent);
+    agent_stop(&radio->poller);
     stations_free(&radio->stations);
     free(radio);
 }
 
 static void take_report(struct radio *radio, const struct radio_orders *orders,
-                        const struct agent_report *report, time_ms now)
+                        const struct agent_report *report, const struct interval *interval,
+                        time_ms now)
 {
+    /* A list that could not be read says nothing, and the one before stands. */
+    if (!report->stations_error)
+        radio->driver_lists_stations = report->station_count;
+    if (!report->stations_error && (report->station_count || !radio->listener.capture))
+        stations_update(&radio->stations, report->stations, report->station_count, orders->tuning);
+
+    radio->survey.least_busy =
+        stations_least_share(&radio->stations, &interval->all, interval->elapsed_ms);
     radio->frequency_mhz =
         report->frequency_mhz ? report->frequency_mhz : report->survey.frequency_mhz;
     radio->survey_error = report->survey_error == EOPNOTSUPP ? 0 : report->survey_error;
@@ -57,10 +70,6 @@ static void take_report(struct radio *radio, const struct radio_orders *orders,
         survey_reject(&radio->survey, "the driver has no survey");
     else if (radio->asked_survey)
         survey_update(&radio->survey, &report->survey, report->surveyed_at);
-
-    radio->driver_lists_stations = !report->stations_error && report->station_count;
-    if (radio->driver_lists_stations || !radio->listener.capture)
-        stations_update(&radio->stations, report->stations, report->station_count, orders->tuning);
 
     radio->monitor_ready = radio->agent.has_monitor && !report->monitor_error;
     if (report->monitor_error) {
@@ -71,21 +80,22 @@ static void take_report(struct radio *radio, const struct radio_orders *orders,
     }
 }
 
-static void hear_driver(struct radio *radio, const struct radio_orders *orders, time_ms now)
+static void hear_driver(struct radio *radio, const struct radio_orders *orders,
+                        const struct interval *interval, time_ms now)
 {
     struct agent_report *report = agent_collect(&radio->agent);
 
     if (report)
-        take_report(radio, orders, report, now);
+        take_report(radio, orders, report, interval, now);
     free(report);
 
     if (orders->dev->kind != NIC_WIRELESS)
         survey_reject(&radio->survey, orders->dev->index ? "the interface is not wireless"
                                                          : "the interface is missing");
     else if (!nl80211_may_survey(orders->dev->driver))
-        survey_reject(&radio->survey, "this driver leaves the channel to make a survey");
+        survey_distrust(&radio->survey, QUIRK_SURVEY_RETUNES);
     else if (radio->agent.busy && now - radio->asked_at > PATIENCE_MS + orders->tuning->interval_ms)
-        survey_reject(&radio->survey, "the driver does not answer");
+        survey_distrust(&radio->survey, QUIRK_SURVEY_SILENT);
 }
 
 static void ask_driver(struct radio *radio, const struct radio_orders *orders, bool monitor,
@@ -119,15 +129,9 @@ static void measure_capture(struct radio *radio, const struct radio_orders *orde
 {
     struct listener *listener = &radio->listener;
 
-    if (radio->driver_lists_stations)
-        channel_learn_rates(listener->channel, &radio->stations);
-    listener_drain(listener);
-    if (!listener->capture)
-        return;
-    if (!radio->driver_lists_stations)
-        channel_update_stations(listener->channel, &radio->stations, orders->tuning);
-    radio->hears = listener_load(listener, &radio->stations, interval, &radio->captured);
-    if (!radio->hears)
+    radio->hears = listener_sample(listener, &radio->stations, radio->driver_lists_stations,
+                                   orders->tuning, interval);
+    if (listener_is_deaf(listener))
         error_set(&listener->failure, "%s does not show the frames that %s receives",
                   radio->monitor, orders->iface);
 }
@@ -155,10 +159,10 @@ void radio_sample(struct radio *radio, const struct radio_orders *orders,
         snprintf(radio->monitor, sizeof(radio->monitor), "%s", given);
     else
         snprintf(radio->monitor, sizeof(radio->monitor), MONITOR_PREFIX "%u", orders->dev->index);
-    hear_driver(radio, orders, now);
+    hear_driver(radio, orders, interval, now);
 
-    bool capture =
-        orders->may_capture && (!orders->may_survey || radio->survey.state == SURVEY_BAD);
+    bool capture = LISTENER_IS_BUILT && orders->may_capture &&
+                   (!orders->may_survey || radio->survey.state == SURVEY_BAD);
 
     radio->hears = false;
     if (!capture) {
@@ -171,6 +175,8 @@ void radio_sample(struct radio *radio, const struct radio_orders *orders,
         open_capture(radio, orders, *given, now);
     }
     ask_driver(radio, orders, capture && !*given, now);
+    if (++radio->samples_since_poll > POLLER_IDLE_SAMPLES)
+        agent_stop(&radio->poller);
 }
 
 bool radio_read_survey(const struct radio *radio, const struct interval *interval,
@@ -192,20 +198,49 @@ bool radio_read_capture(const struct radio *radio, struct load *load, struct err
 {
     const struct listener *listener = &radio->listener;
 
+    if (!LISTENER_IS_BUILT)
+        return error_set(words, "this build leaves out captures");
     if (!radio->hears)
         return error_set(words, "%s",
                          listener->failure.text[0] ? listener->failure.text
                                                    : "no capture has begun yet");
-    *load = radio->captured;
+    *load = listener->load;
     error_set(words, "%" PRIu64 " frames heard on %s (%" PRIu64 " untimed, %" PRIu64 " dropped)",
-              channel_totals(listener->channel)->frames, radio->monitor,
-              channel_totals(listener->channel)->untimed_frames, listener->dropped);
+              listener->frames, radio->monitor, listener->untimed, listener->dropped);
     return true;
 }
 
 const struct stations *radio_stations(const struct radio *radio)
 {
     return &radio->stations;
+}
+
+void radio_poll_frames(struct radio *radio, unsigned index, prober_frames_visitor *visit,
+                       void *context)
+{
+    struct agent_report *report = agent_collect(&radio->poller);
+    bool fresh = report && radio->samples_since_poll <= 1;
+    struct agent_request request;
+    struct probe_link link;
+
+    for (size_t i = 0; fresh && i < report->station_count; i++) {
+        const struct station *station = &report->stations[i];
+
+        if (stations_link(&radio->stations, station->mac, &link) && link.sent_packets)
+            visit(context, station->mac, station->tx_packets, station->tx_failures);
+    }
+    free(report);
+    radio->samples_since_poll = 0;
+    memset(&request, 0, sizeof(request));
+    request.index = index;
+    if (!radio->poller.busy && radio->driver_lists_stations)
+        agent_ask(&radio->poller, &request);
+}
+
+uint32_t radio_distrusted(const struct radio *radio)
+{
+    return (radio->survey.state == SURVEY_BAD ? radio->survey.distrusted : 0) |
+           (listener_is_deaf(&radio->listener) ? QUIRK_BIT(QUIRK_MONITOR_DEAF) : 0);
 }
 
 uint32_t radio_frequency_mhz(const struct radio *radio)

@@ -31,6 +31,12 @@ bool radio_read_capture(const struct radio *radio, struct load *load, struct err
 
 const struct stations *radio_stations(const struct radio *radio);
 
+void radio_poll_frames(struct radio *radio, unsigned index, prober_frames_visitor *visit,
+                       void *context);
+
+/* The quirks for which the survey or the capture is not used. */
+uint32_t radio_distrusted(const struct radio *radio);
+
 /* 0 if unknown. */
 uint32_t radio_frequency_mhz(const struct radio *radio);
 

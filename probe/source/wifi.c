@@ -4,15 +4,18 @@
 #include <linux/nl80211.h>
 #include <netlink/genl/ctrl.h>
 #include <netlink/genl/genl.h>
+#include <sys/utsname.h>
+#include <unistd.h>
 
-/* A request under way, and where its answers go. */
-struct call {
-    void (*take)(struct call *call, const struct nlmsghdr *message);
+#include "qolsr/netlink.h"
+
+#define DUMP_ATTEMPTS 3
+
+/* Where the answers to a dump go. */
+struct answers {
     const struct wifi_iface *iface;
     void *result;
     size_t count;
-    bool done;
-    int error;
 };
 
 void wifi_close(struct wifi *wifi)
@@ -45,84 +48,72 @@ static struct nl_msg *new_request(struct wifi *wifi, uint8_t command, int flags,
     return NULL;
 }
 
-/* libnl's own loop would hide the errno value, and the one that can end a dump. */
-static void take_answers(struct call *call, uint32_t sequence, struct nlmsghdr *message, int size)
-{
-    for (; nlmsg_ok(message, size); message = nlmsg_next(message, &size)) {
-        if (message->nlmsg_seq != sequence)
-            continue;
-        if (message->nlmsg_type == NLMSG_DONE || message->nlmsg_type == NLMSG_ERROR) {
-            if (nlmsg_datalen(message) >= (int)sizeof(int))
-                call->error = -*(const int *)nlmsg_data(message);
-            call->done = true;
-        } else if (call->take) {
-            call->take(call, message);
-        }
-    }
-}
-
 /* Frees the request. */
-static int perform(struct wifi *wifi, struct nl_msg *request, struct call *call)
+static int perform(struct wifi *wifi, struct nl_msg *request, netlink_visitor *take, void *context)
 {
-    if (!request)
-        return errno;
-
-    bool working = nl_send_auto(wifi->socket, request) >= 0;
-    uint32_t sequence = nlmsg_hdr(request)->nlmsg_seq;
-
-    nlmsg_free(request);
-    while (working && !call->done) {
-        struct sockaddr_nl sender;
-        unsigned char *buffer = NULL;
-        int size = nl_recv(wifi->socket, &sender, &buffer, NULL);
-
-        working = size > 0;
-        if (working && sender.nl_pid == 0)
-            take_answers(call, sequence, (void *)buffer, size);
-        free(buffer);
-    }
-    return working ? call->error : EIO;
+    return request ? netlink_dump(wifi->socket, request, take, context) : errno;
 }
 
-static void take_interface(struct call *call, const struct nlmsghdr *message)
+static void take_interface(void *iface, struct nlmsghdr *message)
 {
-    nl80211_parse_interface(message, message->nlmsg_len, call->result);
+    nl80211_parse_interface(message, message->nlmsg_len, iface);
 }
 
 int wifi_get_interface(struct wifi *wifi, unsigned index, struct wifi_iface *iface)
 {
-    return perform(wifi, new_request(wifi, NL80211_CMD_GET_INTERFACE, 0, index),
-                   &(struct call){.take = take_interface, .result = iface});
+    return perform(wifi, new_request(wifi, NL80211_CMD_GET_INTERFACE, 0, index), take_interface,
+                   iface);
 }
 
-static void take_survey(struct call *call, const struct nlmsghdr *message)
+static void take_survey(void *context, struct nlmsghdr *message)
 {
-    nl80211_parse_survey(message, message->nlmsg_len, call->iface, call->result);
+    const struct answers *answers = context;
+
+    nl80211_parse_survey(message, message->nlmsg_len, answers->iface, answers->result);
 }
 
 int wifi_get_survey(struct wifi *wifi, unsigned index, const struct wifi_iface *iface,
                     struct survey_reading *reading)
 {
-    return perform(wifi, new_request(wifi, NL80211_CMD_GET_SURVEY, NLM_F_DUMP, index),
-                   &(struct call){.take = take_survey, .iface = iface, .result = reading});
+    return perform(wifi, new_request(wifi, NL80211_CMD_GET_SURVEY, NLM_F_DUMP, index), take_survey,
+                   &(struct answers){.iface = iface, .result = reading});
 }
 
-static void take_station(struct call *call, const struct nlmsghdr *message)
+/* Linux did until 6.6. OpenWrt runs the wireless stack of a newer kernel, by a module "compat". */
+static bool kernel_scales_rates(void)
 {
-    struct station *stations = call->result;
+    struct utsname system;
 
-    if (call->count < MAX_STATIONS &&
-        nl80211_parse_station(message, message->nlmsg_len, call->iface, &stations[call->count]))
-        call->count++;
+    return uname(&system) == 0 && strverscmp(system.release, "6.7") < 0 &&
+           access("/sys/module/compat", F_OK) != 0;
+}
+
+static void take_station(void *context, struct nlmsghdr *message)
+{
+    struct answers *answers = context;
+    struct station *next = (struct station *)answers->result + answers->count;
+
+    if (answers->count == MAX_STATIONS)
+        return;
+    if (answers->iface->narrow_mhz && kernel_scales_rates())
+        answers->count +=
+            nl80211_parse_scaled_station(message, message->nlmsg_len, answers->iface, next);
+    else
+        answers->count += nl80211_parse_station(message, message->nlmsg_len, answers->iface, next);
 }
 
 int wifi_get_stations(struct wifi *wifi, unsigned index, const struct wifi_iface *iface,
                       struct station *stations, size_t *count)
 {
-    struct call call = {.take = take_station, .iface = iface, .result = stations};
-    int error = perform(wifi, new_request(wifi, NL80211_CMD_GET_STATION, NLM_F_DUMP, index), &call);
+    int error = EINTR;
 
-    *count = call.count;
+    for (int attempt = 0; attempt < DUMP_ATTEMPTS && error == EINTR; attempt++) {
+        struct answers answers = {.iface = iface, .result = stations};
+
+        error = perform(wifi, new_request(wifi, NL80211_CMD_GET_STATION, NLM_F_DUMP, index),
+                        take_station, &answers);
+        *count = answers.count;
+    }
     return error;
 }
 
@@ -148,10 +139,10 @@ int wifi_add_monitor(struct wifi *wifi, unsigned index, const char *name)
         nlmsg_free(request);
         return ENOMEM;
     }
-    return perform(wifi, request, &(struct call){0});
+    return perform(wifi, request, NULL, NULL);
 }
 
 int wifi_remove_interface(struct wifi *wifi, unsigned index)
 {
-    return perform(wifi, new_request(wifi, NL80211_CMD_DEL_INTERFACE, 0, index), &(struct call){0});
+    return perform(wifi, new_request(wifi, NL80211_CMD_DEL_INTERFACE, 0, index), NULL, NULL);
 }

@@ -167,5 +167,7 @@ TEST(aggregates_end_at_their_limits)
     CHECK_EQ(mac_exchange(&slow, 1500, FULL_AGGREGATE, 0).packets, 2);
     CHECK_EQ(mac_exchange(&fast, 1500, FULL_AGGREGATE, 0).packets, FULL_AGGREGATE);
     CHECK_EQ(mac_exchange(&fast, 8000, FULL_AGGREGATE, 0).packets, 8);
-    CHECK_NEAR(goodput_kbps(&fast, 1500, 0), 590000, 20000);
+    CHECK_NEAR(goodput_kbps(&fast, 1500, 0), 635000, 5000);
+    CHECK_EQ(mac_exchange(&fast, 1500, LARGEST_AGGREGATE, 0).packets, 42);
+    CHECK_EQ(mac_exchange(&fast, 200, LARGEST_AGGREGATE, 0).packets, 64);
 }

@@ -238,6 +238,56 @@ TEST(frequent_small_aggregates_would_merge_and_rare_ones_would_not)
     CHECK_EQ(rarely.firm_ns, rarely.busy_ns);
 }
 
+/* The shares are ns-3's, from `make accuracy`: one rival at 20, 40, 60 and 80 % of its goodput. */
+TEST(the_share_left_beside_a_steady_rival_is_that_of_ns3)
+{
+    static const struct {
+        struct phy_rate rate;
+        uint32_t ip_bytes;
+        double on_air[4], left[4];
+    } cases[] = {
+        {{PHY_HT, .mcs = 14, .width_mhz = 40},
+         1400,
+         {0.416, 0.573, 0.698, 0.819},
+         {0.672, 0.532, 0.325, 0.099}},
+        {{PHY_VHT, .mcs = 6, .width_mhz = 40},
+         1200,
+         {0.328, 0.571, 0.708, 0.838},
+         {0.702, 0.517, 0.313, 0.110}},
+        {{PHY_VHT, .mcs = 8, .streams = 2, .width_mhz = 80},
+         900,
+         {0.432, 0.533, 0.639, 0.737},
+         {0.634, 0.528, 0.286, 0.050}},
+    };
+
+    for (size_t i = 0; i < 4 * ARRAY_SIZE(cases); i++) {
+        const struct phy_rate *rate = &cases[i / 4].rate;
+        uint32_t bytes = cases[i / 4].ip_bytes;
+        struct rivals rival = contest_steady_rival(rate, bytes, cases[i / 4].on_air[i % 4]);
+        double left = cases[i / 4].left[i % 4];
+
+        CHECK_NEAR(contest_share_left(&rival, rate, bytes), left, MAX(left * 0.08, 0.025));
+    }
+}
+
+TEST(more_airtime_never_leaves_more)
+{
+    for (uint8_t mcs = 0; mcs < 12; mcs++) {
+        struct phy_rate rate = {PHY_HE, .mcs = mcs, .streams = 1 + mcs % 2,
+                                .width_mhz = (uint16_t)(20 << mcs % 4)};
+        double before = 1;
+
+        for (int percent = 0; percent <= 100; percent++) {
+            struct rivals rival = contest_steady_rival(&rate, 1500, percent / 100.0);
+            double left = contest_share_left(&rival, &rate, 1500);
+
+            CHECK(left >= 0 && left <= before + 0.002);
+            before = left;
+        }
+        CHECK_EQ(before, 0);
+    }
+}
+
 TEST(heavy_talkers_outlast_a_flood_of_addresses)
 {
     struct channel *channel = channel_new(64);

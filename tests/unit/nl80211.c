@@ -353,6 +353,283 @@ TEST(a_survey_gains_the_contention_it_cannot_see)
     stations_free(&stations);
 }
 
+/* Thirty per cent of foreign airtime, beside a neighbour that sends a few small packets. */
+TEST(a_few_small_packets_say_nothing_of_foreign_traffic)
+{
+    static const struct phy_rate rates[] = {
+        {PHY_HT, .mcs = 0},
+        {PHY_HT, .mcs = 7},
+        {PHY_HT, .mcs = 15, .width_mhz = 40},
+        {PHY_VHT, .mcs = 9, .streams = 2, .width_mhz = 80},
+        {PHY_HE, .mcs = 11, .streams = 2, .width_mhz = 80},
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(rates); i++) {
+        struct station station = {.tx_rate = rates[i], .rx_rate = rates[i]};
+        struct stations stations = {0};
+        struct driver driver = working();
+
+        stations_update(&stations, &station, 1, &tuning);
+        station.tx_packets = station.rx_packets = 5;
+        station.tx_bytes = station.rx_bytes = 400;
+        stations_update(&stations, &station, 1, &tuning);
+        ANSWER(driver, 52000, 5600, 3500, 1100);
+
+        struct load load = survey_load(&driver.survey, &stations,
+                                       &(struct interval){1000, .all = {5, 400, 5, 400}});
+
+        CHECK(load.busy > 0.299 && load.busy <= 0.42);
+        CHECK_NEAR(load.busy - load.contention, 0.3, 0.002);
+        stations_free(&stations);
+    }
+}
+
+TEST(a_survey_that_misses_our_own_traffic_is_distrusted)
+{
+    struct driver driver = working();
+
+    driver.survey.least_busy = 0.3;
+    for (uint64_t i = 1; i <= 3; i++)
+        CHECK(!ANSWER(driver, 51000 + 1000 * i, 5300, 3200, 1100));
+    CHECK_EQ(driver.survey.state, SURVEY_BAD);
+    CHECK_EQ(driver.survey.distrusted, QUIRK_BIT(QUIRK_SURVEY_MISSES_TRAFFIC));
+    CHECK_EQ(driver.survey.busy, 0.3);
+}
+
+/* Attributes of a rate by their numbers, as some are newer than our headers. */
+enum {
+    HT = 2,
+    VHT = 6,
+    VHT_NSS,
+    MHZ_80,
+    MHZ_10 = 11,
+    MHZ_5,
+    HE,
+    HE_NSS,
+    HE_GI,
+    HE_RU = 17,
+    MHZ_320,
+    EHT,
+    EHT_NSS,
+    EHT_GI,
+    EHT_RU,
+    S1G,
+    S1G_NSS,
+    MHZ_1,
+    MHZ_2,
+    MHZ_16 = 29,
+    NEWER,
+    MLO_LINKS = 312
+};
+
+struct rate {
+    uint32_t units;
+    uint8_t attributes[5][2];
+};
+
+static void put_rate(struct nl_msg *message, const struct rate *rate)
+{
+    struct nlattr *info = nla_nest_start(message, NL80211_ATTR_STA_INFO);
+    struct nlattr *nest = nla_nest_start(message, NL80211_STA_INFO_TX_BITRATE);
+
+    if (rate->units)
+        nla_put_u32(message, NL80211_RATE_INFO_BITRATE32, rate->units);
+    for (size_t i = 0; i < 5 && rate->attributes[i][0]; i++)
+        nla_put_u8(message, rate->attributes[i][0], rate->attributes[i][1]);
+    nla_nest_end(message, nest);
+    nla_put_u32(message, NL80211_STA_INFO_TX_PACKETS, 10);
+    nla_nest_end(message, info);
+}
+
+static struct phy_rate parsed(struct rate rate, uint16_t narrow_mhz, bool scaled)
+{
+    struct nl_msg *message = new_message();
+    struct wifi_iface iface = {NL80211_IFTYPE_ADHOC, MHZ, narrow_mhz};
+    struct station station = {0};
+
+    nla_put(message, NL80211_ATTR_MAC, MAC_SIZE, peer);
+    put_rate(message, &rate);
+    CHECK((scaled ? nl80211_parse_scaled_station : nl80211_parse_station)(
+        nlmsg_hdr(message), nlmsg_hdr(message)->nlmsg_len, &iface, &station));
+    nlmsg_free(message);
+    return station.tx_rate;
+}
+
+/* The speeds are those of the standard's tables. */
+TEST(every_rate_that_nl80211_can_send)
+{
+    static const struct {
+        struct rate rate;
+        const char *phy;
+        uint32_t kbps;
+    } cases[] = {
+        {{3, {{S1G, 0}, {S1G_NSS, 1}, {MHZ_1}}}, "ah", 300},
+        {{1, {{S1G, 10}, {S1G_NSS, 1}, {MHZ_1}}}, "ah", 150},
+        {{72, {{S1G, 7}, {MHZ_2}, {NL80211_RATE_INFO_SHORT_GI}}}, "ah", 7222},
+        {{1560, {{S1G, 9}, {S1G_NSS, 2}, {MHZ_16}}}, "ah", 156000},
+        {{.units = 27}, "ah", 2700},
+        {{57647, {{EHT, 13}, {EHT_NSS, 2}, {EHT_GI, 0}, {MHZ_320}}}, "be", 5764700},
+        {{86, {{EHT, 0}, {EHT_NSS, 1}}}, "be", 8600},
+        {{43, {{EHT, 15}, {EHT_NSS, 1}}}, "be", 4265},
+        {{86, {{EHT, 14}, {EHT_NSS, 1}, {MHZ_80}}}, "be", 8600},
+        {{0, {{EHT, 13}, {EHT_NSS, 1}, {EHT_GI, 2}, {EHT_RU, 7}}}, "be", 438750},
+        {{125, {{HE, 9}, {HE_NSS, 1}, {HE_RU, 0}}}, "ax", 11765},
+        {{0, {{HE, 7}, {HE_NSS, 2}, {HE_GI, 1}, {HE_RU, 2}}}, "ax", 70833},
+        {{57647, {{NEWER, 13}, {MHZ_320}}}, "be", 5764700},
+        {{540, {{MHZ_10}}}, "a", 27000},
+        {{60, {{MHZ_10}}}, "a", 3000},
+        {{90, {{MHZ_5}}}, "a", 2250},
+        {{135, {{MHZ_5}}}, "a", 13500},
+        {{650, {{HT, 7}, {MHZ_10}}}, "n", 32500},
+        {{4333, {{VHT, 77}}}, "ac", 433333},
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+        struct phy_rate rate = parsed(cases[i].rate, 0, false);
+
+        CHECK_TEXT(phy_name(&rate), cases[i].phy);
+        CHECK_NEAR(phy_kbps(&rate), cases[i].kbps, cases[i].kbps / 1000.0);
+        CHECK(goodput_kbps(&rate, 1500, 0) > cases[i].kbps * 0.4);
+        CHECK(goodput_kbps(&rate, 1500, 0) < cases[i].kbps);
+    }
+    CHECK_EQ(parsed((struct rate){.units = 240}, 10, false).legacy_kbps, 12000);
+    CHECK_EQ(parsed((struct rate){.units = 240}, 10, true).legacy_kbps, 24000);
+    CHECK_EQ(parsed((struct rate){.units = 480}, 10, true).legacy_kbps, 24000);
+}
+
+TEST(a_multi_link_station_has_its_figures_by_link)
+{
+    struct nl_msg *message = new_message();
+    struct wifi_iface iface;
+    struct station station;
+
+    nla_put_u32(message, NL80211_ATTR_IFTYPE, NL80211_IFTYPE_STATION);
+    nla_put(message, NL80211_ATTR_MAC, MAC_SIZE, peer);
+
+    struct nlattr *links = nla_nest_start(message, MLO_LINKS);
+
+    for (uint8_t i = 1; i <= 2; i++) {
+        struct nlattr *link = nla_nest_start(message, i);
+
+        nla_put_u32(message, NL80211_ATTR_WIPHY_FREQ, i == 1 ? 5180 : 5975);
+        put_rate(message, &(struct rate){0, {{EHT, 13}, {EHT_NSS, i}}});
+        nla_nest_end(message, link);
+    }
+    nla_nest_end(message, links);
+
+    const struct nlmsghdr *header = nlmsg_hdr(message);
+
+    CHECK(nl80211_parse_interface(header, header->nlmsg_len, &iface));
+    CHECK_EQ(iface.frequency_mhz, 5180);
+    CHECK(nl80211_parse_station(header, header->nlmsg_len, &iface, &station));
+    CHECK_NEAR(phy_kbps(&station.tx_rate), 344100, 100);
+    CHECK_EQ(station.tx_packets, 20);
+    nlmsg_free(message);
+}
+
+/* A station that goes on for a second, and sends 1000-byte packets. */
+struct history {
+    struct stations stations;
+    struct station station;
+};
+
+static struct history history_at(struct phy_rate tx_rate, struct phy_rate rx_rate)
+{
+    struct history history = {.station = {.tx_rate = tx_rate, .rx_rate = rx_rate, .read_at = 1}};
+
+    stations_update(&history.stations, &history.station, 1, &tuning);
+    return history;
+}
+
+static struct probe_link go_on(struct history *history, uint32_t packets, uint32_t retries,
+                               uint32_t failures)
+{
+    struct probe_link link = {0};
+
+    history->station.read_at += 1000;
+    history->station.tx_packets += packets;
+    history->station.tx_bytes += packets * 1000;
+    history->station.tx_retries += retries;
+    history->station.tx_failures += failures;
+    stations_update(&history->stations, &history->station, 1, &tuning);
+    CHECK(stations_link(&history->stations, history->station.mac, &link));
+    return link;
+}
+
+static const struct phy_rate fast = {PHY_VHT, .mcs = 9, .streams = 2, .width_mhz = 80};
+
+static struct probe_link after(uint32_t packets, uint32_t retries, uint32_t failures)
+{
+    struct history history = history_at(fast, fast);
+    struct probe_link link = go_on(&history, packets, retries, failures);
+
+    stations_free(&history.stations);
+    return link;
+}
+
+#define LARGE(link) ((link).goodput_kbps[FRAME_LARGE])
+
+TEST(mt7915_counts_retries_as_failures_too)
+{
+    for (uint32_t retries = 10; retries <= 3000; retries *= 3) {
+        struct probe_link honest = after(1000, retries, retries / 10);
+        struct probe_link mirrored = after(1000, retries, retries + retries / 10);
+
+        CHECK_EQ(LARGE(mirrored), LARGE(honest));
+        CHECK_EQ(honest.distrusted, 0);
+        CHECK_EQ(mirrored.distrusted, QUIRK_BIT(QUIRK_FAILED_MIRRORS_RETRIES));
+        CHECK(honest.sent_packets == 1000 && mirrored.sent_packets == 0);
+    }
+
+    /* A dead link stays dead: with such a driver, an honest one, and one that counts no retries. */
+    CHECK_EQ(after(1000, 7000, 8000).failure_permille, 1000);
+    CHECK_EQ(after(1000, 7000, 1000).failure_permille, 1000);
+    CHECK_EQ(after(1000, 0, 1020).failure_permille, 1000);
+}
+
+TEST(impossible_counts_are_not_believed)
+{
+    CHECK_EQ(LARGE(after(1000, 0, 2000)), LARGE(after(1000, 2000, 0)));
+    CHECK_EQ(after(1000, 0, 2000).distrusted, QUIRK_BIT(QUIRK_FAILED_ABSURD));
+    CHECK_EQ(LARGE(after(1000, 1000000, 0)), LARGE(after(0, 0, 0)));
+    CHECK_EQ(after(1000, 1000000, 0).distrusted, QUIRK_BIT(QUIRK_RETRIES_ABSURD));
+}
+
+TEST(ath10k_sticks_at_6_mbit)
+{
+    struct history history = history_at(phy_legacy(6000, false), fast);
+
+    /* Neither light traffic, nor lost traffic, nor a late reading disproves a rate. */
+    CHECK_EQ(go_on(&history, 600, 0, 0).rate_kbps, 6000);
+    CHECK_EQ(go_on(&history, 3000, 20000, 2900).rate_kbps, 6000);
+    history.station.read_at += 3000;
+    CHECK_EQ(go_on(&history, 2400, 0, 0).rate_kbps, 6000);
+
+    struct probe_link link = go_on(&history, 2400, 0, 0);
+
+    CHECK_EQ(link.rate_kbps, 780000);
+    CHECK_EQ(link.distrusted, QUIRK_BIT(QUIRK_TX_RATE_STUCK));
+    history.station.rx_rate = phy_legacy(6000, false);
+    CHECK_EQ(go_on(&history, 0, 0, 0).rate_kbps, 780000);
+
+    history.station.tx_rate = phy_legacy(12000, false);
+    link = go_on(&history, 0, 0, 0);
+    CHECK(link.rate_kbps == 12000 && !link.distrusted);
+    stations_free(&history.stations);
+}
+
+TEST(every_quirk_has_its_words)
+{
+    unsigned count = 0;
+
+    for (uint32_t set = QUIRK_BIT(QUIRKS) - 1; set; count++) {
+        const struct quirk *quirk = quirk_take(&set);
+
+        CHECK(quirk->name && quirk->figure && quirk->reason && quirk->treatment);
+    }
+    CHECK_EQ(count, QUIRKS);
+}
+
 TEST(mutated_messages_are_harmless)
 {
     struct nl_msg *message = station_message((struct counts){

@@ -4,6 +4,7 @@
 
 #include "probe/source/figure.h"
 #include "probe/source/nic.h"
+#include "qolsr/quirks.h"
 #include "tests/support/test.h"
 
 static const struct probe_tuning defaults = PROBE_TUNING_DEFAULTS;
@@ -199,6 +200,62 @@ TEST(auto_leaves_a_failing_file_and_returns_to_it)
     CHECK_EQ(sample.busy_permille, 250);
     prober_close(prober);
     CHECK(unlink(settings.file) == 0 && rmdir(folder) == 0);
+}
+
+static double left_kbps(struct probe_sample sample)
+{
+    return sample.capacity_kbps * (1 - sample.busy_permille / 1000.0);
+}
+
+/* The samples while a file holds `text`, and long after it has turned absurd. */
+static void spoil(struct probe_settings settings, const char *text, struct probe_sample samples[2])
+{
+    int fd = mkstemp(strcpy(settings.file, "/tmp/qolsr-figure-XXXXXX"));
+    struct prober *prober = prober_open("lo", &settings, &defaults, NULL);
+
+    REQUIRE(fd >= 0);
+    write_file(settings.file, text, 0);
+    samples[0] = prober_sample(prober, NULL, 0);
+    write_file(settings.file, "busy_percent: 250\n", 0);
+    for (time_ms now = 10000000; now <= 50000000; now += 10000000)
+        samples[1] = prober_sample(prober, NULL, now);
+    prober_close(prober);
+    close(fd);
+    unlink(settings.file);
+}
+
+TEST(a_source_that_turns_bad_raises_nothing)
+{
+    static const char *const texts[] = {"3000", "capacity_kbps: 20000\nbusy_percent: 25",
+                                        "busy_percent: 90"};
+
+    for (unsigned i = 0; i < ARRAY_SIZE(texts) * 8; i++) {
+        struct probe_settings settings = {
+            .source = i & 1 ? PROBE_FILE : PROBE_AUTO,
+            .medium = i & 2 ? MEDIUM_SHARED : MEDIUM_DEDICATED,
+            .capacity_kbps = i & 4 ? 50000 : 0,
+        };
+        struct probe_sample samples[2];
+
+        spoil(settings, texts[i / 8], samples);
+        CHECK_EQ(samples[1].source, i & 1 ? PROBE_NONE : PROBE_PROCFS);
+        CHECK_EQ(samples[1].scope, samples[0].scope);
+        CHECK(left_kbps(samples[1]) <= left_kbps(samples[0]) + 1);
+        CHECK(left_kbps(samples[1]) > left_kbps(samples[0]) / 2);
+        CHECK(!samples[0].distrusted && samples[1].distrusted == QUIRK_BIT(QUIRK_SOURCE_LOST));
+    }
+}
+
+TEST(a_stated_capacity_overrides_a_file)
+{
+    struct probe_sample samples[2];
+
+    spoil((struct probe_settings){.capacity_kbps = 8000}, "capacity_kbps: 20000\nbusy_percent: 25",
+          samples);
+    CHECK_EQ(left_kbps(samples[0]), 6000);
+    CHECK_EQ(samples[0].capacity_origin, CAPACITY_STATED);
+    spoil((struct probe_settings){.capacity_kbps = 8000}, "15000", samples);
+    CHECK_EQ(left_kbps(samples[0]), 8000);
 }
 
 static struct probe_sample first_sample(const char *iface, struct probe_settings settings,

@@ -153,8 +153,9 @@ static double share(int64_t ns, int64_t span_us)
 static struct figures figures_of(const struct analysis *analysis, const struct series_step *step,
                                  int64_t span_us)
 {
-    double kbps = channel_available_kbps(step->exchanges, step->firm_ns, span_us * NS_PER_US,
-                                         &analysis->rate, analysis->options->packet_bytes);
+    struct rivals rivals = contest_rivals(step->firm_ns, step->contests, step->rounds, span_us * NS_PER_US);
+    uint32_t bytes = analysis->options->packet_bytes;
+    double kbps = contest_share_left(&rivals, &analysis->rate, bytes) * goodput_kbps(&analysis->rate, bytes, 0);
 
     return (struct figures){share(step->busy_ns, span_us), (json_int_t)kbps};
 }
@@ -163,7 +164,7 @@ static struct figures overall(const struct analysis *analysis)
 {
     const struct channel_totals *totals = channel_totals(analysis->channel);
     struct series_step all = {
-        .exchanges = totals->exchanges, .busy_ns = totals->busy_ns, .firm_ns = totals->firm_ns};
+        .contests = totals->contests, .rounds = totals->rounds, .busy_ns = totals->busy_ns, .firm_ns = totals->firm_ns};
 
     return figures_of(analysis, &all, analysis->last_us - analysis->first_us);
 }
@@ -329,6 +330,8 @@ static int analyse(struct analysis *analysis, struct capture *capture)
                             : "   FRAME      TIME (s)  KIND        PHY              RATE  BYTES  "
                               "DURATION (us)  BUSY (us)\n",
               stdout);
+
+    channel_set_sender(analysis->channel, &options->rate, options->packet_bytes);
 
     enum capture_result result = read_frames(analysis, capture, &error);
 

@@ -4,6 +4,8 @@
 #include <getopt.h>
 #include <strings.h>
 
+#include "qolsr/number.h"
+
 static const char usage[] =
     "Usage: qolsr probe -i IFACE [OPTION]...     a live meter; it needs no daemon\n"
     "       qolsr probe --pcap FILE [OPTION]...  a radiotap capture, pcap or pcapng (-: stdin)\n"
@@ -21,7 +23,7 @@ static const char usage[] =
     "\nCaptures:\n"
     "      --rate MBPS          of the sender that the bandwidth is for (default: the rate\n"
     "                           that carried most data)\n"
-    "      --phy b|a|g|n|ac|ax  its PHY (default: the oldest with that rate)\n"
+    "      --phy NAME           b, a, g, n, ac, ax, be or ah (default: the first with that rate)\n"
     "      --packet IP_BYTES    its packets (default 1500)\n"
     "      --top N              how many stations to list (default 10)\n"
     "      --frames             each frame's duration too\n";
@@ -31,8 +33,8 @@ static const struct phy_choice {
     enum phy phy;
     bool band_2ghz;
 } phys[] = {
-    {"b", PHY_DSSS, true}, {"a", PHY_OFDM, false}, {"g", PHY_OFDM, true},
-    {"n", PHY_HT, false},  {"ac", PHY_VHT, false}, {"ax", PHY_HE, false},
+    {"b", PHY_DSSS, true},  {"a", PHY_OFDM, false}, {"g", PHY_OFDM, true},  {"n", PHY_HT, false},
+    {"ac", PHY_VHT, false}, {"ax", PHY_HE, false},  {"be", PHY_EHT, false}, {"ah", PHY_S1G, false},
 };
 
 struct arguments {
@@ -46,10 +48,9 @@ struct arguments {
 static bool take_number(double least, double most, double scale, uint32_t *value,
                         struct error *error)
 {
-    char *end;
-    double number = strtod(optarg, &end);
+    double number;
 
-    if (end > optarg && !*end && number >= least && number <= most) {
+    if (number_parse(optarg, least, most, &number)) {
         *value = (uint32_t)(number * scale + 0.5);
         if (scale > 1 || *value == number)
             return true;
@@ -73,7 +74,7 @@ static bool take_phy(struct arguments *arguments, struct error *error)
             arguments->phy = &phys[i];
             return true;
         }
-    return error_set(error, "b, a, g, n, ac or ax");
+    return error_set(error, "b, a, g, n, ac or ax, or else be or ah");
 }
 
 static bool take_source(enum probe_source *source, struct error *error)
@@ -112,7 +113,7 @@ static bool take_option(struct arguments *arguments, int key, struct error *erro
         options->pcap = optarg;
         return true;
     case 'R':
-        return take_number(1, 10000, 1000, &arguments->rate_kbps, error);
+        return take_number(0.1, 25000, 1000, &arguments->rate_kbps, error);
     case 'Y':
         return take_phy(arguments, error);
     case 'B':
@@ -151,7 +152,11 @@ static int run_file(struct arguments *arguments)
         found = find_rate(arguments, &phys[i]);
     if (!phy && !found)
         return cli_fail(EXIT_USAGE, "no PHY has a rate of %g Mbit/s", mbps);
+#ifdef QOLSR_SMALL
+    return cli_fail(EXIT_USAGE, "this build leaves out captures");
+#else
     return probe_file(&arguments->options);
+#endif
 }
 
 int command_probe(const struct cli *cli, int argc, char **argv)

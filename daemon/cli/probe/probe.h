@@ -32,7 +32,7 @@ struct cli_text probe_signal(int dbm);
 json_t *probe_number_or_null(json_int_t value);
 
 struct series_step {
-    uint64_t frames, exchanges;
+    uint64_t frames, contests, rounds;
     int64_t airtime_ns, busy_ns, firm_ns;
 };
 

@@ -13,7 +13,8 @@ bool series_init(struct series *series, int64_t step_us, size_t limit)
 static void add(struct series_step *step, const struct series_step *more)
 {
     step->frames += more->frames;
-    step->exchanges += more->exchanges;
+    step->contests += more->contests;
+    step->rounds += more->rounds;
     step->airtime_ns += more->airtime_ns;
     step->busy_ns += more->busy_ns;
     step->firm_ns += more->firm_ns;
@@ -43,5 +44,5 @@ void series_add(struct series *series, int64_t time_us, const struct frame_cost 
 
     series->count = MAX(series->count, index + 1);
     add(&series->steps[index],
-        &(struct series_step){1, cost->contended, cost->airtime_ns, cost->busy_ns, cost->firm_ns});
+        &(struct series_step){1, cost->contest, cost->new_round, cost->airtime_ns, cost->busy_ns, cost->firm_ns});
 }
