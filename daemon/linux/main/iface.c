@@ -148,6 +148,7 @@ static struct iface *obtain_iface(struct router *router, const char *name)
     snprintf(iface->settings.name, sizeof(iface->settings.name), "%s", name);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         iface->ports[i] = (struct port){.iface = iface, .instance = &router->instances[i]};
+    router->iface_end = MAX(router->iface_end, number + 1);
     return router->ifaces[number] = iface;
 }
 

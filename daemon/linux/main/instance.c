@@ -211,39 +211,3 @@ bool instance_repeat_routes(struct instance *instance)
     return !instance->engine ||
            olsr_each_route(instance->engine, repeat_route, instance->router->fib);
 }
-
-struct inquiry {
-    const struct router *router;
-    const struct neighbor_failure *failure;
-    const struct iface *broken;
-};
-
-static void weigh_link(void *context, const struct olsr_link_view *link)
-{
-    struct inquiry *inquiry = context;
-    const struct neighbor_failure *failure = inquiry->failure;
-    const struct iface *iface = inquiry->router->ifaces[link->iface];
-    const struct olsr_settings *settings = &inquiry->router->config->olsr;
-
-    /* Then the engine asks the neighbour before it believes us, so a false alarm costs nothing. */
-    bool engine_asks = settings->adaptive_timers && settings->dialect == DIALECT_QOLSR;
-
-    if (iface && iface->device.index == failure->key.ifindex && link->symmetric &&
-        addr_equal(&link->remote, &failure->key.addr) &&
-        (engine_asks || neighbor_failure_is_conclusive(failure, link->lq, link->nlq)))
-        inquiry->broken = iface;
-}
-
-void instance_neighbor_failed(struct instance *instance, const struct neighbor_failure *failure,
-                              time_ms now)
-{
-    struct inquiry inquiry = {instance->router, failure, NULL};
-
-    if (instance->engine)
-        olsr_each_link(instance->engine, weigh_link, &inquiry);
-    if (!inquiry.broken)
-        return;
-    log_printf(&instance->router->log, LEVEL_INFO, "%s: %s no longer answers address resolution",
-               inquiry.broken->settings.name, addr_text(&failure->key.addr).text);
-    olsr_link_failed(instance->engine, inquiry.broken->number, &failure->key.addr, now);
-}

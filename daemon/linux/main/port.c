@@ -15,9 +15,11 @@
 
 /* Sending */
 
-static void report(const struct port *port, const struct addr *to, int result)
+static void note_result(const struct port *port, const struct addr *to, int result)
 {
     struct router *router = port->iface->router;
+
+    port->iface->own_packets += result == 0;
 
     /* The next reading of the kernel will report an interface or address that has gone. */
     if (result == ENETDOWN || result == ENETUNREACH || result == ENODEV || result == ENXIO)
@@ -46,7 +48,7 @@ static void transmit(void *context, const uint8_t *packet, size_t size)
     const struct port *port = context;
     struct addr to = broadcast_address(port);
 
-    report(port, &to, udp_send(port->socket.fd, &port->address, &to, packet, size));
+    note_result(port, &to, udp_send(port->socket.fd, &port->address, &to, packet, size));
 }
 
 /* EF, unless the operator's list leaves it out. */
@@ -92,7 +94,7 @@ static void transmit_to(const struct port *port, const struct addr *remote, cons
 
     /* A full queue is among the things that these packets are sent to find. */
     if (result != ENOBUFS && result != EAGAIN)
-        report(port, remote, result);
+        note_result(port, remote, result);
 }
 
 static const struct auth_keys *keys_of(const struct port *port)

@@ -2,12 +2,14 @@
 #include "router.h"
 
 #include <errno.h>
+#include <malloc.h>
 #include <unistd.h>
 
 #include "daemon/linux/netlink/sysctl.h"
 #include "daemon/linux/udp.h"
 
 #define CHORES_GAP_MS 750
+#define TRIM_GAP_MS   5000
 
 #define LONGEST_ADOPTION_MS 120000
 
@@ -22,8 +24,7 @@ static void take_event(void *context, struct nlmsghdr *message)
     switch (message->nlmsg_type) {
     case RTM_NEWNEIGH:
         if (neighbors_notice(&router->neighbors, message, now, &failure))
-            instance_neighbor_failed(&router->instances[family_index(failure.key.addr.family)],
-                                     &failure, now);
+            linklayer_resolution_failed(router, &failure, now);
         break;
     case RTM_DELNEIGH:
     case RTM_GETNEIGH:
@@ -113,7 +114,7 @@ static void configure_instances(struct router *router, time_ms now)
 /* A port that would not open; the kernel tells nobody when it is free again. */
 static const struct port *blocked_port(const struct router *router)
 {
-    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+    for (unsigned i = 0; i < router->iface_end; i++)
         for (unsigned family = 0; router->ifaces[i] && family < FAMILY_COUNT; family++)
             if (router->ifaces[i]->ports[family].open_error)
                 return &router->ifaces[i]->ports[family];
@@ -130,6 +131,17 @@ static void complete_fib(struct router *router, time_ms now)
     rescan_soon(&router->rescan, now);
 }
 
+/* glibc keeps the pages that a search or a large answer has freed; musl gives them back itself. */
+static void trim_heap(struct router *router, time_ms now)
+{
+    if (now < router->trim_at)
+        return;
+    router->trim_at = now + TRIM_GAP_MS;
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
+}
+
 /* What nothing announces. It is done when the loop is awake anyway. */
 static void do_chores(struct router *router, bool sampled, time_ms now)
 {
@@ -137,6 +149,7 @@ static void do_chores(struct router *router, bool sampled, time_ms now)
         return;
     router->chores_at = now + CHORES_GAP_MS;
     complete_fib(router, now);
+    trim_heap(router, now);
     if (sampled)
         policy_plan_marking(router);
     if (sampled || router->config->names.hosts_file[0])
@@ -153,6 +166,7 @@ static time_ms next_deadline(const struct router *router)
 {
     time_ms deadlines[] = {
         sampling_deadline(router),
+        linklayer_deadline(router),
         rescan_deadline(&router->rescan),
         fib_deadline(router->fib),
         marking_deadline(router->marking),
@@ -182,6 +196,7 @@ void router_settle(struct router *router)
 
     bool sampled = sampling_run(router, now);
 
+    linklayer_run(router, now);
     do_chores(router, sampled, now);
     if (router->config->shaping.enabled && shaping_run(router, sampled, now))
         policy_plan_marking(router);

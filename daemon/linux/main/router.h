@@ -46,6 +46,10 @@ struct port {
     int open_error;              /* an errno value */
 };
 
+struct linklayer {
+    time_ms nudge_at, poll_at, poll_until;
+};
+
 struct iface {
     struct router *router;
     unsigned number;              /* the engines' */
@@ -58,15 +62,17 @@ struct iface {
     struct probe_tuning tuning;
     ev_io prober_watcher;
     struct probe_sample sample;
+    uint32_t own_packets;   /* that the daemon has sent; it wraps */
     uint64_t realtime_sent; /* packets, as of the last sample */
 
+    struct linklayer linklayer;
     struct shaping shaping;
     struct port ports[FAMILY_COUNT];
 };
 
 struct sampling {
     bool resting; /* next to nothing moves, and the kernel will say when that changes */
-    time_ms sampled_at, sample_at, rest_from, nudge_at;
+    time_ms sampled_at, sample_at, rest_from;
 };
 
 struct router {
@@ -92,6 +98,7 @@ struct router {
 
     struct instance instances[FAMILY_COUNT];
     struct iface *ifaces[OLSR_MAX_IFACES];
+    unsigned iface_end;    /* no number from here on has been used */
     size_t ifaces_refused; /* for that limit */
 
     uint8_t *packet; /* room for the largest; on the stack all its pages would be touched */
@@ -101,7 +108,7 @@ struct router {
     int64_t arrival_us;  /* of the packet in `packet` */
 
     struct sampling sampling;
-    time_ms chores_at;
+    time_ms chores_at, trim_at;
     struct rescan rescan;
     struct alarm alarm;
 };
@@ -127,8 +134,18 @@ void instance_stop(struct instance *instance, time_ms now);
 /* Keeps the main address while it is fit for use, or else takes `offer`, which may be NULL. */
 void instance_choose_address(struct instance *instance, const struct addr *offer, time_ms now);
 bool instance_repeat_routes(struct instance *instance); /* to the FIB; false if memory is short */
-void instance_neighbor_failed(struct instance *instance, const struct neighbor_failure *failure,
-                              time_ms now);
+
+/* linklayer.c */
+void linklayer_resolution_failed(struct router *router, const struct neighbor_failure *failure,
+                                 time_ms now);
+
+/* Between taking a sample and giving it to the engines. */
+void linklayer_check_stations(struct iface *iface, time_ms now);
+
+/* Until that time a radio's failed frames reach the engines between the samples too. */
+void linklayer_watch_frames(struct iface *iface, time_ms until, time_ms now);
+void linklayer_run(struct router *router, time_ms now);
+time_ms linklayer_deadline(const struct router *router);
 
 /* iface.c */
 #define IFACES_REFUSED "%zu interfaces are left out, since at most %d can be used"

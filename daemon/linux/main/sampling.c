@@ -2,7 +2,6 @@
  * When the interfaces are measured. A node on which next to nothing moves rests: it samples seldom,
  * and leaves it to the tripwires in nftables to tell when traffic begins.
  */
-#include "qolsr/olsr_view.h"
 #include "router.h"
 
 #define IDLE_PERMILLE  10
@@ -17,7 +16,6 @@
 #define WAKEFUL_SAMPLES 3
 
 #define NEIGHBOR_MEMORY_MS 30000
-#define NUDGE_GAP_MS       5000
 
 void sampling_take(struct iface *iface, time_ms now)
 {
@@ -25,6 +23,10 @@ void sampling_take(struct iface *iface, time_ms now)
         return;
     iface->sample = prober_sample(
         iface->prober, marking_totals(iface->router->marking, iface->settings.name), now);
+
+    /* The engines ask whether others use the interface. */
+    iface->sample.tx_packets -= iface->own_packets;
+    linklayer_check_stations(iface, now);
     for (const struct port *port = iface->ports; port < iface->ports + FAMILY_COUNT; port++)
         if (ev_is_active(&port->socket) && port->instance->engine)
             olsr_sample(port->instance->engine, iface->number, &iface->sample, now);
@@ -66,36 +68,15 @@ static void ifaces_sample(struct router *router, time_ms now)
         sampling_take(router->ifaces[i], now);
         sending[i] = has_sent_realtime(router->ifaces[i]);
         any_sending |= sending[i];
+        if (sending[i])
+            linklayer_watch_frames(router->ifaces[i],
+                                   now + 2 * (time_ms)router->config->tuning.interval_ms, now);
     }
     for (struct instance *instance = router->instances; instance < router->instances + FAMILY_COUNT;
          instance++)
         if (any_sending && instance->engine)
             marking_each_recent(router->marking, RECENT_NEXT_HOPS, instance->family,
                                 report_next_hop, &(struct next_hop_report){instance, sending, now});
-}
-
-static void nudge(void *context, const struct olsr_link_view *link)
-{
-    const struct router *router = context;
-    struct iface *iface = router->ifaces[link->iface];
-
-    if (link->symmetric && iface && iface->wireless)
-        port_send_to(&iface->ports[family_index(link->remote.family)], &link->remote, NULL, 0,
-                     PORT_BEST_EFFORT);
-}
-
-/*
- * A radio's rate control learns from unicast frames alone. A link that has carried none shows the
- * driver's starting rate, and so might never be chosen; hence an empty datagram now and then.
- */
-static void nudge_neighbors(struct router *router, time_ms now)
-{
-    if (now < router->sampling.nudge_at)
-        return;
-    router->sampling.nudge_at = now + NUDGE_GAP_MS;
-    for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        if (router->instances[i].engine)
-            olsr_each_link(router->instances[i].engine, nudge, router);
 }
 
 /* Resting */
@@ -180,7 +161,6 @@ bool sampling_run(struct router *router, time_ms now)
     ifaces_sample(router, now);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         gateway_sample(&router->instances[i], now);
-    nudge_neighbors(router, now);
     neighbors_expire(&router->neighbors, now - NEIGHBOR_MEMORY_MS - interval_ms);
 
     router->sampling.resting =
