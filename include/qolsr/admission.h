@@ -1,4 +1,4 @@
-/* Whether a flow fits, and on which path; and how fast bulk traffic may go beside it. */
+/* A flow's best path, and whether it fits there; and how fast bulk traffic may go beside it. */
 #ifndef QOLSR_ADMISSION_H
 #define QOLSR_ADMISSION_H
 
@@ -19,6 +19,14 @@ struct qos_link {
     uint32_t delay_us;
     uint32_t taken_permille; /* of the width, by real-time traffic as measured */
     enum sharing sharing;
+
+    /* Of a radio that listens. With a rate, the width is not used. */
+    uint32_t rate_kbps;     /* of the PHY */
+    uint32_t channel_mhz;   /* 0: unknown, and taken to be the same as every other */
+    uint32_t busy_permille; /* at the sender, with all but real-time traffic */
+
+    uint32_t loss_permille; /* of attempts to send */
+    bool tried;             /* that loss is of real traffic, and shows what is hidden */
 };
 
 struct qos_flow {
@@ -26,12 +34,14 @@ struct qos_flow {
     uint32_t radio_kbps; /* the rate of full-size packets that takes as much airtime */
     size_t hops;         /* 0: it has no path */
     uint32_t vertices[FLOW_MAX_HOPS + 1];
+    uint32_t packet_bytes;                /* 0: 1,500 */
+    uint16_t channels_mhz[FLOW_MAX_HOPS]; /* of each hop; 0: the widest link */
 };
 
 struct qos_airspace {
     uint32_t vertex_count;
-    ARRAY(struct qos_link) links; /* of parallel links, only the one that flows would take */
-    ARRAY(struct qos_flow) flows; /* admitted, but for the one in question */
+    ARRAY(struct qos_link) links; /* of parallel links, one for each channel */
+    ARRAY(struct qos_flow) flows; /* all but the one in question */
     struct qos_flow replaced;     /* what that one adds to the measurements now */
 };
 
@@ -50,7 +60,27 @@ struct qos_answer {
     uint32_t fits_kbps;  /* the most that is admitted on this path */
     uint32_t bears_kbps; /* the same, with no time kept back */
     uint32_t bottleneck_from, bottleneck_to;
+
+    /*
+     * A link's strain is the share of its time that is spoken for, collisions included. The cost is
+     * the sum of the fourth powers of the strains on the flow's hops, and of what it adds to those
+     * of other flows. So the fullest link counts most, and the others break ties.
+     */
+    double cost;
+    double strain; /* the highest on the flow's own hops */
 };
+
+/* The path of least cost from `flow->vertices[0]` to `destination`, whether the flow fits or not.
+ */
+struct qos_answer qos_choose(const struct qos_airspace *space, const struct qos_flow *flow,
+                             uint32_t destination);
+
+/* The same for every vertex in reach. False when memory is short. */
+bool qos_choose_all(const struct qos_airspace *space, const struct qos_flow *flow,
+                    void (*visit)(void *context, const struct qos_flow *path), void *context);
+
+/* The share of the airtime that a flow's first attempts take at a PHY rate. */
+double qos_airtime(uint32_t flow_kbps, uint32_t packet_bytes, uint32_t rate_kbps);
 
 /*
  * Looks for a path from `flow->vertices[0]` to `destination` with room for the flow's rate and a

@@ -9,8 +9,9 @@
 #include "qolsr/admission.h"
 #include "qolsr/olsr.h"
 
-#define OLSR_MAX_OWN_FLOWS 64
-#define OLSR_MAX_FLOWS     1024 /* of other nodes */
+#define OLSR_MAX_OWN_FLOWS       64   /* admitted */
+#define OLSR_MAX_AUTOMATIC_FLOWS 64   /* beyond it, flows follow the table */
+#define OLSR_MAX_FLOWS           1024 /* of other nodes */
 
 /* After this long the neighbourhood of a new path has heard of it and reacted. */
 #define FLOW_SETTLE_MS 400

@@ -1,163 +1,296 @@
 /*
- * Admission. Whether a path fits is not a sum over its links, so no search finds one directly:
- * paths are proposed by cost and then assessed, and each failure makes the links around its
- * bottleneck dearer.
+ * A flow's path. Its hops take time from each other, so a path's cost is no sum over its links, and
+ * the best way to a relay need not begin the best way past it. The search therefore grows paths
+ * hop by hop and keeps several to each vertex: a beam search.
  */
-#include "occupancy.h"
+#include "conflicts.h"
 
-#define ATTEMPTS    8
-#define LARAC_STEPS 8
+/* The cheapest paths kept to each vertex. One more place holds the quickest, for a delay bound. */
+#define BEAM     4
+#define QUICKEST BEAM
 
-/* Costs are scaled for the search: from this for the cheapest link, up to what an ETX holds. */
-#define LEAST_COST 64
-#define MOST_COST  2e9
+/* Hops further apart than this seldom interfere. The verdict on a whole path counts them too. */
+#define WINDOW 4
+
+/* The limit of one search's memory and time: 9 MB. It is enough for some 5,000 vertices. */
+#define MAX_PATHS 65536
+
+/* A refusal offers the best rate on the paths that suit this rate, and then the rates found. */
+#define FIRST_GUESS_KBPS 1000
+#define GUESSES          3
+
+struct path {
+    const struct qos_link *link; /* the last; NULL for the path without hops */
+    uint32_t before;             /* the path without that link */
+    uint32_t hops;
+    uint64_t delay_us;
+    double cost;
+    struct burden recent[WINDOW]; /* of the last link, and those before it */
+};
+
+/* Indices of paths; 0, the source's own, stands for none. */
+struct beam {
+    uint32_t paths[BEAM + 1];
+};
+
+struct offer {
+    double share, harm; /* of the flow on a link; 0 until they are needed */
+};
+
+struct search {
+    struct conflicts *graph;
+    const struct qos_flow *flow;
+    uint32_t destination, max_delay_us;
+    struct beam *beams;
+    struct offer *offers;
+    ARRAY(struct path) paths;
+};
+
+static const struct offer *offer_of(struct search *search, const struct qos_link *link)
+{
+    struct offer *offer = &search->offers[link - search->graph->space->links.items];
+
+    if (offer->share <= 0) {
+        offer->share = conflicts_share(search->graph, link, search->flow);
+        offer->harm = conflicts_harm(search->graph, link, offer->share);
+    }
+    return offer;
+}
+
+static struct path extend(struct search *search, uint32_t index, const struct qos_link *link)
+{
+    const struct path *old = &search->paths.items[index], *earlier = old;
+    const struct offer *offer = offer_of(search, link);
+    struct path path = {link,
+                        index,
+                        old->hops + 1,
+                        old->delay_us + link->delay_us,
+                        old->cost + offer->harm,
+                        {conflicts_before(search->graph, link)}};
+
+    conflicts_impose(search->graph, &path.recent[0], link, link, offer->share);
+    for (size_t i = 0; i < MIN(old->hops, WINDOW); i++) {
+        const struct qos_link *hop = earlier->link;
+        struct burden burden = old->recent[i];
+
+        conflicts_impose(search->graph, &path.recent[0], link, hop, offer_of(search, hop)->share);
+        conflicts_impose(search->graph, &burden, hop, link, offer->share);
+        path.cost += conflicts_cost(hop, &burden) - conflicts_cost(hop, &old->recent[i]);
+        if (i + 1 < WINDOW)
+            path.recent[i + 1] = burden;
+        earlier = &search->paths.items[earlier->before];
+    }
+    path.cost += conflicts_cost(link, &path.recent[0]);
+    return path;
+}
+
+static bool passes(const struct search *search, const struct path *path, uint32_t vertex)
+{
+    for (; path->link; path = &search->paths.items[path->before])
+        if (path->link->from == vertex)
+            return true;
+    return false;
+}
+
+static bool is_cheaper(const struct search *search, double cost, uint32_t than)
+{
+    return !than || cost < search->paths.items[than].cost;
+}
+
+/* Whether a path of at least this cost could still be among the best, here and at the end. */
+static bool is_promising(const struct search *search, double cost, uint32_t vertex)
+{
+    return is_cheaper(search, cost, search->beams[vertex].paths[BEAM - 1]) &&
+           (search->destination == QOS_NONE ||
+            is_cheaper(search, cost, search->beams[search->destination].paths[BEAM - 1]));
+}
+
+static bool try_link(struct search *search, uint32_t index, const struct qos_link *link)
+{
+    const struct path *old = &search->paths.items[index];
+    uint32_t *kept = search->beams[link->to].paths, added = (uint32_t)search->paths.count;
+    uint64_t delay_us = old->delay_us + link->delay_us;
+    bool quickest = search->max_delay_us != UINT32_MAX &&
+                    (!kept[QUICKEST] || delay_us < search->paths.items[kept[QUICKEST]].delay_us);
+    bool in_time = delay_us <= search->max_delay_us;
+
+    if ((!quickest && !(in_time && is_promising(search, old->cost, link->to))) ||
+        passes(search, old, link->to) || added >= MAX_PATHS)
+        return true;
+
+    struct path path = extend(search, index, link);
+    bool cheap = in_time && is_promising(search, path.cost, link->to);
+    size_t place = BEAM - 1;
+
+    if (quickest)
+        kept[QUICKEST] = added;
+    for (; cheap && place && is_cheaper(search, path.cost, kept[place - 1]); place--)
+        kept[place] = kept[place - 1];
+    if (cheap)
+        kept[place] = added;
+    return !(cheap || quickest) || ARRAY_PUSH(search->paths, path);
+}
+
+static bool is_kept(const struct search *search, uint32_t index, uint32_t vertex)
+{
+    for (size_t i = 0; i <= QUICKEST; i++)
+        if (search->beams[vertex].paths[i] == index)
+            return true;
+    return false;
+}
+
+/* False when memory is short. Free the search either way. */
+static bool search_run(struct search *search)
+{
+    const struct conflicts *graph = search->graph;
+    bool ok;
+
+    search->beams = scratch_alloc(graph->space->vertex_count + 1, sizeof(*search->beams));
+    search->offers = scratch_alloc(graph->space->links.count + 1, sizeof(*search->offers));
+    ok = search->beams && search->offers && ARRAY_PUSH(search->paths, (struct path){0});
+
+    for (uint32_t index = 0; ok && index < search->paths.count; index++) {
+        const struct path *path = &search->paths.items[index];
+        uint32_t end = path->link ? path->link->to : search->flow->vertices[0];
+
+        if (end == search->destination || path->hops == FLOW_MAX_HOPS ||
+            !is_kept(search, index, end))
+            continue;
+        for (uint32_t i = graph->vertices[end].first_link;
+             ok && i < graph->vertices[end + 1].first_link; i++)
+            ok = try_link(search, index, conflicts_link_at(graph, i));
+    }
+    return ok;
+}
+
+static void search_free(struct search *search)
+{
+    free(search->beams);
+    free(search->offers);
+    ARRAY_FREE(search->paths);
+}
+
+static struct qos_flow flow_along(const struct search *search, const struct qos_flow *like,
+                                  uint32_t index)
+{
+    const struct path *path = &search->paths.items[index];
+    struct qos_flow flow = *like;
+
+    for (flow.hops = path->hops; path->link; path = &search->paths.items[path->before]) {
+        flow.vertices[path->hops] = path->link->to;
+        flow.channels_mhz[path->hops - 1] = (uint16_t)path->link->channel_mhz;
+    }
+    return flow;
+}
+
+typedef bool preference(const struct qos_answer *a, const struct qos_answer *b);
+
+static bool costs_less(const struct qos_answer *a, const struct qos_answer *b)
+{
+    return b->verdict == VERDICT_NO_PATH || a->cost < b->cost;
+}
+
+static bool fits_better(const struct qos_answer *a, const struct qos_answer *b)
+{
+    if (a->verdict != b->verdict)
+        return a->verdict == VERDICT_FITS ||
+               (b->verdict != VERDICT_FITS && a->verdict > b->verdict);
+    if (a->verdict == VERDICT_FITS)
+        return a->cost < b->cost;
+    return a->verdict == VERDICT_TOO_SLOW ? a->delay_us < b->delay_us : a->fits_kbps > b->fits_kbps;
+}
+
+/* Runs a search, and gives the preferred verdict for `flow` on the paths that it finds. */
+static struct qos_answer best_of(struct search search, const struct qos_flow *flow,
+                                 preference *prefer)
+{
+    struct qos_answer best = {.verdict = search_run(&search) ? VERDICT_NO_PATH : VERDICT_NO_MEMORY};
+
+    for (size_t i = 0; i <= QUICKEST && best.verdict != VERDICT_NO_MEMORY; i++) {
+        uint32_t index = search.beams[search.destination].paths[i];
+
+        if (!index)
+            continue;
+
+        struct qos_flow found = flow_along(&search, flow, index);
+        struct qos_answer answer = conflicts_assess(search.graph, &found, search.max_delay_us);
+
+        if (prefer(&answer, &best))
+            best = answer;
+    }
+    search_free(&search);
+    return best;
+}
 
 struct qos_answer qos_assess(const struct qos_airspace *space, const struct qos_flow *flow,
                              uint32_t max_delay_us)
 {
     struct qos_answer answer = {.verdict = VERDICT_NO_MEMORY};
-    struct model model;
+    struct conflicts graph;
 
-    if (model_build(&model, space))
-        answer = model_assess(&model, flow, max_delay_us);
-    model_free(&model);
+    if (conflicts_build(&graph, space))
+        answer = conflicts_assess(&graph, flow, max_delay_us);
+    conflicts_free(&graph);
     return answer;
 }
 
-/* A path that the search proposes. */
-struct proposal {
-    struct qos_flow flow;
-    double cost, delay_us;
-    bool out_of_memory;
-};
-
-/* A link costs the share of its free time that a bit takes; 0 if the flow could never fit it. */
-static void price_links(struct model *model, const struct qos_flow *flow, bool prune)
+struct qos_answer qos_choose(const struct qos_airspace *space, const struct qos_flow *flow,
+                             uint32_t destination)
 {
-    FOR_EACH (link, model->space->links) {
-        uint64_t used = model_occupied(model, link), free_share = LIMIT - MIN(used, LIMIT);
-        uint64_t free_kbps = link->weight.width_kbps * free_share / WHOLE;
+    struct qos_answer answer = {.verdict = VERDICT_NO_MEMORY};
+    struct conflicts graph;
 
-        lane_of(model, link)->cost = prune && flow_share(link, flow) > free_share
-                                         ? 0
-                                         : 1 + link->weight.etx * WHOLE / (free_kbps + 1);
-    }
+    if (conflicts_build(&graph, space))
+        answer = best_of((struct search){&graph, flow, destination, .max_delay_us = UINT32_MAX},
+                         flow, costs_less);
+    conflicts_free(&graph);
+    return answer;
 }
 
-/* The path of least `cost_weight` x cost + `delay_weight` x delay; without hops if none exists. */
-static struct proposal propose(struct model *model, const struct qos_flow *flow,
-                               uint32_t destination, double cost_weight, double delay_weight)
+bool qos_choose_all(const struct qos_airspace *space, const struct qos_flow *flow,
+                    void (*visit)(void *context, const struct qos_flow *path), void *context)
 {
-    struct proposal proposal = {.flow = *flow};
-    struct qos_tree tree;
-    double least = 0;
+    struct conflicts graph;
+    struct search search = {&graph, flow, QOS_NONE, .max_delay_us = UINT32_MAX};
+    bool ok = conflicts_build(&graph, space) && search_run(&search);
 
-    FOR_EACH (link, model->space->links) {
-        double cost = (double)lane_of(model, link)->cost;
-        double sum = cost_weight * cost + delay_weight * link->delay_us;
+    for (uint32_t vertex = 0; ok && vertex < space->vertex_count; vertex++) {
+        if (search.beams[vertex].paths[0]) {
+            struct qos_flow path = flow_along(&search, flow, search.beams[vertex].paths[0]);
 
-        if (cost > 0 && sum > 0 && (least <= 0 || sum < least))
-            least = sum;
+            visit(context, &path);
+        }
     }
-
-    struct qos_edge *edge = model->graph.edges.items;
-
-    FOR_EACH (link, model->space->links) {
-        double cost = (double)lane_of(model, link)->cost;
-        double scaled =
-            least > 0 ? LEAST_COST * (cost_weight * cost + delay_weight * link->delay_us) / least
-                      : 1;
-
-        *edge++ = (struct qos_edge){
-            link->from, link->to, {0, cost > 0 ? (uint32_t)MIN(scaled, MOST_COST) : UINT32_MAX}};
-    }
-
-    proposal.flow.hops = 0;
-    proposal.out_of_memory = !qos_search(&model->graph, flow->vertices[0],
-                                         &(struct qos_policy){METRIC_ETX, 0, UINT32_MAX}, &tree);
-
-    const struct qos_path *path = proposal.out_of_memory ? NULL : qos_path_to(&tree, destination);
-
-    if (path && path->hops <= FLOW_MAX_HOPS)
-        proposal.flow.hops = path->hops;
-    for (; proposal.flow.hops && path->hops; path = &tree.paths.items[path->before]) {
-        const struct qos_link *link = &model->space->links.items[path->edge];
-
-        proposal.flow.vertices[path->hops] = link->to;
-        proposal.cost += (double)lane_of(model, link)->cost;
-        proposal.delay_us += link->delay_us;
-    }
-    qos_tree_free(&tree);
-    return proposal;
+    search_free(&search);
+    conflicts_free(&graph);
+    return ok;
 }
 
-/*
- * The cheapest path within the delay bound, or nearly, by Lagrangian relaxation (LARAC): weigh
- * delay so that a path that is too slow and one that is not come out equal, and search again. If no
- * path meets the bound, the quickest.
- */
-static struct proposal propose_in_time(struct model *model, const struct qos_flow *flow,
-                                       uint32_t destination, uint32_t max_delay_us)
+static struct qos_flow at_rate(const struct qos_flow *flow, uint32_t rate_kbps)
 {
-    struct proposal cheap = propose(model, flow, destination, 1, 0);
+    struct qos_flow scaled = *flow;
+    uint64_t radio_kbps = (uint64_t)flow->radio_kbps * rate_kbps / MAX(flow->rate_kbps, 1);
 
-    if (cheap.delay_us <= max_delay_us)
-        return cheap;
-
-    struct proposal quick = propose(model, flow, destination, 0, 1);
-
-    for (unsigned step = 0; step < LARAC_STEPS; step++) {
-        if (!quick.flow.hops || quick.delay_us > max_delay_us || quick.cost <= cheap.cost)
-            break;
-
-        double weight = (quick.cost - cheap.cost) / (cheap.delay_us - quick.delay_us);
-        struct proposal next = propose(model, flow, destination, 1, weight);
-
-        if (!next.flow.hops ||
-            next.cost + weight * next.delay_us >= 0.999 * (cheap.cost + weight * cheap.delay_us))
-            break;
-        *(next.delay_us <= max_delay_us ? &quick : &cheap) = next;
-    }
-    return quick;
+    scaled.rate_kbps = rate_kbps;
+    scaled.radio_kbps = (uint32_t)MIN(radio_kbps, UINT32_MAX);
+    return scaled;
 }
 
-static void penalise(struct model *model, uint32_t index)
-{
-    const struct vertex *vertex = &model->vertices[index];
-
-    for (uint32_t i = vertex->first_link; i < vertex[1].first_link; i++)
-        model->lanes[model->by_vertex[i]].cost *= 2;
-}
-
-static bool is_closer(const struct qos_answer *a, const struct qos_answer *b)
-{
-    if (a->verdict != b->verdict)
-        return a->verdict == VERDICT_FITS || a->verdict > b->verdict;
-    return a->verdict == VERDICT_TOO_SLOW ? a->delay_us < b->delay_us : a->fits_kbps > b->fits_kbps;
-}
-
-static struct qos_answer try_paths(struct model *model, const struct qos_flow *flow,
-                                   uint32_t destination, uint32_t max_delay_us, bool prune)
+/* The paths tried here do not depend on the rate that was asked for, so what they offer holds. */
+static struct qos_answer roomiest(struct search search, const struct qos_flow *flow)
 {
     struct qos_answer best = {.verdict = VERDICT_NO_PATH};
+    struct qos_flow guess = at_rate(flow, FIRST_GUESS_KBPS);
 
-    price_links(model, flow, prune);
-    for (unsigned attempt = 0; attempt < ATTEMPTS && best.verdict != VERDICT_FITS; attempt++) {
-        struct proposal proposal = propose_in_time(model, flow, destination, max_delay_us);
+    search.flow = &guess;
+    for (unsigned i = 0; i < GUESSES && best.verdict != VERDICT_FITS; i++) {
+        struct qos_answer answer = best_of(search, flow, fits_better);
 
-        if (proposal.out_of_memory)
-            return (struct qos_answer){.verdict = VERDICT_NO_MEMORY};
-        if (!proposal.flow.hops)
-            break;
-
-        struct qos_answer answer = model_assess(model, &proposal.flow, max_delay_us);
-
-        if (is_closer(&answer, &best))
+        if (fits_better(&answer, &best))
             best = answer;
-        if (answer.verdict == VERDICT_TOO_SLOW)
+        if (answer.verdict != VERDICT_TOO_NARROW)
             break;
-        penalise(model, answer.bottleneck_from);
-        penalise(model, answer.bottleneck_to);
+        guess = at_rate(flow, MAX(answer.fits_kbps, 1));
     }
     return best;
 }
@@ -166,18 +299,17 @@ struct qos_answer qos_admit(const struct qos_airspace *space, const struct qos_f
                             uint32_t destination, uint32_t max_delay_us)
 {
     struct qos_answer answer = {.verdict = VERDICT_NO_MEMORY};
-    struct model model;
+    struct conflicts graph;
+    struct search search = {&graph, flow, destination, .max_delay_us = max_delay_us};
 
-    if (model_build(&model, space)) {
+    if (conflicts_build(&graph, space)) {
         if (flow->hops)
-            answer = model_assess(&model, flow, max_delay_us);
+            answer = conflicts_assess(&graph, flow, max_delay_us);
         if (answer.verdict != VERDICT_FITS)
-            answer = try_paths(&model, flow, destination, max_delay_us, true);
-
-        /* Without pruning, the paths tried do not depend on the rate: what they offer holds. */
+            answer = best_of(search, flow, fits_better);
         if (answer.verdict != VERDICT_FITS)
-            answer = try_paths(&model, flow, destination, max_delay_us, false);
+            answer = roomiest(search, flow);
     }
-    model_free(&model);
+    conflicts_free(&graph);
     return answer;
 }

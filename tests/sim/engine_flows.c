@@ -150,7 +150,8 @@ TEST(a_flow_that_waits_for_a_path_comes_before_a_new_one)
     /* One radio channel, on which the two flows do not fit together. */
     for (unsigned id = 0; id < NODES; id++)
         olsr_sample(rig->nodes[id].engine, 0,
-                    &(struct probe_sample){.scope = SCOPE_CHANNEL, .capacity_kbps = 30000},
+                    &(struct probe_sample){
+                        .scope = SCOPE_CHANNEL, .capacity_kbps = 30000, .frequency_mhz = 5180},
                     rig->now);
     rig_run(rig, 10000);
 
@@ -191,7 +192,9 @@ TEST(a_flow_leaves_a_path_that_breaks_or_stays_overloaded)
             set_port(rig, E, 4000, 0);
         else
             olsr_set_overloaded(rig->nodes[E].engine, 0, true, rig->now);
-        CHECK_NEAR(rig_wait(rig, moved_to_d, 20000), 6000, 4000);
+        if (cause == 2)
+            set_port(rig, E, 11000, 0);
+        CHECK_NEAR(rig_wait(rig, moved_to_d, 20000), cause ? 6500 : 4000, cause ? 2600 : 4000);
         rig_destroy(rig);
     }
 }

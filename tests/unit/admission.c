@@ -5,16 +5,17 @@ static void connect(struct qos_airspace *space, uint32_t a, uint32_t b, uint32_t
                     uint32_t delay_us, enum sharing sharing)
 {
     space->vertex_count = MAX(space->vertex_count, MAX(a, b) + 1);
-    REQUIRE(
-        ARRAY_PUSH(space->links, (struct qos_link){a, b, {kbps, ETX_ONE}, delay_us, 0, sharing}));
-    REQUIRE(
-        ARRAY_PUSH(space->links, (struct qos_link){b, a, {kbps, ETX_ONE}, delay_us, 0, sharing}));
+    REQUIRE(ARRAY_PUSH(space->links,
+                       (struct qos_link){a, b, {kbps, ETX_ONE}, delay_us, .sharing = sharing}));
+    REQUIRE(ARRAY_PUSH(space->links,
+                       (struct qos_link){b, a, {kbps, ETX_ONE}, delay_us, .sharing = sharing}));
 }
 
 static struct qos_answer admit(const struct qos_airspace *space, uint32_t from, uint32_t to,
                                uint32_t kbps, uint32_t max_delay_us)
 {
-    return qos_admit(space, &(struct qos_flow){kbps, kbps, 0, {from}}, to, max_delay_us);
+    return qos_admit(space, &(struct qos_flow){kbps, kbps, 0, .vertices = {from}}, to,
+                     max_delay_us);
 }
 
 static void clear(struct qos_airspace *space)
@@ -29,7 +30,7 @@ TEST(a_flows_own_hops_take_time_from_each_other)
     /* Of 90 % of 12 Mbit/s, over 1 to 6 hops. From three on, radios collide as well. */
     const uint32_t fits_kbps[][6] = {
         [SHARING_PORT] = {10800, 5400, 5400, 5400, 5400, 5400},
-        [SHARING_RADIO] = {10800, 5400, 2400, 1963, 1963, 1963},
+        [SHARING_RADIO] = {10800, 5400, 2400, 1920, 1630, 1630},
         [SHARING_DUPLEX] = {10800, 10800, 10800, 10800, 10800, 10800},
     };
 
@@ -52,7 +53,7 @@ TEST(measured_traffic_counts_unless_it_is_the_flows_own)
     connect(&space, 0, 1, 10000, 100, SHARING_RADIO);
     space.links.items[0].taken_permille = 600;
     CHECK_NEAR(admit(&space, 0, 1, 1, UINT32_MAX).fits_kbps, 3000, 1);
-    space.replaced = (struct qos_flow){5000, 5000, 1, {0, 1}};
+    space.replaced = (struct qos_flow){5000, 5000, 1, .vertices = {0, 1}};
     CHECK_NEAR(admit(&space, 0, 1, 1, UINT32_MAX).fits_kbps, 8000, 1);
     CHECK_NEAR(admit(&space, 0, 1, 1, UINT32_MAX).bears_kbps, 9000, 1);
     clear(&space);
@@ -67,22 +68,22 @@ TEST(a_flow_does_not_crowd_out_one_that_it_disturbs)
         connect(&space, i, i + 1, 10000, 100, SHARING_RADIO);
     connect(&space, 0, 7, 10000, 100, SHARING_RADIO);
     connect(&space, 7, 6, 10000, 100, SHARING_RADIO);
-    REQUIRE(ARRAY_PUSH(space.flows, (struct qos_flow){4000, 4000, 1, {0, 1}}));
+    REQUIRE(ARRAY_PUSH(space.flows, (struct qos_flow){4000, 4000, 1, .vertices = {0, 1}}));
     CHECK_NEAR(admit(&space, 7, 6, 1, UINT32_MAX).fits_kbps, 5000, 1);
     CHECK_NEAR(admit(&space, 2, 3, 1, UINT32_MAX).fits_kbps, 5000 / 2.5, 1);
-    CHECK_NEAR(admit(&space, 3, 4, 1, UINT32_MAX).fits_kbps, 9000, 1);
+    CHECK_NEAR(admit(&space, 3, 4, 1, UINT32_MAX).fits_kbps, 5000 / (2.5 * 0.45), 1);
 
-    /* A second neighbour in common shows that node 3 is near node 1. */
+    /* A second neighbour in common makes it likelier that node 3 is near node 1. */
     connect(&space, 1, 5, 10000, 100, SHARING_RADIO);
     connect(&space, 5, 3, 10000, 100, SHARING_RADIO);
-    CHECK_NEAR(admit(&space, 3, 4, 1, UINT32_MAX).fits_kbps, 5000 / 3.5, 1);
+    CHECK_NEAR(admit(&space, 3, 4, 1, UINT32_MAX).fits_kbps, 5000 / (2.5 * 0.75), 1);
     clear(&space);
 }
 
 TEST(a_flow_that_grows_keeps_its_path_while_that_will_do)
 {
     struct qos_airspace space = {0};
-    struct qos_flow flow = {1000, 1000, 2, {0, 2, 1}};
+    struct qos_flow flow = {1000, 1000, 2, .vertices = {0, 2, 1}};
 
     for (uint32_t relay = 2; relay <= 3; relay++) {
         connect(&space, 0, relay, relay == 2 ? 2000 : 9000, 100, SHARING_DUPLEX);
@@ -161,7 +162,8 @@ TEST(the_rate_named_in_a_refusal_fits_and_is_near_the_best)
         REQUIRE(ARRAY_PUSH(space.flows, first.flow));
 
         struct qos_answer refusal = admit(&space, 0, 7, 1000000, max_delay_us);
-        uint32_t best_kbps = best_fit(&space, (struct qos_flow){1, 1, 0, {0}}, 1, 7, max_delay_us);
+        uint32_t best_kbps =
+            best_fit(&space, (struct qos_flow){1, 1, 0, .vertices = {0}}, 1, 7, max_delay_us);
 
         possible_kbps += best_kbps;
         if (refusal.verdict == VERDICT_TOO_NARROW && refusal.fits_kbps) {

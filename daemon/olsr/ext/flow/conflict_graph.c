@@ -1,13 +1,32 @@
-/* Puts a node's tables into the terms of qolsr/admission.h, and the answer back into addresses. */
+/* Puts what a node knows into the terms of qolsr/admission.h, and the answers back into addresses.
+ */
 #include "daemon/olsr/route/spf.h"
+#include "parts.h"
 
 /* What a link counts for when its advertised delay is less. */
 #define MIN_DELAY_US 100
+
+/* How long what a flow found on a link is believed. A broken link is soon gone from the graph. */
+#define GOOD_TRIAL_MS   6000
+#define FAILED_TRIAL_MS 30000
+#define BROKEN_TRIAL_MS 5000
+#define MAX_TRIALS      256
+
+/* Most trouble on a radio link is at its receiver, so other links to it get this much blame. */
+#define SHARED_BLAME_PERCENT 70
+
+/* Broadcasts collide now and then on the best of links. */
+#define CHANCE_LOSS_PERMILLE 100
+
+/* Of a PHY rate, about this much is goodput. Only the thresholds need that. */
+#define GOODPUT_PERCENT 70
 
 struct scene {
     const struct olsr *node;
     uint32_t self;
     struct qos_airspace space;
+    size_t fresh_count;  /* the links from CHANNELS come first, sorted */
+    bool avoid_gateways; /* a gateway would send the flow out by its own uplink */
 };
 
 static uint32_t vertex_of(const struct scene *scene, const struct addr *addr)
@@ -26,10 +45,12 @@ static struct addr address_of(const struct scene *scene, uint32_t vertex)
                                 : scene->node->address;
 }
 
-static bool add_link(struct scene *scene, uint32_t from, uint32_t to, struct qos_weight weight,
-                     struct wire_service service)
+/* Links */
+
+static struct qos_link link_between(uint32_t from, uint32_t to, struct qos_weight weight,
+                                    struct wire_service service)
 {
-    struct qos_link link = {
+    return (struct qos_link){
         .from = from,
         .to = to,
         .weight = weight,
@@ -37,9 +58,70 @@ static bool add_link(struct scene *scene, uint32_t from, uint32_t to, struct qos
         .taken_permille = service.taken_percent * 10U,
         .sharing = service.sharing <= SHARING_DUPLEX ? service.sharing : SHARING_RADIO,
     };
+}
 
-    return from == to || !qos_allows(&scene->node->policies[CLASS_REALTIME], weight) ||
-           ARRAY_PUSH(scene->space.links, link);
+static bool add_link(struct scene *scene, const struct qos_link *link)
+{
+    const struct olsr *node = scene->node;
+
+    if (link->from == link->to || link->from == QOS_NONE || link->to == QOS_NONE ||
+        !qos_allows(&node->policies[CLASS_REALTIME], link->weight) ||
+        (scene->avoid_gateways && link->from != scene->self &&
+         gateway_uplink_kbps(node, node->originators.all.items[link->from], NULL)))
+        return true;
+    return ARRAY_PUSH(scene->space.links, *link);
+}
+
+static bool add_report(struct scene *scene, const struct channel_report *report)
+{
+    const struct wire_channels *about = &report->about;
+    uint32_t from = vertex_of(scene, &report->owner);
+
+    FOR_EACH (fresh, report->links) {
+        struct qos_link link = link_between(
+            from, vertex_of(scene, &fresh->neighbor),
+            (struct qos_weight){fresh->kbps, qos_etx(fresh->lq, fresh->nlq)}, fresh->service);
+        uint32_t lost =
+            PERMILLE - (uint32_t)PERMILLE * fresh->lq * fresh->nlq / (LQ_PERFECT * LQ_PERFECT);
+
+        link.channel_mhz = about->frequency_mhz;
+        if (about->listens) {
+            link.sharing = SHARING_RADIO;
+            link.rate_kbps = MAX(fresh->kbps, 1);
+            link.busy_permille = about->busy_percent * 10U;
+            link.loss_permille = lost - MIN(lost, CHANCE_LOSS_PERMILLE);
+            link.weight.width_kbps =
+                link.rate_kbps / 100 * GOODPUT_PERCENT / 100 * (100U - about->busy_percent) + 1;
+        }
+        if (!add_link(scene, &link))
+            return false;
+    }
+    return true;
+}
+
+static int compare_ends(const void *left, const void *right)
+{
+    const struct qos_link *a = left, *b = right;
+
+    return a->from != b->from ? COMPARE(a->from, b->from) : COMPARE(a->to, b->to);
+}
+
+static int compare_links(const void *left, const void *right)
+{
+    const struct qos_link *a = left, *b = right;
+    int order = compare_ends(a, b);
+
+    if (!order)
+        order = COMPARE(a->channel_mhz, b->channel_mhz);
+    return order ? order : COMPARE(b->weight.width_kbps, a->weight.width_kbps);
+}
+
+/* A link that only the tables know of. */
+static bool add_settled(struct scene *scene, struct qos_link link)
+{
+    return (scene->fresh_count && bsearch(&link, scene->space.links.items, scene->fresh_count,
+                                          sizeof(link), compare_ends)) ||
+           add_link(scene, &link);
 }
 
 /* A pinned path needs no agreement with other nodes, so every link that we know may serve. */
@@ -49,21 +131,14 @@ static bool add_tuples(struct scene *scene, const struct originator *from, const
         struct qos_weight weight = {tuple->bandwidth_kbps, qos_etx(tuple->lq, tuple->nlq)};
 
         if (tuple->kind == ENTRY_LINK &&
-            !add_link(scene, from->index,
-                      tuple->target->own ? scene->self : originator_main(tuple->target)->index,
-                      weight, tuple->service))
+            !add_settled(scene,
+                         link_between(from->index,
+                                      tuple->target->own ? scene->self
+                                                         : originator_main(tuple->target)->index,
+                                      weight, tuple->service)))
             return false;
     }
     return true;
-}
-
-static int compare_links(const void *left, const void *right)
-{
-    const struct qos_link *a = left, *b = right;
-
-    if (a->from != b->from || a->to != b->to)
-        return a->from != b->from ? COMPARE(a->from, b->from) : COMPARE(a->to, b->to);
-    return COMPARE(b->weight.width_kbps, a->weight.width_kbps);
 }
 
 static bool add_links(struct scene *scene)
@@ -73,10 +148,18 @@ static bool add_links(struct scene *scene)
     size_t kept = 0;
     bool ok = true;
 
+    FOR_EACH (own, node->flows.channels.own)
+        ok = ok && add_report(scene, &own->now);
+    FOR_EACH (report, node->flows.channels.reports)
+        ok = ok && add_report(scene, report);
+    ARRAY_SORT(space->links, compare_links);
+    scene->fresh_count = space->links.count;
+
     FOR_EACH_LINK (link, node)
         if (link->status == LINK_SYMMETRIC)
-            ok = ok && add_link(scene, scene->self, link->neighbor->originator->index,
-                                link_weight(node, link), link->service);
+            ok = ok &&
+                 add_settled(scene, link_between(scene->self, link->neighbor->originator->index,
+                                                 link_weight(node, link), link->service));
     FOR_EACH_ORIGINATOR (originator, node) {
         const struct neighbor *neighbor =
             originator->neighbor && originator->neighbor->symmetric ? originator->neighbor : NULL;
@@ -86,25 +169,125 @@ static bool add_links(struct scene *scene)
                                   neighbor ? neighbor_two_hop(neighbor) : &originator->tuples);
     }
 
-    /* A pin takes the widest of parallel links. */
+    /* Of parallel links on one channel, a pin takes the widest. */
     ARRAY_SORT(space->links, compare_links);
     FOR_EACH (link, space->links)
-        if (!kept || link->from != space->links.items[kept - 1].from ||
-            link->to != space->links.items[kept - 1].to)
+        if (!kept || compare_ends(link, &space->links.items[kept - 1]) != 0 ||
+            link->channel_mhz != space->links.items[kept - 1].channel_mhz)
             space->links.items[kept++] = *link;
     space->links.count = kept;
     return ok;
 }
 
-/* A path through a node that we have never heard of ends before it. */
-static struct qos_flow flow_of(const struct scene *scene, const struct reservation *reservation)
-{
-    struct qos_flow flow = {reservation->flow.rate_kbps, reservation->flow.radio_kbps, 0, {0}};
+/* Trials */
 
-    flow.vertices[0] =
-        reservation->owner.family ? vertex_of(scene, &reservation->owner) : scene->self;
-    while (flow.vertices[0] != QOS_NONE && flow.hops < reservation->hops) {
-        flow.vertices[flow.hops + 1] = vertex_of(scene, &reservation->path[flow.hops]);
+void conflict_graph_learn(struct olsr *node, const struct addr *from, const struct flow_hop *to,
+                          uint32_t loss_permille, bool failed)
+{
+    struct flow_state *flows = &node->flows;
+    time_ms for_ms = !failed                     ? GOOD_TRIAL_MS
+                     : loss_permille >= PERMILLE ? BROKEN_TRIAL_MS
+                                                 : FAILED_TRIAL_MS;
+    struct trial fresh = {*from, *to, (uint16_t)loss_permille, failed, node->now + for_ms};
+    size_t kept = 0;
+    bool overruled = false;
+
+    FOR_EACH (trial, flows->trials) {
+        bool same = addr_equal(&trial->from, from) && addr_equal(&trial->to.node, &to->node) &&
+                    trial->to.channel_mhz == to->channel_mhz;
+
+        /* One good report does not clear a link that has just failed. */
+        bool stands = trial->failed && !failed &&
+                      trial->expires_at - node->now > FAILED_TRIAL_MS - GOOD_TRIAL_MS;
+
+        overruled |= same && stands;
+        if (trial->expires_at > node->now && (!same || stands))
+            flows->trials.items[kept++] = *trial;
+    }
+    flows->trials.count = kept;
+    if (!overruled && kept < MAX_TRIALS)
+        (void)ARRAY_PUSH(flows->trials, fresh);
+}
+
+static void apply_trial(struct scene *scene, const struct trial *trial, bool blame)
+{
+    uint32_t from = vertex_of(scene, &trial->from), to = vertex_of(scene, &trial->to.node);
+    bool broken = trial->loss_permille >= PERMILLE;
+    size_t kept = 0;
+
+    if (trial->expires_at <= scene->node->now || (trial->failed && !broken && !blame))
+        return;
+    FOR_EACH (link, scene->space.links) {
+        bool same_receiver = link->to == to && link->channel_mhz == trial->to.channel_mhz;
+
+        if (broken && link->from == from && link->to == to)
+            continue;
+        if (same_receiver && link->from == from && (trial->failed || link->rate_kbps)) {
+            link->loss_permille = trial->loss_permille;
+            link->tried = !trial->failed;
+        } else if (same_receiver && trial->failed && !broken && !link->tried &&
+                   link->sharing == SHARING_RADIO) {
+            link->loss_permille =
+                MAX(link->loss_permille, trial->loss_permille * SHARED_BLAME_PERCENT / 100U);
+        }
+        scene->space.links.items[kept++] = *link;
+    }
+    scene->space.links.count = kept;
+}
+
+/* Flows */
+
+uint32_t flow_radio_kbps(const struct olsr *node, uint32_t rate_kbps, uint32_t packet_bytes)
+{
+    double sum = 0;
+    unsigned count = 0;
+
+    FOR_EACH_LINK (link, node) {
+        const uint32_t *goodput_kbps = link->radio.goodput_kbps;
+
+        if (link->status != LINK_SYMMETRIC || !goodput_kbps[FRAME_SMALL] ||
+            !goodput_kbps[FRAME_LARGE])
+            continue;
+
+        /* The time of an exchange is linear in the packet's size. */
+        double small = (double)SMALL_FRAME_BYTES / goodput_kbps[FRAME_SMALL];
+        double large = (double)LARGE_FRAME_BYTES / goodput_kbps[FRAME_LARGE];
+        double exchange = small + (large - small) * ((double)packet_bytes - SMALL_FRAME_BYTES) /
+                                      (LARGE_FRAME_BYTES - SMALL_FRAME_BYTES);
+
+        sum += exchange / packet_bytes * goodput_kbps[FRAME_LARGE];
+        count++;
+    }
+
+    double kbps = rate_kbps * (count ? MIN(MAX(sum / count, 1), 100) : 1);
+
+    return (uint32_t)MIN(kbps, UINT32_MAX);
+}
+
+static struct qos_flow flow_from(uint32_t vertex, const struct wire_flow *flow)
+{
+    uint32_t rate_kbps = flow->rate_kbps ? flow->rate_kbps : flow->radio_kbps;
+
+    return (struct qos_flow){
+        .rate_kbps = rate_kbps,
+        .radio_kbps = flow->radio_kbps,
+        .vertices = {vertex},
+        .packet_bytes = flow->packet_bytes ? flow->packet_bytes : usual_packet_bytes(rate_kbps),
+    };
+}
+
+/* A path through a node that we have never heard of ends before it. */
+static struct qos_flow flow_along(const struct scene *scene, const struct reservation *reservation,
+                                  const struct wire_flow *demand)
+{
+    struct qos_flow flow =
+        flow_from(vertex_of(scene, reservation_node(scene->node, reservation, 0)), demand);
+
+    while (flow.vertices[0] != QOS_NONE && flow.hops < reservation->path.count) {
+        const struct flow_hop *hop = &reservation->path.hops[flow.hops];
+
+        flow.vertices[flow.hops + 1] = vertex_of(scene, &hop->node);
+        flow.channels_mhz[flow.hops] = hop->channel_mhz;
         if (flow.vertices[flow.hops + 1] == QOS_NONE)
             break;
         flow.hops++;
@@ -113,41 +296,19 @@ static struct qos_flow flow_of(const struct scene *scene, const struct reservati
 }
 
 /* A flow that waits for a new path is still sending, and comes before any new request. */
-static bool scene_build(struct scene *scene, const struct olsr *node, const struct reservation *own,
-                        bool new_request)
+static bool add_flows(struct scene *scene, const struct reservation *own, bool new_request)
 {
-    *scene = (struct scene){.node = node, .self = (uint32_t)node->originators.all.count};
-    scene->space.vertex_count = scene->self + 1;
-
-    bool ok = add_links(scene);
-
-    FOR_EACH (reservation, node->flows.reservations) {
+    FOR_EACH (reservation, scene->node->flows.reservations.all) {
         const struct wire_flow *flow = &reservation->flow;
 
-        if (reservation == own && flow->rate_kbps)
-            scene->space.replaced = flow_of(scene, reservation);
-        else if (reservation != own && (flow->rate_kbps || (new_request && flow->radio_kbps)))
-            ok = ok && ARRAY_PUSH(scene->space.flows, flow_of(scene, reservation));
+        if (reservation != own && (flow->rate_kbps || (new_request && flow->radio_kbps)) &&
+            !ARRAY_PUSH(scene->space.flows, flow_along(scene, reservation, flow)))
+            return false;
     }
-    return ok;
+    return true;
 }
 
-static struct admission_result scene_close(struct scene *scene, struct qos_answer answer)
-{
-    struct admission_result result = {.answer = answer};
-
-    for (size_t hop = 0; hop < answer.flow.hops; hop++)
-        result.path[hop] = address_of(scene, answer.flow.vertices[hop + 1]);
-    if (answer.flow.hops) {
-        result.bottleneck_from = address_of(scene, answer.bottleneck_from);
-        result.bottleneck_to = address_of(scene, answer.bottleneck_to);
-    }
-    ARRAY_FREE(scene->space.links);
-    ARRAY_FREE(scene->space.flows);
-    return result;
-}
-
-/* The ordinary real-time route to an address, which also tells at which node it ends. */
+/* The table's real-time route to an address, which also tells at which node it ends. */
 struct ordinary {
     const struct spf *spf;
     const struct addr *destination;
@@ -167,57 +328,97 @@ static bool match_route(void *context, const struct olsr_route *route, const str
         step = path_before(path, step);
     ordinary->length = route->destination.length;
     ordinary->flow.hops = step->hops <= FLOW_MAX_HOPS ? step->hops : 0;
+    ordinary->flow.channels_mhz[0] = iface_channel_mhz(path_link(ordinary->spf, path)->iface);
     for (; ordinary->flow.hops && step->hops; step = path_before(path, step))
         ordinary->flow.vertices[step->hops] =
             spf_originator(ordinary->spf, path_edge(path, step)->to)->index;
     return true;
 }
 
-struct admission_result conflict_graph_admit(const struct olsr *node, const struct wire_flow *flow,
-                                             uint32_t max_delay_us, bool new_request)
+static bool find_ordinary(struct scene *scene, const struct wire_flow *flow, struct qos_flow *found)
 {
-    const struct reservation *own = reservation_find(node, &(struct addr){0}, flow);
-    struct qos_answer answer = {.verdict = VERDICT_NO_MEMORY};
-    struct scene scene;
     struct spf spf;
-    struct ordinary ordinary = {
-        &spf, &flow->destination, -1, {flow->rate_kbps, flow->radio_kbps, 0, {0}}};
-    bool ok = spf_run(&spf, node) && spf_each_route(&spf, match_route, &ordinary);
+    struct ordinary ordinary = {&spf, &flow->destination, -1, flow_from(scene->self, flow)};
+    bool ok = spf_run(&spf, scene->node) && spf_each_route(&spf, match_route, &ordinary);
 
     spf_free(&spf);
-    ok &= scene_build(&scene, node, own, new_request);
-    ordinary.flow.vertices[0] = scene.self;
-
-    uint32_t destination = ordinary.flow.vertices[ordinary.flow.hops];
-    struct qos_flow wanted = scene.space.replaced;
-
-    wanted.rate_kbps = flow->rate_kbps;
-    wanted.radio_kbps = flow->radio_kbps;
-    wanted.vertices[0] = scene.self;
-    if (wanted.vertices[wanted.hops] != destination)
-        wanted.hops = 0;
-
-    /* A flow that is waiting to be admitted again is sending on the ordinary route meanwhile. */
-    if (own && !own->flow.rate_kbps && own->retry_at != TIME_NEVER)
-        scene.space.replaced = ordinary.flow;
-    if (ok && !ordinary.flow.hops)
-        answer.verdict = VERDICT_NO_PATH;
-    else if (ok)
-        answer = qos_admit(&scene.space, &wanted, destination, max_delay_us);
-    return scene_close(&scene, answer);
+    scene->avoid_gateways = ordinary.length == 0;
+    *found = ordinary.flow;
+    return ok;
 }
 
-struct admission_result conflict_graph_assess(const struct olsr *node,
-                                              const struct reservation *own, uint32_t max_delay_us)
+static struct admission_result result_of(const struct scene *scene, struct qos_answer answer)
 {
-    struct qos_answer answer = {.verdict = VERDICT_NO_MEMORY};
-    struct scene scene;
+    struct admission_result result = {.answer = answer, .path.count = answer.flow.hops};
 
-    if (scene_build(&scene, node, own, false)) {
-        const struct qos_flow *flow = &scene.space.replaced;
-
-        answer = flow->hops == own->hops ? qos_assess(&scene.space, flow, max_delay_us)
-                                         : (struct qos_answer){.verdict = VERDICT_NO_PATH};
+    for (size_t hop = 0; hop < answer.flow.hops; hop++)
+        result.path.hops[hop] = (struct flow_hop){address_of(scene, answer.flow.vertices[hop + 1]),
+                                                  answer.flow.channels_mhz[hop]};
+    if (answer.flow.hops) {
+        result.bottleneck_from = address_of(scene, answer.bottleneck_from);
+        result.bottleneck_to = address_of(scene, answer.bottleneck_to);
     }
-    return scene_close(&scene, answer);
+    return result;
+}
+
+/* Behind NAT, a call ends if it changes its gateway. So it keeps one for as long as that works. */
+static uint32_t far_end(const struct scene *scene, const struct qos_flow *ordinary,
+                        const struct qos_flow *pinned)
+{
+    uint32_t held = pinned->hops ? pinned->vertices[pinned->hops] : scene->self;
+    const struct originator *gateway =
+        held < scene->self ? scene->node->originators.all.items[held] : NULL;
+
+    if (scene->avoid_gateways && gateway && gateway->reachable &&
+        gateway_uplink_kbps(scene->node, gateway, NULL))
+        return held;
+    return ordinary->vertices[ordinary->hops];
+}
+
+static void weigh_options(struct scene *scene, const struct reservation *own,
+                          const struct wire_flow *flow, const struct qos_flow *ordinary,
+                          uint32_t max_delay_us, enum question question,
+                          struct flow_options *options)
+{
+    struct qos_airspace *space = &scene->space;
+    bool is_pinned = own && own->flow.rate_kbps;
+    struct qos_flow pinned =
+        is_pinned ? flow_along(scene, own, flow) : flow_from(scene->self, flow);
+    uint32_t destination = far_end(scene, ordinary, &pinned);
+
+    /* What the flow sends now is in the measurements, unless it has yet to begin. */
+    if (is_pinned)
+        space->replaced = flow_along(scene, own, &own->flow);
+    else if (question != ASK_NEW)
+        space->replaced = *ordinary;
+    if (pinned.vertices[pinned.hops] != destination)
+        pinned.hops = 0;
+    if (pinned.hops || !is_pinned)
+        options->present =
+            result_of(scene, qos_assess(space, is_pinned ? &pinned : ordinary, max_delay_us));
+    options->best = result_of(scene, question == ASK_BEST
+                                         ? qos_choose(space, &pinned, destination)
+                                         : qos_admit(space, &pinned, destination, max_delay_us));
+}
+
+struct flow_options conflict_graph_ask(const struct olsr *node, const struct wire_flow *flow,
+                                       uint32_t max_delay_us, enum question question)
+{
+    const struct reservation *own = reservation_find(node, OURSELVES, flow);
+    struct scene scene = {.node = node, .self = (uint32_t)node->originators.all.count};
+    struct flow_options options = {0};
+    struct qos_flow ordinary;
+    bool ok = find_ordinary(&scene, flow, &ordinary) && add_links(&scene) &&
+              add_flows(&scene, own, question == ASK_NEW);
+
+    scene.space.vertex_count = scene.self + 1;
+    options.present.answer.verdict = options.best.answer.verdict =
+        ok ? VERDICT_NO_PATH : VERDICT_NO_MEMORY;
+    FOR_EACH (trial, node->flows.trials)
+        apply_trial(&scene, trial, question != ASK_ADMIT);
+    if (ok && ordinary.hops)
+        weigh_options(&scene, own, flow, &ordinary, max_delay_us, question, &options);
+    ARRAY_FREE(scene.space.links);
+    ARRAY_FREE(scene.space.flows);
+    return options;
 }

@@ -1,0 +1,124 @@
+#include "evidence.h"
+
+/* A call bears this much loss, and ITU-T G.114 allows it 150 ms, of which codecs take a part. */
+#define TOLERABLE_LOSS 0.01
+#define LATE_MS        100
+
+/* Counts at two nodes are not taken at the same moment, and may differ by so many packets. */
+#define NOISE_PACKETS 3
+
+/* A shortfall of so many times the allowance needs no second report. */
+#define CERTAIN 2.5
+
+/* The loss shown to users is that of about so many packets. */
+#define RECENT_PACKETS 500
+
+void evidence_note_sent(struct evidence *evidence, uint32_t packets, time_ms now)
+{
+    /* Counts that follow each other closely say nothing of the pace. */
+    if (evidence->sent_count < 2 || now - evidence->sent[1].at >= LATE_MS) {
+        memmove(evidence->sent + 1, evidence->sent,
+                sizeof(evidence->sent) - sizeof(evidence->sent[0]));
+        evidence->sent_count = MIN(evidence->sent_count + 1, EVIDENCE_COUNTS);
+    }
+    evidence->sent[0] = (struct sent_count){now, packets};
+}
+
+void evidence_restart(struct evidence *evidence)
+{
+    memset(evidence->hops, 0, sizeof(evidence->hops));
+    evidence->reported = false;
+    evidence->recent_sent = evidence->recent_lost = 0;
+    evidence->bad_reports = evidence->delay_us = 0;
+}
+
+static double packets_per_ms(const struct sent_count *later, const struct sent_count *earlier)
+{
+    return (double)(later->packets - earlier->packets) / (double)MAX(later->at - earlier->at, 1);
+}
+
+static double mean_pace(const struct evidence *evidence)
+{
+    return packets_per_ms(evidence->sent, &evidence->sent[MAX(evidence->sent_count, 1) - 1]);
+}
+
+static uint16_t sent_at(const struct evidence *evidence, time_ms at)
+{
+    const struct sent_count *count = evidence->sent;
+
+    while (count->at > at && count + 1 < evidence->sent + evidence->sent_count)
+        count++;
+
+    double pace = count == evidence->sent ? mean_pace(evidence) : packets_per_ms(count - 1, count);
+
+    return (uint16_t)(count->packets + (uint32_t)(int64_t)(pace * (double)(at - count->at) + 0.5));
+}
+
+void evidence_note_received(struct evidence *evidence, size_t hop, bool far_end, uint16_t packets,
+                            time_ms at)
+{
+    struct hop_evidence *known = &evidence->hops[hop];
+    uint16_t sent = sent_at(evidence, at), lacking = (uint16_t)(sent - packets);
+    double more_sent = (int16_t)(sent - known->sent), lost = (int16_t)(lacking - known->lacking);
+
+    if (known->known)
+        known->shortfall = (float)MAX(known->shortfall + lost - TOLERABLE_LOSS * more_sent, 0);
+    if (known->known && far_end) {
+        double fade = MAX(1 - MAX(more_sent, 0) / RECENT_PACKETS, 0);
+
+        evidence->recent_sent = evidence->recent_sent * fade + more_sent;
+        evidence->recent_lost = evidence->recent_lost * fade + lost;
+        evidence->reported = true;
+    }
+    known->known = true;
+    known->sent = sent;
+    known->lacking = lacking;
+}
+
+/* Video comes in bursts, and a count may fall on either side of one. */
+static double burst_packets(const struct evidence *evidence)
+{
+    double pace = mean_pace(evidence), most = 0;
+
+    for (const struct sent_count *count = evidence->sent;
+         count + 1 < evidence->sent + evidence->sent_count; count++) {
+        double off = (packets_per_ms(count, count + 1) - pace) * (double)(count->at - count[1].at);
+
+        most = MAX(most, MAX(off, -off));
+    }
+    return most;
+}
+
+enum finding evidence_judge(struct evidence *evidence, size_t hops, size_t *worst_hop)
+{
+    double allowance = NOISE_PACKETS + LATE_MS * mean_pace(evidence) + 2 * burst_packets(evidence);
+    double shortfall = 0, worst_step = -1;
+
+    for (size_t hop = 0; hop < hops; hop++) {
+        if (evidence->hops[hop].shortfall - shortfall > worst_step) {
+            worst_step = evidence->hops[hop].shortfall - shortfall;
+            *worst_hop = hop;
+        }
+        shortfall = evidence->hops[hop].shortfall;
+    }
+    if (shortfall <= allowance && evidence->delay_us <= LATE_MS * 1000) {
+        evidence->bad_reports = 0;
+        return FINDING_GOOD;
+    }
+    if (++evidence->bad_reports < 2 && shortfall <= CERTAIN * allowance)
+        return FINDING_DOUBTFUL;
+
+    /* The same packets are not to be held against the path twice. */
+    for (size_t hop = 0; hop < FLOW_MAX_HOPS; hop++)
+        evidence->hops[hop].shortfall = 0;
+    evidence->bad_reports = 0;
+    return FINDING_BAD;
+}
+
+uint32_t evidence_loss_permille(const struct evidence *evidence)
+{
+    /* One packet more or less is the counts' noise. */
+    double lost = evidence->recent_lost > 1.5 ? evidence->recent_lost : 0;
+
+    return (uint32_t)MIN(PERMILLE * lost / MAX(evidence->recent_sent, 1), PERMILLE);
+}

@@ -1,0 +1,52 @@
+/*
+ * How a flow fares, from the packets that each node on its path has counted. Those that a node
+ * lacks were lost or wait in a queue before it, so one figure shows both loss and delay, and where.
+ */
+#ifndef QOLSR_OLSR_FLOW_EVIDENCE_H
+#define QOLSR_OLSR_FLOW_EVIDENCE_H
+
+#include "qolsr/admission.h"
+
+#define EVIDENCE_COUNTS 6
+
+struct evidence {
+    struct sent_count {
+        time_ms at;
+        uint32_t packets;
+    } sent[EVIDENCE_COUNTS]; /* the latest first */
+    size_t sent_count;
+
+    struct hop_evidence {
+        bool known;
+        uint16_t sent, lacking; /* at the last report; both wrap */
+        float shortfall;        /* packets lacking beyond what is tolerable, lately */
+    } hops[FLOW_MAX_HOPS];
+
+    bool reported;
+    double recent_sent, recent_lost; /* fading sums, at the far end */
+    uint32_t delay_us;
+    unsigned bad_reports; /* in a row */
+};
+
+enum finding {
+    FINDING_GOOD,
+    FINDING_DOUBTFUL, /* one more report will tell */
+    FINDING_BAD,
+};
+
+/* The ingress has sent so many packets in all. */
+void evidence_note_sent(struct evidence *evidence, uint32_t packets, time_ms now);
+
+/* Forgets what was reported, as for a new path. */
+void evidence_restart(struct evidence *evidence);
+
+/* The node after a hop had counted so many packets, modulo 65,536, at that time. */
+void evidence_note_received(struct evidence *evidence, size_t hop, bool far_end, uint16_t packets,
+                            time_ms at);
+
+/* Judges a report from the first `hops` nodes. Unless it is good, names the hop at fault. */
+enum finding evidence_judge(struct evidence *evidence, size_t hops, size_t *worst_hop);
+
+uint32_t evidence_loss_permille(const struct evidence *evidence);
+
+#endif

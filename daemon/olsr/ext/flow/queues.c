@@ -1,0 +1,64 @@
+/*
+ * The 802.11 queue of real-time packets. The video queue's contention window is so short that all
+ * retries fall within one frame of a hidden sender, so best effort's window is the rule. Video's
+ * is better only where the packets would otherwise wait behind this radio's own bulk traffic.
+ */
+#include "parts.h"
+
+/* Bulk traffic of this share of the radio's goodput builds a backlog. It ends at half of that. */
+#define BULK_PERCENT 4
+
+static enum wifi_queue queue_of(const struct olsr *node, unsigned iface)
+{
+    FOR_EACH (queue, node->flows.queues)
+        if (queue->iface == iface)
+            return queue->queue;
+    return QUEUE_BY_DSCP;
+}
+
+enum wifi_queue queue_towards(const struct olsr *node, const struct link *link)
+{
+    return link ? queue_of(node, link->iface->id) : QUEUE_BY_DSCP;
+}
+
+static enum wifi_queue best_queue(const struct olsr *node, const struct iface *iface)
+{
+    const struct probe_sample *sample = &iface->medium.sample;
+    uint64_t bulk_kbps = sample->use_kbps - MIN(sample->realtime_use_kbps, sample->use_kbps);
+
+    if (!node->settings.choose_queue ||
+        !(sample->frequency_mhz || sample->source == PROBE_NL80211 ||
+          sample->source == PROBE_RADIOTAP))
+        return QUEUE_BY_DSCP;
+    if (queue_of(node, iface->id) == QUEUE_VIDEO)
+        bulk_kbps *= 2;
+    return sample->capacity_kbps && 100.0 * (double)bulk_kbps > BULK_PERCENT * sample->capacity_kbps
+               ? QUEUE_VIDEO
+               : QUEUE_BEST_EFFORT;
+}
+
+void queues_choose(struct olsr *node)
+{
+    __typeof__(node->flows.queues) queues = {0};
+    bool changed = false;
+
+    FOR_EACH_IFACE (iface, node) {
+        struct olsr_queue queue = {.iface = iface->id, .queue = best_queue(node, iface)};
+
+        changed |= queue.queue != queue_of(node, iface->id);
+        if (queue.queue != QUEUE_BY_DSCP && !ARRAY_PUSH(queues, queue))
+            break;
+    }
+    changed |= queues.count != node->flows.queues.count;
+    free(node->flows.queues.items);
+    node->flows.queues = queues;
+    if (changed && node->host.pins_changed)
+        node->host.pins_changed(node->host.context);
+}
+
+void olsr_each_queue(const struct olsr *node,
+                     void (*visit)(void *context, const struct olsr_queue *), void *context)
+{
+    FOR_EACH (queue, node->flows.queues)
+        visit(context, queue);
+}

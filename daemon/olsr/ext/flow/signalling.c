@@ -1,0 +1,157 @@
+/*
+ * PATH messages. They go by unicast, which a radio repeats until it arrives and sends at the link's
+ * own rate. A request runs from a flow's ingress to the far end, and the reply gathers each node's
+ * count on the way back. A new path is taken up from the far end backwards, so that whatever lies
+ * ahead of a node that has changed its pin is in place already.
+ */
+#include "parts.h"
+
+/* Until the ingress floods it. */
+#define SETUP_VALIDITY_MS 20000
+
+/* The least time between reports that were not asked for: of a break, and of missing packets. */
+#define BREAK_GAP_MS 100
+#define ALARM_GAP_MS 700
+
+/* A flow that brings less than this share of its announced rate may be losing packets. */
+#define ALARM_SHARE 0.8
+
+uint8_t link_attempt_loss(const struct link *link)
+{
+    uint32_t retries = link ? link->radio.retry_permille : 0;
+
+    return (uint8_t)(100ULL * retries / (PERMILLE + (uint64_t)retries));
+}
+
+static void send_to(struct olsr *node, const struct link *link, const struct wire_path *path,
+                    const struct wire_flow *flow, const struct flow_path *hops)
+{
+    struct wire_message *message = output_begin(node, MESSAGE_PATH, 1, 0);
+
+    message->path = *path;
+    message->flow.serial = flow->serial;
+    if (link && (!path->setup || reservation_write(message, flow, hops)))
+        output_send_to(node, link, path->as_realtime);
+}
+
+void signalling_probe(struct olsr *node, const struct wire_flow *flow, const struct flow_path *path,
+                      bool setup, bool as_realtime)
+{
+    struct wire_path request = {
+        .owner = node->address,
+        .setup = setup,
+        .as_realtime = as_realtime,
+        .stamp = (uint16_t)node->now ? (uint16_t)node->now : UINT16_MAX,
+    };
+
+    send_to(node, flow_link_to(node, &path->hops[0]), &request, flow, path);
+}
+
+/* Adds our own report, and sends the reply one hop towards the ingress. */
+static void send_back(struct olsr *node, struct reservation *reservation, size_t place,
+                      struct wire_path *reply)
+{
+    const struct flow_path *path = &reservation->path;
+    time_ms age_ms = reservation->lately ? node->now - node->flows.counts.counted_at : 0;
+
+    if (reply->report_count >= WIRE_MAX_PATH_REPORTS)
+        return;
+    reply->reply = true;
+    reply->reports[reply->report_count++] = (struct wire_path_report){
+        .packets = (uint16_t)reservation->packets,
+        .age = (uint8_t)MIN(age_ms / WIRE_AGE_STEP_MS, UINT8_MAX),
+        .loss_percent =
+            place < path->count ? link_attempt_loss(flow_link_to(node, &path->hops[place])) : 0,
+    };
+    if (!reply->stamp)
+        reservation->report_from = node->now + (reply->broken ? BREAK_GAP_MS : ALARM_GAP_MS);
+    send_to(node, reservation_link_back(node, reservation, place), reply, &reservation->flow, path);
+}
+
+static void pass_reply(struct olsr *node, struct reservation *reservation, size_t place,
+                       struct wire_path *reply)
+{
+    if (reply->setup && !reply->broken) {
+        reservation->expires_at = node->now + SETUP_VALIDITY_MS;
+        reservation = reservation_store(node, reservation);
+    } else if (!reply->setup && reply->broken && !reply->bypassed) {
+        /* The table may send packets back to us from the break. */
+        reservation->state = HOP_CUT;
+        timer_arm(node, TIMER_FLOWS, node->now);
+    }
+    if (reservation)
+        send_back(node, reservation, place, reply);
+}
+
+static void pass_request(struct olsr *node, struct reservation *reservation, size_t place,
+                         struct wire_path *request)
+{
+    const struct flow_path *path = &reservation->path;
+    const struct link *link = place < path->count ? flow_link_to(node, &path->hops[place]) : NULL;
+
+    request->report_count = 0;
+    if (link) {
+        send_to(node, link, request, &reservation->flow, path);
+        return;
+    }
+    request->broken = place < path->count;
+    request->bypassed = reservation->state == HOP_BYPASSED;
+    pass_reply(node, reservation, place, request);
+}
+
+bool signalling_receive(struct olsr *node, const struct arrival *arrival)
+{
+    const struct wire_message *message = arrival->message;
+    struct wire_path path = message->path;
+    struct reservation proposed, *reservation = &proposed;
+
+    if (addr_equal(&path.owner, &node->address))
+        return path.reply;
+    if (!path.setup)
+        reservation = reservation_numbered(node, &path.owner, message->flow.serial);
+    else if (!addr_is_routable(&path.owner) || !reservation_read(&proposed, &path.owner, message))
+        reservation = NULL;
+
+    size_t place = reservation ? reservation_place(node, reservation) : OFF_PATH;
+
+    /* It must come from the node beside us on the path, so that it cannot go round in circles. */
+    if (place == OFF_PATH || !place || (path.reply && place == reservation->path.count) ||
+        !addr_equal(reservation_node(node, reservation, path.reply ? place + 1 : place - 1),
+                    &arrival->link->neighbor->originator->addr))
+        return false;
+    (path.reply ? pass_reply : pass_request)(node, reservation, place, &path);
+    return false;
+}
+
+static bool is_short_of_packets(const struct olsr *node, const struct reservation *reservation)
+{
+    const struct wire_flow *flow = &reservation->flow;
+    double expected =
+        (double)flow->rate_kbps * node->flows.counts.gap_ms / 8 / MAX(flow->packet_bytes, 1);
+
+    /* Silence may be the end of the call. If it is a break, the link's liveness finds it. */
+    return flow->packet_bytes && reservation->lately &&
+           reservation->lately + 1 < ALARM_SHARE * expected;
+}
+
+void signalling_alarm(struct olsr *node, bool counted)
+{
+    FOR_EACH (reservation, node->flows.reservations.all) {
+        size_t place = reservation_place(node, reservation);
+
+        if (!place || place == OFF_PATH || !reservation->flow.rate_kbps ||
+            reservation->report_from > node->now)
+            continue;
+
+        struct wire_path alarm = {
+            .owner = reservation->owner,
+            .broken = reservation->state != HOP_WHOLE &&
+                      !flow_link_to(node, &reservation->path.hops[MIN(place, FLOW_MAX_HOPS - 1)]),
+            .bypassed = reservation->state == HOP_BYPASSED,
+        };
+
+        if (alarm.broken ? !counted || reservation->lately
+                         : counted && is_short_of_packets(node, reservation))
+            send_back(node, reservation, place, &alarm);
+    }
+}
