@@ -4,6 +4,9 @@
 
 #define NUDGE_GAP_MS 5000
 
+/* Fewer packets in a sample may well be ARP and NDP alone. */
+#define DATA_PACKETS 3
+
 /* A symmetric link. They are listed first, since a visitor may not call back into the engine. */
 struct live_link {
     struct addr remote;
@@ -80,10 +83,24 @@ void linklayer_resolution_failed(struct router *router, const struct neighbor_fa
     }
 }
 
+static void watch_frames(struct iface *iface, time_ms now)
+{
+    struct linklayer *state = &iface->linklayer;
+    int32_t packets = (int32_t)(iface->sample.tx_packets - state->tx_packets);
+
+    state->tx_packets = iface->sample.tx_packets;
+    if (packets < DATA_PACKETS)
+        return;
+    if (state->poll_at >= state->poll_until)
+        state->poll_at = now;
+    state->poll_until = now + 2 * (time_ms)iface->tuning.interval_ms;
+}
+
 void linklayer_check_stations(struct iface *iface, time_ms now)
 {
     if (!iface->wireless)
         return;
+    watch_frames(iface, now);
 
     struct listing listing = list_links(iface);
     bool nudging = now >= iface->linklayer.nudge_at;
@@ -109,17 +126,6 @@ void linklayer_check_stations(struct iface *iface, time_ms now)
 }
 
 /* Failed frames */
-
-void linklayer_watch_frames(struct iface *iface, time_ms until, time_ms now)
-{
-    struct linklayer *state = &iface->linklayer;
-
-    if (!iface->wireless)
-        return;
-    if (state->poll_at >= state->poll_until)
-        state->poll_at = now;
-    state->poll_until = until;
-}
 
 struct polling {
     struct listing listing;

@@ -337,7 +337,7 @@ static bool run_port(struct port *port, struct error *problem, time_ms now)
         port_forget_senders(port);
     describe(port, &info);
 
-    /* NOLINTNEXTLINE(bugprone-suspicious-memory-comparison): at worst the engine is told twice */
+    /* NOLINTNEXTLINE(*-memory-comparison,cert-*): padding at worst tells the engine twice */
     if (was_open && memcmp(&info, &port->told, sizeof(info)) == 0)
         return true;
     memcpy(&port->told, &info, sizeof(info));

@@ -48,6 +48,7 @@ struct port {
 
 struct linklayer {
     time_ms nudge_at, poll_at, poll_until;
+    uint32_t tx_packets; /* as of the last sample */
 };
 
 struct iface {
@@ -142,8 +143,7 @@ void linklayer_resolution_failed(struct router *router, const struct neighbor_fa
 /* Between taking a sample and giving it to the engines. */
 void linklayer_check_stations(struct iface *iface, time_ms now);
 
-/* Until that time a radio's failed frames reach the engines between the samples too. */
-void linklayer_watch_frames(struct iface *iface, time_ms until, time_ms now);
+/* While a radio sends data, its failed frames reach the engines between the samples too. */
 void linklayer_run(struct router *router, time_ms now);
 time_ms linklayer_deadline(const struct router *router);
 

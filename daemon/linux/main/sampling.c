@@ -68,9 +68,6 @@ static void ifaces_sample(struct router *router, time_ms now)
         sampling_take(router->ifaces[i], now);
         sending[i] = has_sent_realtime(router->ifaces[i]);
         any_sending |= sending[i];
-        if (sending[i])
-            linklayer_watch_frames(router->ifaces[i],
-                                   now + 2 * (time_ms)router->config->tuning.interval_ms, now);
     }
     for (struct instance *instance = router->instances; instance < router->instances + FAMILY_COUNT;
          instance++)
