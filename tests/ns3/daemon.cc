@@ -102,14 +102,13 @@ class Daemon : public Object
     void sample();
     void on_trip();
     void count_flows();
-    void start_polling();
     void poll_stations();
     std::vector<Kernel::NextHop> neighbors() const;
     void nudge();
     void install_pins();
     void send(const Kernel::NextHop &to, const uint8_t *packet, size_t size, bool as_realtime);
     void change_route(const olsr_route *before, const olsr_route *after);
-    void log(const std::string &line) const;
+    void log(const char *line) const;
 
     DaemonOptions options;
     config settings;
@@ -171,14 +170,10 @@ olsr_host Daemon::make_host()
     };
     host.pins_changed = [](void *context) { self(context).pins_stale = true; };
     host.clock_us = host.arrival_us = [](void *) { return Simulator::Now().GetMicroSeconds(); };
-    if (!options.verbose)
-        return host;
-    host.log.write = [](void *context, log_level, const char *line) { self(context).log(line); };
-    host.event = [](void *context, const olsr_event *event) {
-        if (event->kind == OLSR_LINK_UP || event->kind == OLSR_LINK_DOWN)
-            self(context).log(std::string("link to ") + addr_text(&event->remote).text +
-                              (event->kind == OLSR_LINK_UP ? " up: " : " down: ") + event->reason);
-    };
+    if (options.verbose)
+        host.log.write = [](void *context, log_level, const char *line) {
+            self(context).log(line);
+        };
     return host;
 }
 
@@ -289,8 +284,11 @@ void Daemon::sample()
     }
     if (std::exchange(kernel->internet_traffic, false))
         olsr_want_internet(engine, now_ms());
-    if (std::exchange(kernel->routed_traffic, false))
-        start_polling();
+    if (std::exchange(kernel->routed_traffic, false)) {
+        poll_until = now_ms() + POLLING_MS;
+        if (poll_timer.at == TIME_NEVER)
+            set_timer(poll_timer, now_ms(), &Daemon::poll_stations);
+    }
     if (realtime_packets > before)
         count_flows();
     else
@@ -308,7 +306,6 @@ void Daemon::on_trip()
     time_ms soon = std::max<time_ms>(now_ms(), sampled_at + settings.tuning.interval_ms / 2);
 
     set_timer(sample_timer, std::min(sample_timer.at, soon), &Daemon::sample);
-    start_polling();
     count_flows();
 }
 
@@ -328,13 +325,6 @@ void Daemon::count_flows()
     }
     olsr_count_flows(engine, counts.data(), counts.size(), now_ms());
     settle();
-}
-
-void Daemon::start_polling()
-{
-    poll_until = now_ms() + POLLING_MS;
-    if (poll_timer.at == TIME_NEVER)
-        set_timer(poll_timer, now_ms(), &Daemon::poll_stations);
 }
 
 void Daemon::poll_stations()
@@ -442,7 +432,7 @@ void Daemon::change_route(const olsr_route *before, const olsr_route *after)
         table.erase(from_addr(route->destination.addr));
 }
 
-void Daemon::log(const std::string &line) const
+void Daemon::log(const char *line) const
 {
     std::cerr << now_ms() << " ms n" << node_id << ": " << line << "\n";
 }

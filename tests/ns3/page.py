@@ -121,7 +121,8 @@ def delivery_table(study: Study, reference: str) -> str:
     keys = ("delay", "jitter", "hops", "changes", "looped", "overhead")
     return table(["Routing", COLUMNS["delivery"][0], f"Lead over {reference}, points",
                   *(COLUMNS[key][0] for key in keys)],
-                 [[routing, cell(seeds, "delivery"), lead(seeds, study.get(reference, {}), "delivery"),
+                 [[routing, cell(seeds, "delivery"),
+                   lead(seeds, study.get(reference, {}), "delivery"),
                    *(cell(seeds, key) for key in keys)] for routing, seeds in study.items()])
 
 

@@ -16,7 +16,8 @@ def panel(title, bars):
     """`bars` are (label, mean, half the interval or NaN, whether it is qolsr)."""
     bars = [(label, mean, 0 if math.isnan(half) else half, ours)
             for label, mean, half, ours in bars]
-    scale = (WIDTH - LABELS - MARGIN) / (max((mean + half for _, mean, half, _ in bars), default=0) or 1)
+    longest = max((mean + half for _, mean, half, _ in bars), default=0)
+    scale = (WIDTH - LABELS - MARGIN) / (longest or 1)
     yield text(LABELS, 14, title, weight="bold")
     for row, (label, mean, half, ours) in enumerate(bars, start=1):
         y = ROW * row + 12

@@ -1,5 +1,5 @@
 # make ns3    the harness that runs the engine in ns-3 (libns3-dev). ns-3 is GPL: nothing else links it.
-# make eval   the whole evaluation, into docs/evaluation.md; EVAL_FLAGS go to tests/ns3/evaluate.py
+# make eval   every study, into docs/evaluation.md; EVAL_FLAGS go to tests/ns3/evaluate.py
 
 CXXFLAGS ?= -O2
 

@@ -72,6 +72,10 @@ class FromFile(unittest.TestCase):
         self.assertLess(0, sum(run["message_bytes"].values()))
         self.assertLess(sum(run["message_bytes"].values()), run["control_bytes"])
 
+    def test_the_queue_that_the_engine_chooses_is_taken_at_source_and_relay(self):
+        _, trace = self.run_row("qolsr")
+        self.assertEqual(re.findall(r"hop (\d>\d) .*priority 3 ", trace), ["0>1", "1>2"])
+
     def test_a_call_leaves_the_channel_that_a_foreign_network_fills(self):
         for full in (0, 1):
             foreign = [{"at": [180, 50], "airtime": 0.9, "from_s": 0, "channel": full}]
