@@ -27,6 +27,13 @@ struct iface {
     uint16_t flushed_ansn;
 };
 
+/* Whether its samples come from a radio. */
+static inline bool iface_listens(const struct iface *iface)
+{
+    return iface->medium.sample.source == PROBE_NL80211 ||
+           iface->medium.sample.source == PROBE_RADIOTAP;
+}
+
 /* NULL if there is none. */
 struct iface *iface_numbered(const struct olsr *node, unsigned id);
 

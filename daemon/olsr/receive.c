@@ -117,7 +117,7 @@ static bool handle_summary(struct olsr *node, struct arrival *arrival)
 
 static bool handle_copy(struct olsr *node, struct arrival *arrival)
 {
-    arrival->originator = summaries_receive_copy(node, arrival->message);
+    arrival->originator = summaries_receive_copy(node, arrival->link, arrival->message);
     return arrival->originator != NULL;
 }
 
@@ -176,7 +176,10 @@ static bool process(struct olsr *node, struct arrival *arrival)
 static bool should_forward(const struct olsr *node, const struct arrival *arrival,
                            struct sighting sighting)
 {
-    return arrival->link->neighbor->mpr_selector && !(sighting.window->forwarded & sighting.bit) &&
+    bool relay = arrival->link->neighbor->mpr_selector ||
+                 (trigger_is_hurried(node) && node->settings.willingness != WILL_NEVER);
+
+    return relay && !(sighting.window->forwarded & sighting.bit) &&
            (sighting.first || arrival->iface->link_count < node->links.count);
 }
 

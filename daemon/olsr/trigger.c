@@ -4,6 +4,10 @@
 #define TRIGGER_JITTER_MS 40
 #define TRIGGER_BURST     8
 
+/* Long enough for new relays to be selected and advertised; the delay is a few frames long. */
+#define HURRY_MS         200
+#define HURRIED_DELAY_MS 5
+
 #define SELECT_GAP_MS 100
 #define SELECT_BURST  8
 
@@ -27,6 +31,24 @@ void triggers_init(struct olsr *node)
         node->now + MIN(FIRST_TC_DELAY_MS, node->settings.hello_interval_ms);
 }
 
+void trigger_hurry(struct olsr *node)
+{
+    node->triggers.hurry_until = node->now + HURRY_MS;
+    FOR_EACH_IFACE (iface, node)
+        if (iface->flush_at != TIME_NEVER)
+            schedule(&iface->flush_at, soon(node, HURRIED_DELAY_MS));
+}
+
+bool trigger_is_hurried(const struct olsr *node)
+{
+    return node->triggers.hurry_until > node->now;
+}
+
+uint32_t trigger_delay_ms(const struct olsr *node, uint32_t usual_ms)
+{
+    return trigger_is_hurried(node) ? MIN(usual_ms, HURRIED_DELAY_MS) : usual_ms;
+}
+
 static uint32_t trigger_gap_ms(const struct olsr *node)
 {
     return MIN(node->settings.trigger_interval_ms, node->settings.hello_interval_ms) / 2;
@@ -41,8 +63,31 @@ void trigger_hello(struct olsr *node, struct iface *only)
         time_ms allowed_at = rate_next(&iface->trigger.rate, trigger_gap_ms(node), TRIGGER_BURST);
 
         iface->trigger.pending = true;
-        schedule(&iface->hello_at, soon(node, TRIGGER_JITTER_MS) + MAX(allowed_at - node->now, 0));
+        schedule(&iface->hello_at, soon(node, trigger_delay_ms(node, TRIGGER_JITTER_MS)) +
+                                       MAX(allowed_at - node->now, 0));
     }
+}
+
+/* On a radio, figures move when the air is busy, and more HELLOs would add to the collisions. */
+void trigger_hello_update(struct olsr *node, struct iface *only)
+{
+    FOR_EACH_IFACE (iface, node) {
+        if (only && iface != only)
+            continue;
+        if (!iface_listens(iface) || !is_adaptive(node) || trigger_is_hurried(node))
+            trigger_hello(node, iface);
+        else
+            schedule(&iface->hello_at,
+                     soon(node, TRIGGER_JITTER_MS) +
+                         MAX(iface->hello.sent_at + hello_interval_ms(node, iface) - node->now, 0));
+    }
+}
+
+void trigger_hello_once(struct olsr *node, struct iface *iface)
+{
+    if (iface->hello_at > node->now + TRIGGER_JITTER_MS &&
+        rate_take(&iface->trigger.rate, trigger_gap_ms(node), TRIGGER_BURST / 2, node->now))
+        iface->hello_at = soon(node, TRIGGER_JITTER_MS);
 }
 
 void trigger_hello_done(struct olsr *node, struct iface *iface)
@@ -68,7 +113,8 @@ void trigger_tc(struct olsr *node, enum urgency urgency)
                                       [URGENCY_NEWS] = NEWS_BURST,
                                       [URGENCY_LOSS] = LOSS_BURST};
     struct triggers *triggers = &node->triggers;
-    time_ms earliest = node->now + (urgency == URGENCY_NEWS ? NEWS_DELAY_MS : 0);
+    time_ms earliest =
+        node->now + (urgency == URGENCY_NEWS ? trigger_delay_ms(node, NEWS_DELAY_MS) : 0);
     time_ms allowed_at =
         urgency == URGENCY_QUALITY
             ? triggers->tc_committed_at + node->settings.tc_interval_ms

@@ -50,6 +50,7 @@ struct triggers {
     time_ms tc_committed_at;
     time_ms quiet_until; /* after the start, nothing is flooded earlier */
 
+    time_ms hurry_until;
     time_ms routes_from, changed_at;
     struct blame blame;
 };
@@ -57,7 +58,20 @@ struct triggers {
 /* Each trigger has a function by which the part that did the work pays for it. */
 void triggers_init(struct olsr *node);
 
+/*
+ * A link in use has broken nearby. For a moment nothing waits for more news or for a fuller packet,
+ * and every flood is forwarded, since the MPRs may be changing.
+ */
+void trigger_hurry(struct olsr *node);
+bool trigger_is_hurried(const struct olsr *node);
+/* The longest to wait for such reasons, which is usually `usual_ms`. */
+uint32_t trigger_delay_ms(const struct olsr *node, uint32_t usual_ms);
+
 void trigger_hello(struct olsr *node, struct iface *only); /* NULL: on all */
+/* For figures and what follows from them, where no link has come or gone. */
+void trigger_hello_update(struct olsr *node, struct iface *only);
+/* A HELLO that need not be repeated in case it is lost. */
+void trigger_hello_once(struct olsr *node, struct iface *iface);
 void trigger_hello_done(struct olsr *node, struct iface *iface);
 
 void trigger_relays(struct olsr *node);

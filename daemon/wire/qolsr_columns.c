@@ -6,6 +6,7 @@
 #define STATUS_SYMMETRIC 0x04
 #define STATUS_MPR       0x08
 #define STATUS_QMPR      0x10
+#define STATUS_REVISED   0x20
 
 static void read_status(struct reader *in, struct wire_entry *entry)
 {
@@ -15,12 +16,14 @@ static void read_status(struct reader *in, struct wire_entry *entry)
     entry->symmetric = bits & STATUS_SYMMETRIC;
     entry->mpr = bits & STATUS_MPR;
     entry->qmpr = bits & STATUS_QMPR;
+    entry->revised = bits & STATUS_REVISED;
 }
 
 static void write_status(struct writer *out, const struct wire_entry *entry)
 {
     put_u8(out, entry->status | (entry->symmetric ? STATUS_SYMMETRIC : 0U) |
-                    (entry->mpr ? STATUS_MPR : 0U) | (entry->qmpr ? STATUS_QMPR : 0U));
+                    (entry->mpr ? STATUS_MPR : 0U) | (entry->qmpr ? STATUS_QMPR : 0U) |
+                    (entry->revised ? STATUS_REVISED : 0U));
 }
 
 static void read_quality(struct reader *in, struct wire_entry *entry)

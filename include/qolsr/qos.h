@@ -15,8 +15,10 @@ enum metric {
 
 const char *metric_name(enum metric metric);
 
-#define LQ_PERFECT      255        /* link quality: the share of packets that arrive */
-#define ETX_ONE         1024       /* ETX is fixed-point */
+#define LQ_PERFECT      255  /* link quality: the share of packets that arrive */
+#define ETX_ONE         1024 /* ETX is fixed-point */
+#define LQ_STEP_PERCENT 10   /* a count of 16 to 64 packets moves by this much when a few are lost \
+                              */
 #define WIDTH_UNLIMITED UINT32_MAX /* of a path without links */
 
 /* 1 / (LQ x NLQ); UINT32_MAX if either is 0. */
@@ -40,7 +42,38 @@ bool qos_allows(const struct qos_policy *policy, struct qos_weight weight);
 /* The additive part of the metric for one link; never 0. */
 uint64_t qos_cost(enum metric metric, struct qos_weight weight);
 
-/* Damping */
+/* Hysteresis */
+
+/*
+ * A figure follows a restless measurement rarely. It moves once the measurement has stayed more
+ * than a step to one side of it for long enough. That patience is stated for a change of four
+ * steps or more, and a smaller change takes up to 16 times as long. It grows each time the figure
+ * turns back, and wanes while the measurement rests.
+ */
+struct qos_figure {
+    bool known;             /* all zeroes: the first measurement is taken at once */
+    int8_t side, last_side; /* -1, 0 or 1: of the measurement now, and of the last move */
+    uint8_t weight;         /* of the measurement now: its steps, squared */
+    uint32_t value;
+    uint32_t latest, mean; /* of the measurements on that side */
+    uint32_t patience_ms;
+    uint32_t evidence; /* time on that side, times weight */
+    time_ms noted_at;
+};
+
+struct qos_hysteresis {
+    uint32_t step_percent; /* of the figure; 0: it follows every change at once */
+    uint32_t least_step;   /* in the figure's own unit */
+    uint32_t rested_ms;    /* the patience of a figure that has been at rest */
+    uint32_t moved_ms;     /* the least patience after a move */
+    uint32_t ideal;        /* unless 0, a value that is reached even from within a step */
+};
+
+/* Takes a measurement, which stands until the next. Returns whether the figure's value changed. */
+bool qos_figure_note(struct qos_figure *figure, const struct qos_hysteresis *rule,
+                     uint32_t measured, time_ms now);
+
+/* The same threshold without any patience. */
 
 struct qos_damper {
     uint32_t anchor_kbps; /* the measurement that set the class; 0 before the first */

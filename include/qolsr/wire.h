@@ -96,6 +96,7 @@ struct wire_entry {
     uint8_t status; /* enum link_status */
     bool symmetric; /* the sender has a symmetric link to this node, on whichever interface */
     bool mpr, qmpr; /* the sender selected it */
+    bool revised;   /* the sender repairs TCs unasked, and leaves out a default POLICY_DSCP */
 
     /* HELLO and TC */
     uint8_t lq;              /* the share of the address's packets that the originator receives */
@@ -198,6 +199,12 @@ static inline bool message_covers(const struct wire_message *message, const stru
 {
     return message->complete && addr_compare(addr, &message->range_low) >= 0 &&
            addr_compare(addr, &message->range_high) <= 0;
+}
+
+/* Whether a HELLO comes from a node that sets `revised`. */
+static inline bool hello_is_revised(const struct wire_message *hello)
+{
+    return hello->entries.count && hello->entries.items[0].revised;
 }
 
 /* Reading */

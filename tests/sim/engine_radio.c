@@ -32,39 +32,42 @@ static uint32_t advertised_kbps(const struct rig *rig)
     return rig_link_view(rig, 0, 1).advertised_kbps;
 }
 
+static void hear_for(struct rig *rig, unsigned id, uint32_t busy_permille, time_ms duration_ms)
+{
+    hear(rig, id, busy_permille, 0);
+    rig_run(rig, duration_ms);
+}
+
 TEST(a_busy_channel_may_waver_without_news)
 {
     struct rig *rig = radio_chain(2);
 
-    hear(rig, 0, 750, 0);
+    hear_for(rig, 0, 750, 4000);
     CHECK_NEAR(advertised_kbps(rig), 2500, 150);
-    hear(rig, 0, 800, 0);
+    hear_for(rig, 0, 800, 600000);
     CHECK_NEAR(advertised_kbps(rig), 2500, 150);
-    hear(rig, 0, 600, 0);
+    hear_for(rig, 0, 600, 30000);
     CHECK_NEAR(advertised_kbps(rig), 4000, 250);
     rig_destroy(rig);
 }
 
-TEST(near_real_time_traffic_only_a_gross_change_counts)
+TEST(near_a_call_a_lasting_change_gets_through_and_a_passing_one_does_not)
 {
     struct rig *rig = radio_chain(3);
 
     hear(rig, 2, 100, 100);
     hear(rig, 1, 100, 0);
-    hear(rig, 0, 500, 0);
-    CHECK_EQ(advertised_kbps(rig), GOODPUT_KBPS);
-    CHECK_EQ(rig_link_view(rig, 0, 1).available_kbps[FRAME_LARGE], 5000);
-    hear(rig, 0, 800, 0);
-    CHECK_NEAR(advertised_kbps(rig), 2000, 150);
-
-    /* What is added back could be airtime that was never heard. */
-    hear(rig, 0, 600, 600);
-    CHECK_NEAR(advertised_kbps(rig), 2000, 150);
-
-    hear(rig, 2, 0, 0);
-    hear(rig, 0, 600, 0);
-    rig_run(rig, 20000);
-    CHECK_NEAR(advertised_kbps(rig), 4000, 250);
+    for (unsigned second = 0; second < 60; second++) {
+        olsr_sample(rig->nodes[0].engine, 0,
+                    &(struct probe_sample){.source = PROBE_RADIOTAP,
+                                           .scope = SCOPE_CHANNEL,
+                                           .busy_permille = second % 5 < 2 ? 900 : 0},
+                    rig->now);
+        rig_run(rig, 1000);
+        CHECK_EQ(advertised_kbps(rig), GOODPUT_KBPS);
+    }
+    hear_for(rig, 0, 500, 4000);
+    CHECK_NEAR(advertised_kbps(rig), 5000, 250);
     rig_destroy(rig);
 }
 
@@ -85,7 +88,7 @@ TEST(lost_broadcasts_narrow_a_link_that_has_carried_nothing)
     CHECK(rounds_up > 100);
     CHECK_NEAR(sum_kbps / rounds_up, 2850, 1000);
     rig_wire(rig, 0, 1)->loss_percent = 0;
-    rig_run(rig, 60000);
+    rig_run(rig, 120000);
     CHECK_NEAR(advertised_kbps(rig), GOODPUT_KBPS, 1000);
     rig_destroy(rig);
 }

@@ -12,7 +12,7 @@
 
 #define FIRST_ASK_MS     400
 #define MAX_ASK_GAP_MS   60000
-#define MAX_ASKS         12
+#define MAX_ASKS         16
 #define ANSWER_JITTER_MS 200
 
 #define OLSRD_INTERVALS   6 /* of TC, between name messages */
@@ -103,7 +103,8 @@ static void learn(struct olsr *node, struct originator *originator,
         return;
     if (message->name_withdrawn && originator->name.text) {
         free(originator->name.text);
-        originator->name = (struct originator_name){.asks = MAX_ASKS};
+        originator->name =
+            (struct originator_name){.asks = MAX_ASKS, .news_until = node->now + REFRESH_MS};
         note_change(node);
     }
     if (message->name[0])
@@ -168,10 +169,16 @@ static void attach(struct olsr *node, struct wire_message *message, bool all)
         sign(node, message);
     if (message->kind == MESSAGE_HELLO || !node->profile->native)
         return;
-    if (message->kind == MESSAGE_TC && node->names.own_news_until > node->now)
-        sign(node, message);
-    else if (all)
-        snprintf(message->name, NAME_SIZE, "%s", olsr_name_of(node, &message->header.originator));
+
+    const struct originator *other = originator_find(node, &message->header.originator);
+
+    if (addr_equal(&message->header.originator, &node->address)) {
+        if (all || node->names.own_news_until > node->now)
+            sign(node, message);
+    } else if (other && (all || other->name.news_until > node->now)) {
+        snprintf(message->name, NAME_SIZE, "%s", other->name.text ? other->name.text : "");
+        message->name_withdrawn = !other->name.text && other->name.news_until > node->now;
+    }
 
     FOR_EACH (entry, message->entries) {
         struct originator *originator =
@@ -245,7 +252,7 @@ void names_ask(struct olsr *node)
     }
     timer_set(node, TIMER_NAMES_ASK, TIME_NEVER);
     if (missing) {
-        node->names.backoff_ms = MIN(2 * node->names.backoff_ms, MAX_ASK_GAP_MS);
+        node->names.backoff_ms = MIN(node->names.backoff_ms * 3 / 2, MAX_ASK_GAP_MS);
         timer_set(node, TIMER_NAMES_ASK, after_interval(node, node->names.backoff_ms));
     }
     query->query = true;

@@ -61,8 +61,9 @@ static uint8_t *claim(struct olsr *node, struct iface *iface, size_t size)
     if (iface->output.size + size > iface->output.room)
         flush(node, iface);
     if (iface->flush_at == TIME_NEVER)
-        iface->flush_at = soon(node, FORWARD_JITTER_MS) +
-                          MAX(iface->output.flushed_at + PACKET_GAP_MS - node->now, 0);
+        iface->flush_at =
+            soon(node, trigger_delay_ms(node, FORWARD_JITTER_MS)) +
+            MAX(iface->output.flushed_at + trigger_delay_ms(node, PACKET_GAP_MS) - node->now, 0);
     iface->output.size += size;
     return iface->output.packet + iface->output.size - size;
 }

@@ -30,9 +30,14 @@ void local_tc_configure(struct olsr *node, const struct olsr_settings *old)
         local_tc_outdate(node);
 }
 
+bool local_tc_is_current(const struct olsr *node)
+{
+    return node->local_tc.state != TC_OUTDATED && node->breaks.count == node->local_tc.breaks_told;
+}
+
 void local_tc_outdate(struct olsr *node)
 {
-    node->local_tc.stale = true;
+    node->local_tc.state = TC_OUTDATED;
 }
 
 void local_tc_supersede(struct olsr *node, uint16_t ansn)
@@ -41,13 +46,6 @@ void local_tc_supersede(struct olsr *node, uint16_t ansn)
         node->local_tc.ansn = ansn;
     local_tc_outdate(node);
     trigger_tc(node, URGENCY_NEWS);
-}
-
-void local_tc_list_all(struct olsr *node, bool all)
-{
-    if (all != node->local_tc.lists_all)
-        trigger_tc(node, all ? URGENCY_LOSS : URGENCY_QUALITY);
-    node->local_tc.lists_all = all;
 }
 
 static bool is_wanted(const struct olsr *node, const struct neighbor *neighbor)
@@ -62,8 +60,7 @@ static bool is_wanted(const struct olsr *node, const struct neighbor *neighbor)
     if (redundancy == TC_AUTO && !node->profile->qmprs)
         return true;
 
-    /* Around a flow, admission needs to know who hears whom, and every way past. */
-    if (redundancy == TC_ALL || node->local_tc.lists_all ||
+    if (redundancy == TC_ALL ||
         (redundancy == TC_MPRS && (neighbor->mpr || neighbor->mpr_selector)))
         return true;
     return node->profile->qmprs ? neighbor->qmpr_selector : neighbor->mpr_selector;
@@ -99,7 +96,7 @@ static bool list_neighbor(const struct olsr *node, entry_list *entries,
         return !link || list_link(entries, link, merged.weight.width_kbps);
     }
     LL_FOREACH (neighbor->links, link)
-        if (link->status == LINK_SYMMETRIC && !list_link(entries, link, link->bandwidth_kbps))
+        if (link_is_worth_listing(node, link) && !list_link(entries, link, link->bandwidth_kbps))
             return false;
     return true;
 }
@@ -264,6 +261,7 @@ static void new_version(struct olsr *node)
 {
     node->local_tc.ansn++;
     node->local_tc.changed_at = node->now;
+    reach_note_own_version(node);
 }
 
 static bool commit_links(struct olsr *node)
@@ -281,7 +279,7 @@ static bool commit_links(struct olsr *node)
             event_bandwidth(node, link, before_kbps);
     }
     if (changed) {
-        trigger_hello(node, NULL);
+        trigger_hello_update(node, NULL);
         trigger_relays(node);
     }
     return changed;
@@ -303,11 +301,13 @@ static bool commit(struct olsr *node)
     bool links_changed = commit_links(node);
     bool listed = list_all(node, &entries);
 
-    local_tc->stale |= node->breaks.count > local_tc->breaks_told;
+    if (!local_tc_is_current(node))
+        local_tc_outdate(node);
     local_tc->breaks_told = node->breaks.count;
 
-    bool changed = listed && (local_tc->stale || !same_entries(&entries, &local_tc->entries) ||
-                              extensions_need_tc(node));
+    bool changed =
+        listed && (local_tc->state == TC_OUTDATED || !same_entries(&entries, &local_tc->entries) ||
+                   extensions_need_tc(node));
 
     trigger_tc_done(node, links_changed || changed || !listed);
     if (!listed) {
@@ -321,11 +321,11 @@ static bool commit(struct olsr *node)
 
     if (!node->profile->native)
         withdraw_prefixes(node, &entries);
-    if (local_tc->stale && node->profile->native)
+    if (local_tc->state == TC_OUTDATED && node->profile->native)
         local_tc->valid_until = node->now + validity_ms(node);
     free(local_tc->entries.items);
     local_tc->entries = entries;
-    local_tc->stale = false;
+    local_tc->state = TC_TO_REPEAT;
     new_version(node);
     return true;
 }
@@ -340,6 +340,11 @@ static bool relays_may_change(const struct olsr *node)
 static void run(struct olsr *node, bool repeat)
 {
     struct local_tc *local_tc = &node->local_tc;
+
+    if (node->breaks.count > local_tc->breaks_told)
+        trigger_hurry(node);
+
+    bool outdated = local_tc->state == TC_OUTDATED || extensions_need_tc(node);
     bool unsure = relays_may_change(node), changed = commit(node);
 
     unsure &= changed;
@@ -352,16 +357,21 @@ static void run(struct olsr *node, bool repeat)
             hello_send(node, iface);
 
     /* A refresh is a new version, so that neighbours notice who missed it. */
-    if (!changed && local_tc->repeated && is_adaptive(node))
+    if (!changed && local_tc->state == TC_SETTLED && is_adaptive(node))
         new_version(node);
     flood(node);
-    local_tc->repeated = !changed;
+
+    /* Neighbours repair a lost TC by its digest, but not an empty one, nor what extensions add. */
+    if (local_tc->state == TC_TO_REPEAT &&
+        (!changed || (is_adaptive(node) && !unsure && !outdated && local_tc->entries.count)))
+        local_tc->state = TC_SETTLED;
     if (!unsure) {
         links_forget_breaks(node);
         local_tc->breaks_told = 0;
     }
 
-    uint32_t gap_ms = changed ? node->settings.tc_interval_ms : refresh_ms(node);
+    uint32_t gap_ms =
+        local_tc->state == TC_TO_REPEAT ? node->settings.tc_interval_ms : refresh_ms(node);
 
     timer_set(node, TIMER_TC_REPEAT,
               after_interval(node, unsure ? MIN(gap_ms, QUICK_REPEAT_MS) : gap_ms));

@@ -9,12 +9,16 @@ struct neighbor;
 
 typedef ARRAY(struct wire_entry) entry_list;
 
+enum tc_state {
+    TC_SETTLED,   /* the next flood of the same entries is a refresh, under a new ANSN */
+    TC_TO_REPEAT, /* this version is to be flooded once more */
+    TC_OUTDATED,  /* the mesh holds another version: flood a new one even if nothing changed */
+};
+
 struct local_tc {
     entry_list entries;
     uint16_t ansn;
-    bool stale;          /* the mesh holds another version: send even if nothing changed */
-    bool repeated;       /* this version has been sent twice */
-    bool lists_all;      /* every link, whoever selected us */
+    enum tc_state state;
     size_t breaks_told;  /* of the node's `breaks` */
     time_ms changed_at;  /* the ANSN */
     time_ms valid_until; /* of the last TC that had entries */
@@ -29,12 +33,12 @@ struct listing {
 void local_tc_init(struct olsr *node);
 void local_tc_configure(struct olsr *node, const struct olsr_settings *old);
 
+/* Whether the entries and ANSN are what the mesh should hold. */
+bool local_tc_is_current(const struct olsr *node);
 /* Has the next commit flood a new version even if the entries are the same. */
 void local_tc_outdate(struct olsr *node);
 /* The mesh remembers this ANSN from before our restart: outbid it. */
 void local_tc_supersede(struct olsr *node, uint16_t ansn);
-/* Whether to list every link, rather than those that the tables need. */
-void local_tc_list_all(struct olsr *node, bool all);
 /* A neighbour has changed its mind about us as a relay. */
 void local_tc_note_selection(struct olsr *node, const struct neighbor *before,
                              struct neighbor *neighbor);

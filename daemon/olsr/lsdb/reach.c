@@ -23,6 +23,44 @@ void reach_invalidate(struct olsr *node)
     node->reach.state = REACH_MAY_GROW;
 }
 
+static void record(struct olsr *node, const struct addr *originator, uint32_t delta)
+{
+    if (delta)
+        node->reach.history[node->reach.changes++ % REACH_HISTORY] =
+            (struct digest_change){*originator, delta, node->now};
+}
+
+size_t reach_explain(const struct olsr *node, uint32_t lack,
+                     const struct digest_change *missed[MAX_MISSED])
+{
+    const struct digest_change *first = node->reach.history;
+    const struct digest_change *end = first + MIN(node->reach.changes, REACH_HISTORY);
+
+    for (missed[0] = first; missed[0] < end; missed[0]++) {
+        if (missed[0]->delta == lack)
+            return 1;
+        for (missed[1] = first; missed[1] < missed[0]; missed[1]++) {
+            uint32_t rest = lack - missed[0]->delta - missed[1]->delta;
+
+            if (!rest)
+                return 2;
+            for (missed[2] = first; missed[2] < missed[1]; missed[2]++)
+                if (missed[2]->delta == rest)
+                    return 3;
+        }
+    }
+    return 0;
+}
+
+void reach_note_own_version(struct olsr *node)
+{
+    uint32_t digest =
+        node->local_tc.entries.count ? digest_of(&node->address, node->local_tc.ansn) : 0;
+
+    record(node, &node->address, digest - node->reach.own_digest);
+    node->reach.own_digest = digest;
+}
+
 void reach_note_version(struct olsr *node, struct originator *originator)
 {
     uint32_t digest = originator->tuples.count && originator->version.expires_at
@@ -31,6 +69,7 @@ void reach_note_version(struct olsr *node, struct originator *originator)
     bool counted = digest && originator->version.whole;
 
     if (originator->reachable) {
+        record(node, &originator->addr, digest - originator->digest);
         node->reach.digest_sum += digest - originator->digest;
         node->reach.whole_count += (uint32_t)(counted - originator->counted);
     }
@@ -41,6 +80,8 @@ void reach_note_version(struct olsr *node, struct originator *originator)
 void reach_note_tuple(struct olsr *node, const struct originator *owner, const struct tuple *tuple,
                       bool added)
 {
+    if (!owner)
+        node->reach.nearby_change_at = node->now;
     if (!tuple->target || (owner && !owner->reachable))
         return;
     if (added && !tuple->target->own && !originator_main(tuple->target)->reachable)

@@ -11,11 +11,25 @@ enum reach_state {
     REACH_EXACT,
 };
 
+#define REACH_HISTORY 24
+#define MAX_MISSED    3
+
+/* What a new version of a TC did to the digest. */
+struct digest_change {
+    struct addr originator;
+    uint32_t delta;
+    time_ms at;
+};
+
 struct reach {
     enum reach_state state;
     time_ms surveyed_at;
+    time_ms nearby_change_at; /* when a link within two hops last came or went */
     uint32_t whole_count;
     uint32_t digest_sum; /* of the originators in reach */
+    uint32_t own_digest;
+    struct digest_change history[REACH_HISTORY]; /* a ring */
+    size_t changes;
 
     /* A node whose TC lists us though it is not our neighbour: a sign of a duplicate address */
     struct addr false_neighbor;
@@ -29,6 +43,15 @@ bool reach_update(struct olsr *node, bool exact);
 void reach_note_tuple(struct olsr *node, const struct originator *owner, const struct tuple *tuple,
                       bool added);
 void reach_note_version(struct olsr *node, struct originator *originator);
+void reach_note_own_version(struct olsr *node);
+
+/*
+ * Finds the recent changes without which our digest would be `lack` less, which are those that a
+ * neighbour has missed. Returns how many, or 0 if no few of them explain it.
+ */
+size_t reach_explain(const struct olsr *node, uint32_t lack,
+                     const struct digest_change *missed[MAX_MISSED]);
+
 uint32_t reach_digest(struct olsr *node);
 uint16_t reach_tc_count(const struct olsr *node);
 

@@ -10,6 +10,10 @@
 #define SUMMARY_GAP_PER_NODE_MS 10
 #define SUMMARY_BURST           3
 
+/* A summary of so few nodes is no longer than a HELLO. Beyond that, it waits by its length. */
+#define CHEAP_NODES          25
+#define PATIENCE_PER_NODE_MS 60
+
 #define VAIN_TRIES_PER_ETX 3
 #define FUTILE_GAP_MS      120000
 
@@ -19,6 +23,9 @@
 
 /* A flood still under way explains a different digest for about this long. */
 #define SETTLE_MS 500
+
+/* The copies that answer a summary come within this time. */
+#define ANSWER_MS 1000
 
 /* Copies: a burst that hands over the largest mesh, then 500 a second. */
 #define COPY_GAP_MS 2
@@ -48,6 +55,7 @@ static void send_summary(struct olsr *node, const struct link *link)
                 .addr = originator->addr, .ansn = version_held(&originator->version)};
     output_send(node, link->iface);
     node->summaries.open = true;
+    node->summaries.sent_at = node->now;
     node->summaries.remote = link->remote;
     node->summaries.iface = link->iface->id;
 }
@@ -98,42 +106,6 @@ static bool is_futile(const struct olsr *node, const struct link *link)
            node->now - link->digest.differs_since < FUTILE_GAP_MS;
 }
 
-void summaries_compare(struct olsr *node, struct link *link, const struct wire_message *hello,
-                       bool link_is_new)
-{
-    if (!hello->digest)
-        return;
-    if (!keeps_in_sync(node))
-        trigger_hello(node, NULL);
-    node->summaries.needed = true;
-
-    bool differed = link->digest.difference;
-    uint32_t difference = hello->digest - reach_digest(node);
-
-    link->digest.tries = difference == link->digest.difference ? link->digest.tries : 0;
-    link->digest.difference = difference;
-    link->digest.tc_count = hello->tc_count;
-    if (!link->digest.difference)
-        return;
-    if (!differed)
-        link->digest.differs_since = node->now;
-
-    bool settled =
-        node->now - MAX(node->topology.flooded_at, node->local_tc.changed_at) >= SETTLE_MS;
-    bool lasting = node->now - link->digest.differs_since >= node->settings.hello_interval_ms;
-
-    /* The burst is kept for a neighbour that can fill gaps, and for a new one. */
-    unsigned burst = link_is_new || knows_more(node, link) ? SUMMARY_BURST : SUMMARY_BURST - 1;
-
-    if ((link_is_new || settled || lasting) && !is_futile(node, link) &&
-        rate_take(&node->summaries.rate, summary_gap_ms(node), burst, node->now)) {
-        link->digest.differs_since = node->now;
-        link->digest.tries++;
-        send_summary(node, link);
-        expect_more_gaps(node);
-    }
-}
-
 static void send_copy(struct olsr *node, struct iface *iface, const struct originator *originator,
                       bool in_full)
 {
@@ -161,6 +133,88 @@ static void send_copy(struct olsr *node, struct iface *iface, const struct origi
         };
     EXTENSIONS_CALL(node, amend, node, copy, in_full);
     output_send(node, iface);
+}
+
+/*
+ * Sends a neighbour the TCs that it has missed, if its digest tells which. Its MPRs go first, so
+ * that not all who hear it answer. Returns whether the difference is explained.
+ */
+static bool repair(struct olsr *node, struct link *link, bool again)
+{
+    const struct digest_change *missed[MAX_MISSED];
+    bool lacks_some = link->digest.tc_count < reach_tc_count(node);
+    size_t count = abs(link->digest.tc_count - reach_tc_count(node)) <= MAX_MISSED
+                       ? reach_explain(node, -link->digest.difference, missed)
+                       : 0;
+
+    for (size_t i = 0; i < count; i++) {
+        const struct originator *originator = originator_find(node, &missed[i]->originator);
+        bool own = addr_equal(&missed[i]->originator, &node->address);
+
+        if (node->now - missed[i]->at < SETTLE_MS ||
+            !(again || own || link->neighbor->mpr_selector || link->neighbor->mpr) ||
+            !rate_take(&node->summaries.copies, COPY_GAP_MS, COPY_BURST, node->now))
+            continue;
+        if (own && local_tc_is_current(node))
+            local_tc_send_copy(node, link->iface, lacks_some);
+        else if (!own && originator && originator->version.whole)
+            send_copy(node, link->iface, originator, lacks_some);
+    }
+    return count > 0;
+}
+
+void summaries_compare(struct olsr *node, struct link *link, const struct wire_message *hello,
+                       bool link_is_new)
+{
+    if (!hello->digest)
+        return;
+    if (!keeps_in_sync(node))
+        trigger_hello(node, NULL);
+    node->summaries.needed = true;
+
+    uint32_t difference = hello->digest - reach_digest(node);
+    bool again = difference == link->digest.difference;
+    bool stranger = link_is_new && (!link->digest.tc_count || !hello_is_revised(hello));
+
+    if (!link->digest.difference)
+        link->digest.differs_since = node->now;
+    link->digest.tries = again ? link->digest.tries : 0;
+    link->digest.difference = difference;
+    link->digest.tc_count = hello->tc_count;
+    if (!difference)
+        return;
+
+    time_ms lasted_ms = node->now - link->digest.differs_since;
+    time_ms interval_ms = hello_interval_ms(node, link->iface);
+    bool urgent = stranger || knows_more(node, link);
+    bool settled =
+        node->now - MAX(node->topology.flooded_at, node->local_tc.changed_at) >= SETTLE_MS;
+
+    /* A summary lists the whole mesh, so it waits while either end may find the gap without. */
+    if (!urgent && hello_is_revised(hello) && node->originators.all.count > CHEAP_NODES) {
+        if (is_futile(node, link))
+            return;
+        if (repair(node, link, again)) {
+            link->digest.tries++;
+            return;
+        }
+        if (lasted_ms <
+            PATIENCE_PER_NODE_MS * ((time_ms)node->originators.all.count - CHEAP_NODES)) {
+            if (settled && !again)
+                trigger_hello_once(node, link->iface);
+            return;
+        }
+    }
+
+    /* The burst is kept for a neighbour that can fill gaps, and for a new one. */
+    if ((link_is_new || settled || lasted_ms >= interval_ms) && !is_futile(node, link) &&
+        rate_take(&node->summaries.rate, summary_gap_ms(node), SUMMARY_BURST - !urgent,
+                  node->now)) {
+        link->digest.differs_since = node->now;
+        link->digest.tries++;
+        send_summary(node, link);
+        expect_more_gaps(node);
+    }
 }
 
 static const struct wire_entry *summary_entry(const struct wire_message *summary,
@@ -218,7 +272,7 @@ void summaries_receive(struct olsr *node, struct link *link, const struct wire_m
     flush_old_tcs(node, summary);
     if (ours && is_from_earlier_run(node, ours->ansn))
         local_tc_supersede(node, ours->ansn);
-    else if (!local_tc->stale && node->breaks.count == local_tc->breaks_told &&
+    else if (local_tc_is_current(node) &&
              should_copy(node, summary, &node->address, local_tc->ansn, !local_tc->entries.count))
         local_tc_send_copy(node, link->iface, !ours);
 
@@ -230,7 +284,36 @@ void summaries_receive(struct olsr *node, struct link *link, const struct wire_m
             send_copy(node, link->iface, originator, !summary_entry(summary, &originator->addr));
 }
 
-struct originator *summaries_receive_copy(struct olsr *node, const struct wire_message *copy)
+/* Whether a message is not one part of several. */
+static bool is_whole(const struct wire_message *message)
+{
+    struct addr lowest = {.family = message->range_low.family}, next = message->range_high;
+
+    return message_covers(message, &lowest) && !addr_increment(&next);
+}
+
+static void pass_on(struct olsr *node, const struct originator *originator,
+                    const struct wire_message *copy)
+{
+    if (copy->header.validity_ms < 2 * COPY_AGE_MS)
+        return;
+
+    struct wire_message *next =
+        output_begin(node, MESSAGE_COPY, 1, copy->header.validity_ms - COPY_AGE_MS);
+
+    next->header.originator = originator->addr;
+    next->ansn = copy->ansn;
+    next->abridged = copy->abridged;
+    next->name_withdrawn = copy->name_withdrawn;
+    memcpy(next->name, copy->name, NAME_SIZE);
+    FOR_EACH (entry, copy->entries)
+        if (!ARRAY_PUSH(next->entries, *entry))
+            return;
+    output_send(node, NULL);
+}
+
+struct originator *summaries_receive_copy(struct olsr *node, const struct link *link,
+                                          const struct wire_message *copy)
 {
     if (is_own_address(node, &copy->header.originator)) {
         if (addr_equal(&copy->header.originator, &node->address) && copy->entries.count &&
@@ -253,7 +336,13 @@ struct originator *summaries_receive_copy(struct olsr *node, const struct wire_m
         node->summaries.rate.paid_at -= summary_gap_ms(node) * 2 / 3;
     node->summaries.open = false;
 
-    /* Our other neighbours probably lack it too, and will ask when they see the new digest. */
-    trigger_hello(node, NULL);
+    /*
+     * Our other neighbours probably lack it too. After a summary they may lack many, and will ask
+     * when they see the new digest. A single one goes on as its flood would have.
+     */
+    if (node->now - node->summaries.sent_at < ANSWER_MS || !is_whole(copy))
+        trigger_hello(node, NULL);
+    else if (link->neighbor->mpr_selector)
+        pass_on(node, originator, copy);
     return originator;
 }

@@ -8,6 +8,7 @@ struct summaries {
     struct rate rate, copies;
     bool needed; /* some neighbour relies on copies, whatever our own timers */
     bool open;   /* no copy has come since the last summary */
+    time_ms sent_at;
 
     /* Asking the same link again at once, while its answers fill gaps and may be getting lost */
     struct addr remote;
@@ -28,7 +29,8 @@ void summaries_compare(struct olsr *node, struct link *link, const struct wire_m
                        bool link_is_new);
 void summaries_receive(struct olsr *node, struct link *link, const struct wire_message *summary);
 /* Returns the originator if the copy was taken, otherwise NULL. */
-struct originator *summaries_receive_copy(struct olsr *node, const struct wire_message *copy);
+struct originator *summaries_receive_copy(struct olsr *node, const struct link *link,
+                                          const struct wire_message *copy);
 void summaries_run(struct olsr *node);
 
 #endif

@@ -4,6 +4,9 @@
 /* Message sequence numbers further apart than this come from different runs of a node. */
 #define RESTART_DISTANCE 256
 
+/* Relays change within two hops of either end of a broken link. */
+#define NEAR_BREAK_HOPS 3
+
 #define EXPIRY_STEP_MS 100
 #define TIDY_GAP_MS    5000
 
@@ -105,6 +108,8 @@ static void read_about_us(struct olsr *node, const struct originator *originator
                           const struct wire_message *message)
 {
     FOR_EACH (entry, message->entries) {
+        if (entry->kind == ENTRY_BROKEN && message->header.hops < NEAR_BREAK_HOPS)
+            trigger_hurry(node);
         if (entry->kind == ENTRY_BROKEN && originator->neighbor)
             neighbor_note_break(node, originator->neighbor, &entry->addr);
         if (entry->kind == ENTRY_ALIAS && is_own_address(node, &entry->addr))

@@ -20,8 +20,8 @@ static bool is_lossless(const struct olsr *node, const struct iface *iface)
 }
 
 /*
- * After a change the HELLO is repeated soon, in case it was lost. At rest, on clean links, the gap
- * doubles: a neighbour that misses one asks before it drops the link.
+ * After a change the HELLO is repeated soon, in case it was lost. At rest the gap grows until one
+ * HELLO on clean links, or two on lossy ones, arrive before a neighbour starts to ask.
  */
 static uint32_t next_gap_ms(struct olsr *node, struct iface *iface)
 {
@@ -32,11 +32,22 @@ static uint32_t next_gap_ms(struct olsr *node, struct iface *iface)
     if (iface->trigger.pending)
         return interval_ms / 4;
     if (node->now - iface->hello.news_at < (time_ms)CALM_INTERVALS * interval_ms ||
-        node->settings.link_hysteresis || !is_lossless(node, iface))
+        node->settings.link_hysteresis)
         return MIN(2 * iface->hello.gap_ms, interval_ms);
 
-    /* It asks from three quarters of the validity on. */
-    return MAX(interval_ms, MIN(interval_ms * 11 / 5, hello_validity_ms(node, iface) / 15 * 11));
+    /* It asks from three quarters of the validity on; 11/15 leaves time for the way. */
+    uint32_t longest_ms = MIN(3 * interval_ms, hello_validity_ms(node, iface)) / 15 * 11;
+
+    return MAX(interval_ms,
+               is_lossless(node, iface) || iface_listens(iface) ? longest_ms : longest_ms / 2);
+}
+
+/* A radio learns of a break from its failed frames, so there the validity grows with the gap. */
+static uint32_t validity_ms(const struct olsr *node, const struct iface *iface)
+{
+    bool calm = iface->hello.gap_ms > hello_interval_ms(node, iface);
+
+    return hello_validity_ms(node, iface) * (calm && iface_listens(iface) ? 2 : 1);
 }
 
 static struct wire_entry describe_link(const struct olsr *node, const struct iface *iface,
@@ -50,6 +61,7 @@ static struct wire_entry describe_link(const struct olsr *node, const struct ifa
         .symmetric = neighbor->symmetric,
         .mpr = neighbor->mpr,
         .qmpr = neighbor->qmpr,
+        .revised = true,
         .lq = link->lq,
         .nlq = link->nlq,
         .bandwidth_kbps =
@@ -75,7 +87,7 @@ static bool is_listed(const struct olsr *node, const struct iface *iface, const 
         return link->status != LINK_LOST ||
                node->now < link->heard_until + hello_validity_ms(node, iface);
     if (link->status != LINK_SYMMETRIC || node->profile->parallel_links)
-        return link->status == LINK_SYMMETRIC;
+        return link_is_worth_listing(node, link);
     LL_FOREACH (link->neighbor->links, other)
         if (other->iface == iface && other->status != LINK_LOST)
             return false;
@@ -126,12 +138,13 @@ static uint32_t plan_next(struct olsr *node, struct iface *iface)
 
 void hello_send(struct olsr *node, struct iface *iface)
 {
-    struct wire_message *hello =
-        output_begin(node, MESSAGE_HELLO, 1, hello_validity_ms(node, iface));
+    uint32_t interval_ms = plan_next(node, iface);
+    struct wire_message *hello = output_begin(node, MESSAGE_HELLO, 1, validity_ms(node, iface));
 
-    hello->interval_ms = plan_next(node, iface);
+    hello->interval_ms = interval_ms;
+    iface->hello.sent_at = node->now;
     hello->willingness = (uint8_t)node->settings.willingness;
-    hello->airtime = iface->hello.airtime = iface->medium.airtime;
+    hello->airtime = iface->medium.airtime;
     hello->stamp = delay_stamp(node);
     hello->policy = own_policy(node);
     EXTENSIONS_CALL(node, amend, node, hello, iface->hello.greetings > 0);

@@ -8,10 +8,10 @@ struct iface;
 struct link;
 
 struct iface_hello {
-    uint32_t gap_ms;             /* before the next */
-    time_ms news_at;             /* when one was last triggered */
-    unsigned greetings;          /* HELLOs that are still to introduce us in full */
-    struct wire_airtime airtime; /* as the last one had it */
+    uint32_t gap_ms; /* before the next */
+    time_ms sent_at;
+    time_ms news_at;    /* when one was last triggered */
+    unsigned greetings; /* HELLOs that are still to introduce us in full */
 };
 
 /* Has the next so many HELLOs on every interface introduce us in full. */

@@ -1,105 +1,252 @@
 /*
- * Which of a link's measurements are worth advertising. On a radio, real-time traffic disturbs all
- * of them in ways that adding its airtime back cannot undo: it causes retries on the links that it
- * uses, collides with HELLOs, and hides others' frames from a listener. A flow would flee those
- * effects and bring them along. So while it is near, only a gross change counts.
+ * The settled figures that we advertise, on which everyone's tables rest. Each follows its
+ * measurement through a qos_figure; this file says how patiently, and has the changes sent.
  */
 #include "daemon/olsr/node.h"
 
-/* Longer than the measurements remember it. */
-#define DISTURBED_HOLD_MS 10000
+/*
+ * A change costs every node a TC, so the patience after one grows with the mesh. That keeps the
+ * traffic of each node level. The values are the least that meet tests/bench/control_sim.py.
+ */
+#define MOVED_MS          250
+#define MOVED_PER_NODE_MS 25
 
-/* Smaller changes are not advertised: when calm, and when disturbed. */
-static const struct steps {
-    int delay_tenths_ms, delay_percent, taken_percent;
-} calm = {10, 33, 10}, disturbed = {50, 50, 25};
+/* LQ is counted over 32 s, so chance keeps it to one side for about that long. */
+#define QUALITY_MS          2000
+#define QUALITY_PER_NODE_MS 250
+#define QUALITY_NOISE       20 /* of LQ_PERFECT: one packet in a count of 13 */
 
-#define DISTURBED_QUALITY_STEP     80 /* of LQ_PERFECT */
-#define DISTURBED_BANDWIDTH_FACTOR 3
+/*
+ * A call makes a radio's figures jump before the neighbours' HELLOs say that it is real-time, and
+ * the idle share of a steadily loaded channel varies by 8 % from one window to the next.
+ */
+#define RADIO_MS             4000
+#define RADIO_NOISE_PERMILLE 80
 
-/* What the idle share of a steadily loaded channel varies by, from one window to the next. */
-#define IDLE_NOISE_PERMILLE 80
+/* A capacity that changes after standing still for this long was set by someone, and is no noise.
+ */
+#define STATED_MS 2500
 
-bool iface_listens(const struct iface *iface)
+/* Parallel links are listed for people to see, unless so many are as good in every way. */
+#define MAX_EQUAL_LINKS 4
+
+static struct qos_hysteresis load_rule(const struct olsr *node, const struct iface *iface,
+                                       uint32_t least_step)
 {
-    return iface->medium.sample.source == PROBE_NL80211 ||
-           iface->medium.sample.source == PROBE_RADIOTAP;
+    uint32_t rested_ms = iface_listens(iface) ? RADIO_MS : 0;
+
+    return (struct qos_hysteresis){
+        .step_percent = node->settings.bandwidth_change_percent,
+        .least_step = least_step,
+        .rested_ms = rested_ms,
+        .moved_ms =
+            2 * rested_ms + MOVED_MS + MOVED_PER_NODE_MS * (uint32_t)node->originators.all.count,
+    };
 }
 
-bool airtime_has_realtime(const struct wire_airtime *airtime)
+static bool note_quality(const struct olsr *node, struct link *link)
 {
-    return airtime->realtime_permille || airtime->routing_idle_permille > airtime->idle_permille;
+    uint32_t moved_ms = QUALITY_MS + QUALITY_PER_NODE_MS * (uint32_t)node->originators.all.count;
+    struct qos_hysteresis rule = {LQ_STEP_PERCENT, QUALITY_NOISE, QUALITY_MS, moved_ms, LQ_PERFECT};
+
+    return qos_figure_note(&link->figures.quality, &rule, loss_quality(link), node->now);
 }
 
-void hysteresis_note_traffic(struct olsr *node, struct iface *iface)
+static bool note_bandwidth(const struct olsr *node, struct link *link)
 {
-    bool near = airtime_has_realtime(&iface->medium.airtime);
+    struct link_figures *figures = &link->figures;
+    uint32_t goodput_kbps = link_goodput_kbps(link, FRAME_LARGE);
+    uint32_t kbps = MAX(link_available_kbps(node, link, FRAME_LARGE, true), 1);
+    bool radio = iface_listens(link->iface);
 
+    /* On a full channel, noise must not hide a halving or doubling. */
+    uint64_t noise_kbps = MIN((uint64_t)goodput_kbps * RADIO_NOISE_PERMILLE / PERMILLE,
+                              MIN(kbps, figures->bandwidth.value));
+    struct qos_hysteresis rule = load_rule(node, link->iface, radio ? (uint32_t)noise_kbps : 0);
+
+    if (goodput_kbps != figures->goodput_kbps) {
+        bool stated = !radio || link->iface->medium.sample.capacity_origin == CAPACITY_STATED;
+
+        if (!figures->goodput_kbps || (stated && node->now - figures->goodput_at >= STATED_MS))
+            rule.rested_ms = figures->bandwidth.patience_ms = 0;
+        figures->goodput_kbps = goodput_kbps;
+        figures->goodput_at = node->now;
+    }
+    return qos_figure_note(&figures->bandwidth, &rule, kbps, node->now);
+}
+
+static uint8_t quality_on_wire(const struct olsr *node, const struct link *link, uint8_t lq)
+{
+    const struct olsr_iface_info *info = &link->iface->info;
+    bool ethernet = info->ethernet || info->settings.mode == IFACE_ETHER;
+
+    lq = (uint8_t)(lq * MIN(olsr_lq_multiplier(&info->settings, &link->remote), PERMILLE) /
+                   PERMILLE);
+    return node->profile->quality ? node->profile->quality(lq, ethernet) : lq;
+}
+
+static enum sharing link_sharing(const struct link *link)
+{
+    const struct probe_sample *sample = &link->iface->medium.sample;
+
+    if (link->radio.dedicated || sample->duplex)
+        return SHARING_DUPLEX;
+    return sample->scope != SCOPE_LINE || link->radio.goodput_kbps[FRAME_LARGE] ? SHARING_RADIO
+                                                                                : SHARING_PORT;
+}
+
+static uint8_t taken_percent(const struct olsr *node, const struct link *link)
+{
+    uint64_t width_kbps = link_available_kbps(node, link, FRAME_LARGE, true);
+    uint64_t free_kbps = link_available_kbps(node, link, FRAME_LARGE, false);
+
+    if (link->iface->medium.overloaded)
+        return 100;
+    return (uint8_t)(width_kbps > free_kbps ? 100 - 100 * free_kbps / width_kbps : 0);
+}
+
+/* Delay and real-time load serve only admission, so their steps are coarse. */
+static struct wire_service settled_service(const struct olsr *node, struct link *link)
+{
+    struct link_figures *figures = &link->figures;
+    bool radio = iface_listens(link->iface);
+    struct qos_hysteresis delay = load_rule(node, link->iface, radio ? 50 : 10);
+    struct qos_hysteresis free = load_rule(node, link->iface, 10);
+
+    if (!node->profile->airtime)
+        return (struct wire_service){0};
+    delay.step_percent = 33;
+    free.ideal = 100;
+    qos_figure_note(&figures->delay, &delay, MIN(delay_us(link) / 100, UINT16_MAX), node->now);
+    qos_figure_note(&figures->free, &free, 100U - taken_percent(node, link), node->now);
+
+    /* Near calls on a radio, flows learn the load from CHANNELS; the TC leaves it out. */
+    return (struct wire_service){
+        .delay_tenths_ms = (uint16_t)figures->delay.value,
+        .sharing = (uint8_t)link_sharing(link),
+        .taken_percent = link->iface->medium.overloaded ? 100
+                         : radio                        ? 0
+                                                        : (uint8_t)(100 - figures->free.value),
+    };
+}
+
+static uint32_t settled_kbps(const struct olsr *node, const struct link *link)
+{
+    uint32_t class_kbps =
+        qos_bandwidth_class(link->figures.bandwidth.value, node->settings.bandwidth_change_percent);
+
+    return !node->profile->bandwidth ? 0
+           : node->cannot_steer      ? 1
+                                     : wire_round_bandwidth(class_kbps);
+}
+
+bool link_commit(struct olsr *node, struct link *link)
+{
+    uint8_t lq = link->lq, nlq = link->nlq;
+    uint32_t kbps = link->bandwidth_kbps;
+    struct wire_service service = link->service;
+
+    /* Nothing rests on the figures of a link that is down, so they start afresh. */
+    if (link->status != LINK_SYMMETRIC)
+        link->figures = (struct link_figures){0};
+    note_quality(node, link);
+    link->lq = quality_on_wire(node, link, (uint8_t)link->figures.quality.value);
+    link->nlq = link->reported_lq;
+    note_bandwidth(node, link);
+    link->bandwidth_kbps = settled_kbps(node, link);
+    link->service = settled_service(node, link);
+    return link->lq != lq || link->nlq != nlq || link->bandwidth_kbps != kbps ||
+           memcmp(&link->service, &service, sizeof(service)) != 0;
+}
+
+bool link_is_worth_listing(const struct olsr *node, const struct link *link)
+{
+    const struct link *other;
+    uint32_t etx = link_weight(node, link).etx;
+    unsigned better = 0;
+    bool earlier = true;
+
+    LL_FOREACH (link->neighbor->links, other) {
+        uint32_t other_etx = link_weight(node, other).etx;
+
+        earlier &= other != link;
+        if (other->status == LINK_SYMMETRIC && other_etx <= etx &&
+            other->bandwidth_kbps >= link->bandwidth_kbps &&
+            other->reported_kbps >= link->reported_kbps &&
+            (earlier || other_etx < etx || other->bandwidth_kbps > link->bandwidth_kbps) &&
+            ++better == MAX_EQUAL_LINKS)
+            return false;
+    }
+    return link->status == LINK_SYMMETRIC;
+}
+
+void link_watch(struct olsr *node, struct link *link)
+{
+    if (link->status != LINK_SYMMETRIC)
+        return;
+
+    bool quality_moved = note_quality(node, link), bandwidth_moved = note_bandwidth(node, link);
+    uint8_t lq = quality_on_wire(node, link, (uint8_t)link->figures.quality.value);
+    bool mended = link_weight(node, link).etx == UINT32_MAX &&
+                  node->profile->etx(lq, link->reported_lq) != UINT32_MAX;
+    struct wire_service service = settled_service(node, link);
+
+    if (mended || bandwidth_moved || service.taken_percent != link->service.taken_percent)
+        trigger_tc(node, URGENCY_BANDWIDTH);
+    else if (quality_moved || link->reported_lq != link->nlq ||
+             memcmp(&service, &link->service, sizeof(service)) != 0)
+        trigger_tc(node, URGENCY_QUALITY);
+}
+
+/* Every HELLO carries the airtime as measured. Returns whether it is worth one of its own. */
+static bool note_airtime(const struct olsr *node, struct iface *iface)
+{
+    const struct wire_airtime *airtime = &iface->medium.airtime;
+    bool radio = iface_listens(iface), moved = false;
+    const struct {
+        uint32_t measured, least_step;
+    } parts[AIRTIME_FIGURES] = {
+        {radio ? 0 : airtime->capacity_kbps, 0},
+        {airtime->routing_idle_permille, radio ? RADIO_NOISE_PERMILLE : 5},
+        {radio ? 0 : airtime->idle_permille, 20},
+        {airtime->realtime_permille, 30},
+        {airtime->estimating ? airtime->use_kbps : 0, airtime->capacity_kbps / 200},
+    };
+
+    for (size_t i = 0; i < AIRTIME_FIGURES; i++) {
+        struct qos_hysteresis rule = load_rule(node, iface, parts[i].least_step);
+
+        /* A capacity is seldom restless, and the far end must hear of a new one at once. */
+        if (i == 0)
+            rule.moved_ms = 0;
+        moved |= qos_figure_note(&iface->medium.figures[i], &rule, parts[i].measured, node->now);
+    }
+    return moved;
+}
+
+void iface_measure(struct olsr *node, struct iface *iface)
+{
+    iface->medium.airtime = iface_airtime(node, iface);
+    if (note_airtime(node, iface) && node->profile->bandwidth)
+        trigger_hello_update(node, iface);
     FOR_EACH_LINK (link, node)
-        near |= link->iface == iface && link->status != LINK_LOST &&
-                airtime_has_realtime(&link->airtime);
-    if (near && iface_listens(iface))
-        iface->medium.disturbed_until = node->now + DISTURBED_HOLD_MS;
+        if (link->iface == iface)
+            link_watch(node, link);
 }
 
-bool hysteresis_is_disturbed(const struct olsr *node, const struct iface *iface)
+void links_unsettle(struct olsr *node)
 {
-    return iface->medium.disturbed_until > node->now && node->settings.bandwidth_change_percent;
+    FOR_EACH_LINK (link, node)
+        link->figures.bandwidth = (struct qos_figure){0};
 }
 
-uint8_t hysteresis_quality(const struct olsr *node, const struct link *link)
+void olsr_set_overloaded(struct olsr *node, unsigned id, bool overloaded, time_ms now)
 {
-    uint8_t measured = loss_quality(link);
+    struct iface *iface = iface_numbered(node, id);
 
-    if (link->damped_lq && hysteresis_is_disturbed(node, link->iface) &&
-        abs(measured - link->damped_lq) <= DISTURBED_QUALITY_STEP)
-        return link->damped_lq;
-    return qos_damp_quality(link->damped_lq, measured);
-}
-
-static bool is_noise(const struct link *link, uint32_t a_kbps, uint32_t b_kbps)
-{
-    uint64_t gap_kbps = MAX(a_kbps, b_kbps) - MIN(a_kbps, b_kbps);
-
-    return gap_kbps <= MIN(a_kbps, b_kbps) &&
-           gap_kbps * PERMILLE <=
-               (uint64_t)link_goodput_kbps(link, FRAME_LARGE) * IDLE_NOISE_PERMILLE;
-}
-
-uint32_t hysteresis_bandwidth_kbps(const struct olsr *node, const struct link *link)
-{
-    uint32_t held_kbps = link->damper.anchor_kbps;
-    uint32_t kbps = link_available_kbps(node, link, FRAME_LARGE, true);
-
-    if (!held_kbps || !iface_listens(link->iface) || !node->settings.bandwidth_change_percent)
-        return kbps;
-    if (!hysteresis_is_disturbed(node, link->iface))
-        return is_noise(link, kbps, held_kbps) ? held_kbps : kbps;
-    if (kbps < held_kbps / DISTURBED_BANDWIDTH_FACTOR)
-        return kbps;
-
-    /* Neighbours report airtime that we may not have heard, so a rise must hold without it. */
-    uint32_t free_kbps = link_available_kbps(node, link, FRAME_LARGE, false);
-
-    return free_kbps / DISTURBED_BANDWIDTH_FACTOR > held_kbps ? free_kbps : held_kbps;
-}
-
-struct wire_service hysteresis_service(const struct olsr *node, const struct link *link,
-                                       struct wire_service measured)
-{
-    const struct steps *steps = hysteresis_is_disturbed(node, link->iface) ? &disturbed : &calm;
-    struct wire_service held = link->service;
-    int taken = measured.taken_percent;
-
-    /* Whether a link is full matters however little the share moved, and so does its rest. */
-    bool turned =
-        (steps == &calm || link->iface->medium.overloaded) && (taken == 100 || taken == 0);
-
-    if (abs(measured.delay_tenths_ms - held.delay_tenths_ms) <=
-        MAX(steps->delay_tenths_ms, held.delay_tenths_ms * steps->delay_percent / 100))
-        measured.delay_tenths_ms = held.delay_tenths_ms;
-    if (abs(taken - held.taken_percent) <= steps->taken_percent && !turned &&
-        !(held.taken_percent == 100 && taken < 95))
-        measured.taken_percent = held.taken_percent;
-    return measured;
+    node->now = now;
+    if (iface && iface->medium.overloaded != overloaded) {
+        iface->medium.overloaded = overloaded;
+        iface_measure(node, iface);
+    }
 }

@@ -37,8 +37,7 @@ struct link {
     struct probe_link radio;
 
     /* As advertised. Routes use these, never fresher values. */
-    struct qos_damper damper;
-    uint8_t damped_lq;
+    struct link_figures figures;
     uint8_t lq, nlq;
     uint32_t bandwidth_kbps;
     struct wire_service service;

@@ -1,18 +1,16 @@
 /* From samples and neighbours' reports to each link's available bandwidth and ETX. */
 #include "daemon/olsr/node.h"
 
-/* A change in our real-time share that neighbours should hear of at once. */
-#define REALTIME_STEP_PERMILLE 30
-
-/* While real-time traffic disturbs a radio, further HELLOs would only add to the collisions. */
-#define DISTURBED_REALTIME_STEP_PERMILLE 100
-#define DISTURBED_IDLE_STEP_PERMILLE     250
-
 /* Chance collisions leave a good radio link with about this much of LQ x NLQ. */
 #define CLEAN_EXCHANGE_PERMILLE 750
 
 /* A saturated channel still lets a contender in; this also keeps noise near zero from mattering. */
 #define MIN_ROUTING_IDLE_PERMILLE 10
+
+bool airtime_has_realtime(const struct wire_airtime *airtime)
+{
+    return airtime->realtime_permille || airtime->routing_idle_permille > airtime->idle_permille;
+}
 
 struct qos_weight link_weight(const struct olsr *node, const struct link *link)
 {
@@ -94,101 +92,6 @@ void link_ask_radio(struct olsr *node, struct link *link)
         link->radio = (struct probe_link){0};
 }
 
-static uint8_t quality_on_wire(const struct olsr *node, const struct link *link, uint8_t lq)
-{
-    const struct olsr_iface_info *info = &link->iface->info;
-    bool ethernet = info->ethernet || info->settings.mode == IFACE_ETHER;
-
-    lq = (uint8_t)(lq * MIN(olsr_lq_multiplier(&info->settings, &link->remote), PERMILLE) /
-                   PERMILLE);
-    return node->profile->quality ? node->profile->quality(lq, ethernet) : lq;
-}
-
-static enum sharing link_sharing(const struct link *link)
-{
-    const struct probe_sample *sample = &link->iface->medium.sample;
-
-    if (link->radio.dedicated || sample->duplex)
-        return SHARING_DUPLEX;
-    return sample->scope != SCOPE_LINE || link->radio.goodput_kbps[FRAME_LARGE] ? SHARING_RADIO
-                                                                                : SHARING_PORT;
-}
-
-static uint8_t taken_percent(const struct olsr *node, const struct link *link)
-{
-    uint64_t width_kbps = link_available_kbps(node, link, FRAME_LARGE, true);
-    uint64_t free_kbps = link_available_kbps(node, link, FRAME_LARGE, false);
-
-    if (link->iface->medium.overloaded)
-        return 100;
-    return (uint8_t)(width_kbps > free_kbps ? 100 - 100 * free_kbps / width_kbps : 0);
-}
-
-/* The figures for admission, damped against those last advertised. */
-static struct wire_service link_service(const struct olsr *node, const struct link *link)
-{
-    struct wire_service measured = {
-        .delay_tenths_ms = (uint16_t)MIN(delay_us(link) / 100, UINT16_MAX),
-        .sharing = (uint8_t)link_sharing(link),
-        .taken_percent = taken_percent(node, link),
-    };
-
-    return node->profile->airtime ? hysteresis_service(node, link, measured)
-                                  : (struct wire_service){0};
-}
-
-bool link_commit(struct olsr *node, struct link *link)
-{
-    uint8_t lq = link->lq, nlq = link->nlq;
-    uint32_t kbps = link->bandwidth_kbps;
-    struct wire_service service = link->service;
-
-    /* Nothing rests on the figures of a link that is down, so they start afresh. */
-    if (link->status != LINK_SYMMETRIC) {
-        link->damper = (struct qos_damper){0};
-        link->damped_lq = 0;
-    }
-    link->damped_lq = hysteresis_quality(node, link);
-    link->lq = quality_on_wire(node, link, link->damped_lq);
-    link->nlq = link->reported_lq;
-    qos_damp_bandwidth(&link->damper, hysteresis_bandwidth_kbps(node, link),
-                       node->settings.bandwidth_change_percent);
-    if (node->profile->bandwidth)
-        link->bandwidth_kbps =
-            node->cannot_steer ? 1 : wire_round_bandwidth(link->damper.class_kbps);
-    link->service = link_service(node, link);
-    return link->lq != lq || link->nlq != nlq || link->bandwidth_kbps != kbps ||
-           memcmp(&link->service, &service, sizeof(service)) != 0;
-}
-
-void links_unsettle(struct olsr *node)
-{
-    FOR_EACH_LINK (link, node)
-        link->damper.anchor_kbps = 0;
-}
-
-void link_watch(struct olsr *node, const struct link *link)
-{
-    if (link->status != LINK_SYMMETRIC)
-        return;
-
-    uint8_t lq = hysteresis_quality(node, link);
-    struct qos_weight fresh = {
-        link->bandwidth_kbps,
-        node->profile->etx(quality_on_wire(node, link, lq), link->reported_lq)};
-    bool mended = link_weight(node, link).etx == UINT32_MAX && fresh.etx != UINT32_MAX;
-    struct wire_service service = link_service(node, link);
-    bool may_wait = iface_listens(link->iface) && !link->iface->medium.overloaded;
-
-    if (mended || (service.taken_percent != link->service.taken_percent && !may_wait) ||
-        qos_bandwidth_moved(&link->damper, hysteresis_bandwidth_kbps(node, link),
-                            node->settings.bandwidth_change_percent))
-        trigger_tc(node, URGENCY_BANDWIDTH);
-    else if (lq != link->damped_lq || link->reported_lq != link->nlq ||
-             memcmp(&service, &link->service, sizeof(service)) != 0)
-        trigger_tc(node, URGENCY_QUALITY);
-}
-
 /* What the nodes around an interface send, as their HELLOs report it. */
 struct others {
     uint64_t realtime_permille;           /* neighbours */
@@ -237,7 +140,7 @@ static uint16_t idle_beside(uint64_t busy_permille, uint64_t excused_permille)
                       MIN(busy_permille - MIN(excused_permille, busy_permille), PERMILLE));
 }
 
-static struct wire_airtime airtime_of(const struct olsr *node, const struct iface *iface)
+struct wire_airtime iface_airtime(const struct olsr *node, const struct iface *iface)
 {
     const struct probe_sample *sample = &iface->medium.sample;
     uint64_t busy = sample->busy_permille, realtime = sample->realtime_permille;
@@ -271,55 +174,10 @@ static struct wire_airtime airtime_of(const struct olsr *node, const struct ifac
         }
     }
     airtime.idle_permille = idle_beside(busy, 0);
-    airtime.routing_idle_permille = idle_beside(busy, realtime);
+
+    /* Collisions grow with real-time traffic too, and a flow must not flee its own load. */
+    airtime.routing_idle_permille = idle_beside(busy, realtime + sample->contention_permille);
     return airtime;
-}
-
-static bool has_moved(const struct olsr *node, uint32_t told, uint32_t value, uint32_t floor)
-{
-    struct qos_damper damper = {.anchor_kbps = MAX(told, floor)};
-
-    return qos_bandwidth_moved(&damper, MAX(value, floor), node->settings.bandwidth_change_percent);
-}
-
-static bool is_news(const struct olsr *node, const struct iface *iface)
-{
-    const struct wire_airtime *told = &iface->hello.airtime, *now = &iface->medium.airtime;
-    uint32_t slight_kbps = MAX(now->capacity_kbps / 20, 1);
-
-    if (hysteresis_is_disturbed(node, iface))
-        return !told->realtime_permille != !now->realtime_permille ||
-               abs(told->routing_idle_permille - now->routing_idle_permille) >
-                   DISTURBED_IDLE_STEP_PERMILLE ||
-               abs(told->realtime_permille - now->realtime_permille) >
-                   DISTURBED_REALTIME_STEP_PERMILLE;
-    return has_moved(node, told->capacity_kbps, now->capacity_kbps, 1) ||
-           has_moved(node, told->routing_idle_permille, now->routing_idle_permille, 50) ||
-           has_moved(node, told->idle_permille, now->idle_permille, 200) ||
-           abs(told->realtime_permille - now->realtime_permille) > REALTIME_STEP_PERMILLE ||
-           (now->estimating && has_moved(node, told->use_kbps, now->use_kbps, slight_kbps));
-}
-
-void iface_measure(struct olsr *node, struct iface *iface)
-{
-    iface->medium.airtime = airtime_of(node, iface);
-    hysteresis_note_traffic(node, iface);
-    if (node->profile->bandwidth && is_news(node, iface))
-        trigger_hello(node, iface);
-    FOR_EACH_LINK (link, node)
-        if (link->iface == iface)
-            link_watch(node, link);
-}
-
-void olsr_set_overloaded(struct olsr *node, unsigned id, bool overloaded, time_ms now)
-{
-    struct iface *iface = iface_numbered(node, id);
-
-    node->now = now;
-    if (iface && iface->medium.overloaded != overloaded) {
-        iface->medium.overloaded = overloaded;
-        iface_measure(node, iface);
-    }
 }
 
 struct merged_link neighbor_merge_links(const struct olsr *node, const struct neighbor *neighbor)

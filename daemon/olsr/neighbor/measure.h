@@ -8,12 +8,20 @@ struct iface;
 struct link;
 struct neighbor;
 
+#define AIRTIME_FIGURES 5
+
 /* How an interface finds its medium. */
 struct medium {
     struct probe_sample sample;
     struct wire_airtime airtime; /* our end of the links, now */
     bool overloaded;
-    time_ms disturbed_until; /* by real-time traffic within two hops */
+    struct qos_figure figures[AIRTIME_FIGURES]; /* the airtime, settled */
+};
+
+struct link_figures {
+    struct qos_figure quality, bandwidth, delay, free;
+    uint32_t goodput_kbps;
+    time_ms goodput_at; /* when that last changed */
 };
 
 /* What to advertise of a neighbour, and route on, in a dialect without parallel links. */
@@ -32,22 +40,20 @@ uint32_t link_available_kbps(const struct olsr *node, const struct link *link, e
 /* The same as far as our own end goes, for a dialect that has no field for airtime. */
 uint32_t link_own_end_kbps(const struct olsr *node, const struct link *link);
 void link_ask_radio(struct olsr *node, struct link *link);
-/* Makes the current measurements the advertised ones; returns whether they changed. */
-bool link_commit(struct olsr *node, struct link *link);
-/* Has the measurements advertised if they have moved enough. */
-void link_watch(struct olsr *node, const struct link *link);
-/* Has the next measurements advertised whatever the last ones were. */
-void links_unsettle(struct olsr *node);
-void iface_measure(struct olsr *node, struct iface *iface);
-
-/* hysteresis.c: each figure is the measured one, or the one held if the change means nothing. */
-bool iface_listens(const struct iface *iface);                 /* its samples come from a radio */
+/* Our end of an interface's links, from its sample and the neighbours' reports. */
+struct wire_airtime iface_airtime(const struct olsr *node, const struct iface *iface);
 bool airtime_has_realtime(const struct wire_airtime *airtime); /* sent or heard at that end */
-void hysteresis_note_traffic(struct olsr *node, struct iface *iface);
-bool hysteresis_is_disturbed(const struct olsr *node, const struct iface *iface);
-uint8_t hysteresis_quality(const struct olsr *node, const struct link *link);
-uint32_t hysteresis_bandwidth_kbps(const struct olsr *node, const struct link *link);
-struct wire_service hysteresis_service(const struct olsr *node, const struct link *link,
-                                       struct wire_service measured);
+
+/* hysteresis.c */
+
+/* Takes new measurements of one link, or of an interface, and triggers a TC if a figure moves. */
+void link_watch(struct olsr *node, struct link *link);
+void iface_measure(struct olsr *node, struct iface *iface);
+/* Makes the link's figures the advertised ones; returns whether those changed. */
+bool link_commit(struct olsr *node, struct link *link);
+/* Whether it is symmetric, and not one of very many to the same neighbour. */
+bool link_is_worth_listing(const struct olsr *node, const struct link *link);
+/* Has the next bandwidths advertised whatever the last ones were. */
+void links_unsettle(struct olsr *node);
 
 #endif

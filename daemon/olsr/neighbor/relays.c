@@ -1,6 +1,8 @@
 /* Lays out the two-hop neighbourhood for relay selection, and keeps the result. */
 #include "daemon/olsr/node.h"
 
+#define RECENT_MS 500
+
 /* The link in the direction towards us, as the neighbour advertises it. */
 static struct qos_weight inward_weight(const struct olsr *node, const struct link *link)
 {
@@ -111,8 +113,11 @@ void relays_select(struct olsr *node)
     ARRAY_FREE(hood.relays);
     ARRAY_FREE(hood.ways);
 
-    if (changed)
+    /* After a link has come or gone, within two hops, the mesh waits for the new relays. */
+    if (changed && node->now - node->reach.nearby_change_at <= RECENT_MS)
         trigger_hello(node, NULL);
+    else if (changed)
+        trigger_hello_update(node, NULL);
     if (changed && node->settings.tc_redundancy == TC_MPRS)
         trigger_tc(node, URGENCY_NEWS);
 }
