@@ -1,28 +1,9 @@
 /* Where a packet would go, and what its path is worth. */
 #include <math.h>
 
-#include "world.h"
+#include "routes.h"
 
 _Static_assert(TOPOLOGY_MAX_NODES < UINT16_MAX, "next hops are kept in 16 bits");
-
-/* A link that loses more is down most of the time; olsrd, too, takes it for broken. */
-#define MIN_DELIVERY 0.1
-
-struct sim_routes {
-    const struct sim *sim;
-    uint16_t *next_hops; /* one more than the node, or 0; see slot_of() */
-    uint32_t *parts;
-    double *airtime;  /* per node and interface; all zeroes between calls */
-    uint32_t reading; /* the node whose table is coming in */
-};
-
-/* A destination's next hops stand together, as a walk reads them one after another. */
-static size_t slot_of(const struct sim *sim, unsigned traffic, uint32_t from, uint32_t to)
-{
-    size_t destination = to == SIM_INTERNET ? sim->node_count : to;
-
-    return (destination * CLASS_COUNT + traffic) * sim->node_count + from;
-}
 
 static void keep_route(void *context, const struct olsr_route_view *view)
 {
@@ -39,7 +20,7 @@ static void keep_route(void *context, const struct olsr_route_view *view)
             (uint16_t)(next + 1);
 }
 
-static struct sim_routes *routes_create(const struct sim *sim)
+struct sim_routes *sim_routes_create(const struct sim *sim)
 {
     struct sim_routes *routes = malloc(sizeof(*routes));
 
@@ -61,7 +42,7 @@ static struct sim_routes *routes_create(const struct sim *sim)
 
 struct sim_routes *sim_routes(const struct sim *sim)
 {
-    struct sim_routes *routes = routes_create(sim);
+    struct sim_routes *routes = sim_routes_create(sim);
 
     for (uint32_t node = 0; routes && node < sim->node_count; node++) {
         routes->reading = node;
@@ -79,83 +60,11 @@ static double idle_share(const struct sim *sim, uint32_t node, unsigned iface)
     return 1 - (double)sim->nodes[node].radios[iface].foreign_permille / PERMILLE;
 }
 
-static double available_kbps(const struct sim *sim, uint32_t from, const struct sim_link *link)
+double true_available_kbps(const struct sim *sim, uint32_t from, const struct sim_link *link)
 {
     return link->bandwidth_kbps * (link->wifi ? fmin(idle_share(sim, from, link->iface),
                                                      idle_share(sim, link->peer, link->peer_iface))
                                               : 1);
-}
-
-/* What its sender would advertise of a link. */
-static struct qos_weight ideal_weight(const struct sim *sim, const struct olsr_settings *settings,
-                                      uint32_t from, const struct sim_link *link)
-{
-    return (struct qos_weight){
-        qos_bandwidth_class((uint32_t)available_kbps(sim, from, link),
-                            settings->bandwidth_change_percent),
-        qos_etx((uint8_t)lround(link->delivery * LQ_PERFECT),
-                (uint8_t)lround(sim_link(sim, link->peer, from)->delivery * LQ_PERFECT)),
-    };
-}
-
-static bool stays_up(const struct sim *sim, uint32_t from, const struct sim_link *link)
-{
-    return link->in_range &&
-           fmin(link->delivery, sim_link(sim, link->peer, from)->delivery) >= MIN_DELIVERY;
-}
-
-static bool build_ideal_graph(const struct sim *sim, const struct olsr_settings *settings,
-                              struct qos_graph *graph)
-{
-    graph->vertex_count = sim->node_count;
-    for (uint32_t from = 0; from < sim->node_count; from++) {
-        FOR_EACH (link, sim->nodes[from].links) {
-            struct qos_edge edge = {from, link->peer, ideal_weight(sim, settings, from, link)};
-
-            if (stays_up(sim, from, link) && !ARRAY_PUSH(graph->edges, edge))
-                return false;
-        }
-    }
-    return true;
-}
-
-/* Without a real-time path a packet takes the best-effort route, which must be there already. */
-static bool search_from(struct sim_routes *routes, const struct qos_graph *graph, uint32_t from,
-                        enum traffic_class traffic, const struct qos_policy *policy)
-{
-    struct qos_tree tree;
-
-    if (!qos_search(graph, from, policy, &tree))
-        return false;
-    for (uint32_t to = 0; to < graph->vertex_count; to++) {
-        const struct qos_path *path = qos_path_to(&tree, to);
-
-        routes->next_hops[slot_of(routes->sim, traffic, from, to)] =
-            path && path->hops
-                ? (uint16_t)(graph->edges.items[path->first_edge].to + 1)
-                : routes->next_hops[slot_of(routes->sim, CLASS_BEST_EFFORT, from, to)];
-    }
-    qos_tree_free(&tree);
-    return true;
-}
-
-struct sim_routes *sim_ideal_routes(const struct sim *sim, const struct olsr_settings *settings)
-{
-    const struct qos_policy best_effort = {settings->metrics[CLASS_BEST_EFFORT], 0, UINT32_MAX};
-    const struct qos_policy realtime = {
-        settings->metrics[CLASS_REALTIME], settings->min_bandwidth_kbps,
-        (uint32_t)MIN((uint64_t)settings->max_etx_milli * ETX_ONE / 1000, UINT32_MAX)};
-    struct sim_routes *routes = routes_create(sim);
-    struct qos_graph graph = {0};
-    bool ok = routes && build_ideal_graph(sim, settings, &graph);
-
-    for (uint32_t from = 0; ok && from < sim->node_count; from++)
-        ok = search_from(routes, &graph, from, CLASS_BEST_EFFORT, &best_effort) &&
-             search_from(routes, &graph, from, CLASS_REALTIME, &realtime);
-    ARRAY_FREE(graph.edges);
-    if (!ok)
-        sim_routes_free(routes);
-    return ok ? routes : NULL;
 }
 
 void sim_routes_free(struct sim_routes *routes)
@@ -271,7 +180,7 @@ struct sim_quality sim_measure(struct sim_routes *routes, const struct sim_path 
         if (link->wifi)
             charge_airtime(routes, nodes[hop], link->iface, 1.0 / link->bandwidth_kbps);
         quality.bottleneck_kbps =
-            fmin(quality.bottleneck_kbps, available_kbps(sim, nodes[hop], link));
+            fmin(quality.bottleneck_kbps, true_available_kbps(sim, nodes[hop], link));
         quality.etx += 1 / (link->delivery * sim_link(sim, link->peer, nodes[hop])->delivery);
     }
     quality.capacity_kbps = quality.bottleneck_kbps;

@@ -76,7 +76,7 @@ bool medium_create(struct sim *sim)
                                     iface_for(&sim->nodes[link->ends[1]], link->frequency_mhz)});
     }
     for (uint32_t i = 0; i < sim->node_count; i++)
-        ARRAY_SORT(sim->nodes[i].links, compare_links);
+        ARRAY_SORT(sim->nodes[i].links, sim_compare_links);
     return !sim->out_of_memory;
 }
 
@@ -85,16 +85,16 @@ bool sim_add_link(struct sim *sim, uint32_t a, uint32_t b, uint32_t kbps)
     const struct topology_link link = {
         .ends = {a, b}, .bandwidth_kbps = {kbps, kbps}, .delivery = {1, 1}};
 
-    if (a == b || find_link(sim, a, b) || !append_link(sim, &link, (uint8_t[2]){0}))
+    if (a == b || sim_find_link(sim, a, b) || !append_link(sim, &link, (uint8_t[2]){0}))
         return false;
-    ARRAY_SORT(sim->nodes[a].links, compare_links);
-    ARRAY_SORT(sim->nodes[b].links, compare_links);
+    ARRAY_SORT(sim->nodes[a].links, sim_compare_links);
+    ARRAY_SORT(sim->nodes[b].links, sim_compare_links);
     return true;
 }
 
 bool sim_set_loss(struct sim *sim, uint32_t from, uint32_t to, double share)
 {
-    struct sim_link *link = find_link(sim, from, to);
+    struct sim_link *link = sim_find_link(sim, from, to);
 
     if (link)
         link->delivery = 1 - share;
@@ -103,7 +103,7 @@ bool sim_set_loss(struct sim *sim, uint32_t from, uint32_t to, double share)
 
 bool sim_set_bandwidth(struct sim *sim, uint32_t from, uint32_t to, uint32_t kbps)
 {
-    struct sim_link *link = find_link(sim, from, to);
+    struct sim_link *link = sim_find_link(sim, from, to);
 
     if (!link)
         return false;
@@ -177,7 +177,7 @@ struct transmission {
 /* Wifi repeats a frame until it is acknowledged; other links send it once and learn nothing. */
 static struct transmission transmit(struct sim *sim, uint32_t from, const struct sim_link *link)
 {
-    const struct sim_link *back = find_link(sim, link->peer, from);
+    const struct sim_link *back = sim_find_link(sim, link->peer, from);
     bool listening = link->in_range && node_runs(sim, link->peer);
     struct transmission result = {0};
 
@@ -237,7 +237,7 @@ void medium_send_to(void *context, unsigned iface, const struct addr *remote, co
                     size_t size, bool as_realtime)
 {
     const struct station *sender = context;
-    struct sim_link *link = find_link(sender->sim, sender->node, node_at(sender->sim, remote));
+    struct sim_link *link = sim_find_link(sender->sim, sender->node, node_at(sender->sim, remote));
     struct payload *payload = emit(sender, remote, packet, size);
 
     (void)as_realtime;
@@ -318,7 +318,7 @@ void medium_find_parts(const struct sim *sim, double min_delivery, uint32_t *par
             if (link->peer > node || parts[node] == NO_NODE)
                 break;
             if (parts[link->peer] != NO_NODE && delivers(link, min_delivery) &&
-                delivers(find_link(sim, link->peer, node), min_delivery))
+                delivers(sim_find_link(sim, link->peer, node), min_delivery))
                 parts[root_of(parts, link->peer)] = node;
         }
     }

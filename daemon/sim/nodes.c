@@ -66,7 +66,7 @@ bool nodes_create(struct sim *sim)
         return false;
     for (unsigned slot = 0; slot < sim->family_count; slot++)
         create_stations(sim, slot);
-    qsort(sim->directory, stations, sizeof(*sim->directory), compare_entries);
+    qsort(sim->directory, stations, sizeof(*sim->directory), sim_compare_entries);
     for (uint32_t i = 0; i < sim->node_count; i++) {
         create_node(sim, i);
         sim_start(sim, i);

@@ -1,7 +1,7 @@
 /* What a host owes an engine: calls at its deadlines, samples and counts. */
 #include "world.h"
 
-void schedule(struct sim *sim, struct event event)
+void post_event(struct sim *sim, struct event event)
 {
     sim->out_of_memory |= !queue_push(&sim->queue, event);
 }
@@ -20,8 +20,8 @@ void station_schedule(struct station *station, time_ms earliest)
     if (deadline >= station->wake_at)
         return;
     station->wake_at = deadline;
-    schedule(station->sim,
-             (struct event){.kind = EVENT_DEADLINE, .at = deadline, .station = station});
+    post_event(station->sim,
+               (struct event){.kind = EVENT_DEADLINE, .at = deadline, .station = station});
 }
 
 void sim_wake(struct sim *sim, uint32_t node)

@@ -74,7 +74,7 @@ static struct sim_link *next_link(const struct station *station, const struct st
         FOR_EACH (route, station->routes)
             if (prefix_contains(&route->destination, &stream->flow.destination))
                 consider(&lookup, route->destination.length, &route->next_hop);
-    return find_link(station->sim, station->node, node_at(station->sim, &lookup.next_hop));
+    return sim_find_link(station->sim, station->node, node_at(station->sim, &lookup.next_hop));
 }
 
 static struct olsr_flow_count *find_count(struct station *station, const struct sim_flow *flow,
@@ -175,10 +175,10 @@ void traffic_arrive(const struct event *event)
 static void plan_packet(struct sim *sim, struct stream *stream, int64_t at_us)
 {
     stream->next_us = at_us;
-    schedule(sim, (struct event){.kind = EVENT_EMIT,
-                                 .at = at_us / 1000,
-                                 .station = &sim->nodes[stream->flow.from].stations[stream->slot],
-                                 .stream = stream});
+    post_event(sim, (struct event){.kind = EVENT_EMIT,
+                                   .at = at_us / 1000,
+                                   .station = &sim->nodes[stream->flow.from].stations[stream->slot],
+                                   .stream = stream});
 }
 
 void traffic_emit(const struct event *event)

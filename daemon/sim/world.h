@@ -93,12 +93,12 @@ static inline bool node_runs(const struct sim *sim, uint32_t node)
 
 /* lookup.c */
 uint32_t node_at(const struct sim *sim, const struct addr *address);
-struct sim_link *find_link(const struct sim *sim, uint32_t from, uint32_t to);
-int compare_links(const void *left, const void *right);
-int compare_entries(const void *left, const void *right);
+struct sim_link *sim_find_link(const struct sim *sim, uint32_t from, uint32_t to);
+int sim_compare_links(const void *left, const void *right);
+int sim_compare_entries(const void *left, const void *right);
 
 /* station.c */
-void schedule(struct sim *sim, struct event event);
+void post_event(struct sim *sim, struct event event);
 void station_schedule(struct station *station, time_ms earliest);
 void station_wake(struct station *station);
 void station_hand_over_counts(struct station *station);

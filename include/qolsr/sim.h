@@ -207,6 +207,14 @@ struct sim_path {
 void sim_walk(const struct sim_routes *routes, enum traffic_class traffic, uint32_t from,
               uint32_t to, struct sim_path *path);
 
+/*
+ * From each node to each in reach, the path that a lone flow would be given by a source that knew
+ * every link exactly. False if memory is short.
+ */
+bool sim_ideal_flows(const struct sim *sim, const struct olsr_settings *settings,
+                     uint32_t rate_kbps, uint32_t packet_bytes,
+                     void (*visit)(void *context, const struct sim_path *path), void *context);
+
 /* A delivered path on the true, unrounded figures. */
 struct sim_quality {
     double bottleneck_kbps; /* the least available bandwidth of a hop */

@@ -29,12 +29,12 @@ class Figures(CaseWithFiles):
     def test_the_widest_path_can_have_less_capacity_than_one_hop(self):
         args = "compare", self.write(THREE_WAYS), "--from", "a", "--to", "z"
         paths = run_json(*args)["paths"]
-        del paths["default"]
         self.assertEqual(
             {metric: ("".join(path["path"]), path["bottleneck_kbps"], path["capacity_kbps"])
              for metric, path in paths.items()},
             {"hops": ("az", 8000, 8000), "etx": ("az", 8000, 8000),
-             "widest": ("apqrz", 23000, 7667), "capacity": ("amz", 20000, 10000)})
+             "widest": ("apqrz", 23000, 7667), "capacity": ("amz", 20000, 10000),
+             "default": ("amz", 20000, 10000)})
         self.assertRegex(qolsr(*args).stdout, r"capacity +20.0 Mbit/s +10.0 Mbit/s .* a > m > z")
 
     def test_cables_share_no_airtime(self):

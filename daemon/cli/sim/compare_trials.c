@@ -10,6 +10,10 @@
 
 #define PROGRESS_STEPS 300
 
+/* G.711 at 50 packets a second. */
+#define CALL_KBPS  80
+#define CALL_BYTES 200
+
 static const enum metric trial_metrics[METRIC_COUNT] = {METRIC_HOPS, METRIC_ETX, METRIC_WIDEST,
                                                         METRIC_CAPACITY};
 
@@ -41,6 +45,7 @@ static bool keep_path(struct study *study, size_t index, struct sim_routes *rout
     return true;
 }
 
+/* For the pairs that have no path yet. */
 static bool follow_tables(struct study *study, size_t trial, struct sim_routes *routes,
                           enum traffic_class traffic)
 {
@@ -48,12 +53,39 @@ static bool follow_tables(struct study *study, size_t trial, struct sim_routes *
 
     for (uint32_t to = 0; to < study->topology->nodes.count; to++) {
         for (uint32_t from = 0; from < study->topology->nodes.count; from++) {
+            if (study_pair(study, trial, from, to)->hops)
+                continue;
             sim_walk(routes, traffic, from, to, &path);
             if (!keep_path(study, trial, routes, to, &path))
                 return false;
         }
     }
     return true;
+}
+
+struct calls {
+    struct study *study;
+    struct sim_routes *routes;
+    bool complete;
+};
+
+static void keep_call(void *context, const struct sim_path *path)
+{
+    struct calls *calls = context;
+
+    calls->complete &=
+        keep_path(calls->study, DEFAULT_TRIAL, calls->routes, path->nodes[path->hops], path);
+}
+
+/* A call for which no path of its own is found follows the real-time table. */
+static bool follow_calls(struct study *study, const struct sim *sim, struct sim_routes *routes,
+                         const struct olsr_settings *settings)
+{
+    struct calls calls = {study, routes, true};
+
+    return (!settings->automatic_flows ||
+            sim_ideal_flows(sim, settings, CALL_KBPS, CALL_BYTES, keep_call, &calls)) &&
+           calls.complete && follow_tables(study, DEFAULT_TRIAL, routes, CLASS_REALTIME);
 }
 
 /* The trials, which threads take in turn. Engines have no state in common, so need no locks. */
@@ -103,7 +135,7 @@ static bool run_trial(struct agenda *agenda, size_t index)
     struct sim *sim = sim_create(study->topology, &options);
     struct sim_routes *routes = sim ? find_routes(agenda, sim, &options.settings) : NULL;
     bool ok = routes && follow_tables(study, index, routes, traffic) &&
-              (!is_default || follow_tables(study, DEFAULT_TRIAL, routes, CLASS_REALTIME));
+              (!is_default || follow_calls(study, sim, routes, &options.settings));
 
     if (ok)
         study->trials[index].stats = sim_stats_json(study->duration_ms ? sim : NULL);

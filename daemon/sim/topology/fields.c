@@ -3,7 +3,7 @@
 
 #include "reader.h"
 
-const json_t *field(const json_t *item, const char *key)
+const json_t *map_field(const json_t *item, const char *key)
 {
     const json_t *places[] = {item, json_object_get(item, "properties")};
 
@@ -26,28 +26,28 @@ static bool refuse(struct map_reader *reader, const char *key, const char *wante
     return false;
 }
 
-bool as_number(const json_t *value, double *number)
+bool map_as_number(const json_t *value, double *number)
 {
     *number = json_number_value(value);
     return json_is_number(value) ||
            (json_is_string(value) && topology_parse_number(json_string_value(value), number));
 }
 
-bool read_number(struct map_reader *reader, const json_t *item, const char *key, double low,
-                 double high, double *number)
+bool map_read_number(struct map_reader *reader, const json_t *item, const char *key, double low,
+                     double high, double *number)
 {
-    const json_t *value = field(item, key);
+    const json_t *value = map_field(item, key);
     char wanted[64];
 
-    if (!value || (as_number(value, number) && *number >= low && *number <= high))
+    if (!value || (map_as_number(value, number) && *number >= low && *number <= high))
         return true;
     snprintf(wanted, sizeof(wanted), "a number from %.0f to %.0f", low, high);
     return refuse(reader, key, wanted, value);
 }
 
-bool read_flag(struct map_reader *reader, const json_t *item, const char *key, bool *flag)
+bool map_read_flag(struct map_reader *reader, const json_t *item, const char *key, bool *flag)
 {
-    const json_t *value = field(item, key);
+    const json_t *value = map_field(item, key);
     const char *word = json_is_string(value) ? json_string_value(value) : "";
     double number;
 
@@ -55,7 +55,7 @@ bool read_flag(struct map_reader *reader, const json_t *item, const char *key, b
         *flag = json_is_true(value);
     else if (strcasecmp(word, "true") == 0 || strcasecmp(word, "false") == 0)
         *flag = strcasecmp(word, "true") == 0;
-    else if (as_number(value, &number) && (number == 0 || number == 1))
+    else if (map_as_number(value, &number) && (number == 0 || number == 1))
         *flag = number == 1;
     else if (value)
         return refuse(reader, key, "true or false", value);
@@ -75,7 +75,7 @@ static bool trim(const char *text, char copy[ID_SIZE])
     return length < ID_SIZE;
 }
 
-bool as_word(const json_t *value, char word[ID_SIZE])
+bool map_as_word(const json_t *value, char word[ID_SIZE])
 {
     if (json_is_integer(value))
         snprintf(word, ID_SIZE, "%" JSON_INTEGER_FORMAT, json_integer_value(value));
@@ -96,7 +96,7 @@ static bool read_node_id(struct map_reader *reader, const json_t *item, const ch
         return error_set(&reader->error, "must be an object with \"%s\"", key);
     if (!value)
         return error_set(&reader->error, "\"%s\" is missing", key);
-    if (!as_word(value, id))
+    if (!map_as_word(value, id))
         return refuse(reader, key, "a number or text of 1 to 255 bytes", value);
     *node = topology_add_node(reader->topology, id, &reader->error);
     return *node != NO_NODE;
@@ -114,12 +114,12 @@ const char *link_type_name(enum link_type type)
     return names[type];
 }
 
-bool read_type(struct map_reader *reader, const json_t *item, enum link_type *type)
+bool map_read_type(struct map_reader *reader, const json_t *item, enum link_type *type)
 {
-    const json_t *value = field(item, "type");
+    const json_t *value = map_field(item, "type");
     char word[ID_SIZE] = "wifi";
 
-    if (value && !as_word(value, word))
+    if (value && !map_as_word(value, word))
         return refuse(reader, "type", "a word such as \"wifi\"", value);
     *type = LINK_TYPE_WIFI;
     while (*type < LINK_TYPE_OTHER && strcasecmp(word, link_type_name(*type)) != 0)
@@ -129,11 +129,11 @@ bool read_type(struct map_reader *reader, const json_t *item, enum link_type *ty
     return true;
 }
 
-bool read_cost(struct map_reader *reader, const json_t *item, const char *key, double *cost)
+bool map_read_cost(struct map_reader *reader, const json_t *item, const char *key, double *cost)
 {
-    const json_t *value = field(item, key);
+    const json_t *value = map_field(item, key);
 
-    if (as_number(value, cost))
+    if (map_as_number(value, cost))
         return true;
 
     /* That is olsrd's word for the cost of a broken link. */
@@ -143,8 +143,8 @@ bool read_cost(struct map_reader *reader, const json_t *item, const char *key, d
     return !value || broken || !reader->cost_is_etx || refuse(reader, key, "an ETX", value);
 }
 
-struct topology_node *declare_node(struct map_reader *reader, const json_t *item,
-                                   const char *id_key)
+struct topology_node *map_declare_node(struct map_reader *reader, const json_t *item,
+                                       const char *id_key)
 {
     static const char *const name_keys[] = {"hostname", "name", "label"};
     size_t known = reader->topology->nodes.count;
@@ -158,21 +158,21 @@ struct topology_node *declare_node(struct map_reader *reader, const json_t *item
     struct topology_node *node = &reader->topology->nodes.items[index];
 
     for (size_t i = 0; i < ARRAY_SIZE(name_keys) && !node->name; i++)
-        if (as_word(field(item, name_keys[i]), name) && strcmp(name, node->id) != 0)
+        if (map_as_word(map_field(item, name_keys[i]), name) && strcmp(name, node->id) != 0)
             node->name = strdup(name);
     return node;
 }
 
-bool read_ends(struct map_reader *reader, const json_t *item, const char *from_key,
-               const char *to_key, struct listing *link)
+bool map_read_ends(struct map_reader *reader, const json_t *item, const char *from_key,
+                   const char *to_key, struct listing *link)
 {
     *link = (struct listing){.bandwidth_kbps = {NAN, NAN}, .delivery = {NAN, NAN}, .cost = NAN};
     return read_node_id(reader, item, from_key, &link->ends[0]) &&
            read_node_id(reader, item, to_key, &link->ends[1]);
 }
 
-bool read_list(struct map_reader *reader, const json_t *document, const char *key,
-               bool (*read_item)(struct map_reader *reader, const json_t *item))
+bool map_read_list(struct map_reader *reader, const json_t *document, const char *key,
+                   bool (*read_item)(struct map_reader *reader, const json_t *item))
 {
     const json_t *list = json_object_get(document, key), *item;
     size_t i;

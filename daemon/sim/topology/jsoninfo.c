@@ -6,15 +6,15 @@ static bool read_edge(struct map_reader *reader, const json_t *item)
 {
     struct listing link;
 
-    if (!read_ends(reader, item, "lastHopIP", "destinationIP", &link) ||
-        !read_number(reader, item, "neighborLinkQuality", 0, 1, &link.delivery[0]) ||
-        !read_number(reader, item, "linkQuality", 0, 1, &link.delivery[1]) ||
-        !read_cost(reader, item, "tcEdgeCost", &link.cost))
+    if (!map_read_ends(reader, item, "lastHopIP", "destinationIP", &link) ||
+        !map_read_number(reader, item, "neighborLinkQuality", 0, 1, &link.delivery[0]) ||
+        !map_read_number(reader, item, "linkQuality", 0, 1, &link.delivery[1]) ||
+        !map_read_cost(reader, item, "tcEdgeCost", &link.cost))
         return false;
 
     /* Only etx_ffeth has a cost under 1, and gives it to Ethernet. */
     link.type = link.cost > 0 && link.cost < 1 ? LINK_TYPE_OTHER : LINK_TYPE_WIFI;
-    return list_link(reader, &link);
+    return map_list_link(reader, &link);
 }
 
 static void mark_gateways(struct topology *topology, const json_t *announcements)
@@ -25,9 +25,10 @@ static void mark_gateways(struct topology *topology, const json_t *announcements
     size_t i;
 
     json_array_foreach (announcements, i, item) {
-        uint32_t node = as_word(field(item, "gateway"), id) ? topology_find(topology, id) : NO_NODE;
+        uint32_t node =
+            map_as_word(map_field(item, "gateway"), id) ? topology_find(topology, id) : NO_NODE;
 
-        if (node != NO_NODE && as_number(field(item, "genmask"), &length) && length == 0)
+        if (node != NO_NODE && map_as_number(map_field(item, "genmask"), &length) && length == 0)
             topology->nodes.items[node].gateway = true;
     }
 }
@@ -35,7 +36,7 @@ static void mark_gateways(struct topology *topology, const json_t *announcements
 bool jsoninfo_read(struct map_reader *reader, const json_t *document)
 {
     reader->cost_is_etx = true;
-    if (!read_list(reader, document, "topology", read_edge))
+    if (!map_read_list(reader, document, "topology", read_edge))
         return false;
     reader->declared_nodes = reader->topology->nodes.count;
     mark_gateways(reader->topology, json_object_get(document, "hna"));

@@ -4,7 +4,7 @@
 /* olsrd marks a broken link with the cost 4194304, which some exports divide by 1024. */
 #define BROKEN_COST 4096
 
-bool list_link(struct map_reader *reader, const struct listing *link)
+bool map_list_link(struct map_reader *reader, const struct listing *link)
 {
     struct listing numbered = *link;
 
@@ -93,7 +93,7 @@ static void note_tidying(const struct map_reader *reader)
             reader->odd_types, reader->first_odd_type);
 }
 
-bool add_listed_links(struct map_reader *reader)
+bool map_add_links(struct map_reader *reader)
 {
     struct topology *topology = reader->topology;
     struct listing *listings = reader->listings.items;

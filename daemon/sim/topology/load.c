@@ -101,7 +101,7 @@ static bool check_channels(const struct topology *topology, struct error *error)
 static bool read_json(struct topology *topology, const json_t *document, struct error *error)
 {
     struct map_reader reader = {.topology = topology, .cost_is_etx = topology->options.cost_is_etx};
-    bool ok = read_format(&reader, unwrap(document)) && add_listed_links(&reader) &&
+    bool ok = read_format(&reader, unwrap(document)) && map_add_links(&reader) &&
               check_channels(topology, &reader.error);
 
     if (ok)

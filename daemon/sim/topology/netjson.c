@@ -4,7 +4,7 @@
 
 static bool read_node(struct map_reader *reader, const json_t *item)
 {
-    struct topology_node *node = declare_node(reader, item, "id");
+    struct topology_node *node = map_declare_node(reader, item, "id");
 
     if (!node)
         return false;
@@ -13,14 +13,15 @@ static bool read_node(struct map_reader *reader, const json_t *item)
     struct point place;
 
     /* Places only serve the map, so another program's idea of x and y is no error. */
-    if (as_number(field(item, "x"), &place.x) && as_number(field(item, "y"), &place.y))
+    if (map_as_number(map_field(item, "x"), &place.x) &&
+        map_as_number(map_field(item, "y"), &place.y))
         node->place = place;
-    if (!read_number(reader, item, "busy", 0, 1, &node->busy) ||
-        !read_number(reader, item, "uplink_kbps", 0, TOPOLOGY_MAX_KBPS, &uplink_kbps))
+    if (!map_read_number(reader, item, "busy", 0, 1, &node->busy) ||
+        !map_read_number(reader, item, "uplink_kbps", 0, TOPOLOGY_MAX_KBPS, &uplink_kbps))
         return false;
     node->uplink_kbps = whole_kbps(uplink_kbps);
     node->gateway |= node->uplink_kbps > 0;
-    return read_flag(reader, item, "gateway", &node->gateway);
+    return map_read_flag(reader, item, "gateway", &node->gateway);
 }
 
 static bool read_link(struct map_reader *reader, const json_t *item)
@@ -28,18 +29,19 @@ static bool read_link(struct map_reader *reader, const json_t *item)
     struct listing link;
     double frequency_mhz = 0;
 
-    if (!read_ends(reader, item, "source", "target", &link) ||
-        !read_number(reader, item, "bandwidth_kbps", 0, TOPOLOGY_MAX_KBPS,
-                     &link.bandwidth_kbps[0]) ||
-        !read_number(reader, item, "reverse_bandwidth_kbps", 0, TOPOLOGY_MAX_KBPS,
-                     &link.bandwidth_kbps[1]) ||
-        !read_number(reader, item, "source_tq", 0, 1, &link.delivery[0]) ||
-        !read_number(reader, item, "target_tq", 0, 1, &link.delivery[1]) ||
-        !read_number(reader, item, "frequency_mhz", 0, UINT16_MAX, &frequency_mhz) ||
-        !read_type(reader, item, &link.type) || !read_cost(reader, item, "cost", &link.cost))
+    if (!map_read_ends(reader, item, "source", "target", &link) ||
+        !map_read_number(reader, item, "bandwidth_kbps", 0, TOPOLOGY_MAX_KBPS,
+                         &link.bandwidth_kbps[0]) ||
+        !map_read_number(reader, item, "reverse_bandwidth_kbps", 0, TOPOLOGY_MAX_KBPS,
+                         &link.bandwidth_kbps[1]) ||
+        !map_read_number(reader, item, "source_tq", 0, 1, &link.delivery[0]) ||
+        !map_read_number(reader, item, "target_tq", 0, 1, &link.delivery[1]) ||
+        !map_read_number(reader, item, "frequency_mhz", 0, UINT16_MAX, &frequency_mhz) ||
+        !map_read_type(reader, item, &link.type) ||
+        !map_read_cost(reader, item, "cost", &link.cost))
         return false;
     link.frequency_mhz = link.type == LINK_TYPE_WIFI ? (uint32_t)frequency_mhz : 0;
-    return list_link(reader, &link);
+    return map_list_link(reader, &link);
 }
 
 /* A misspelt key would pass for an absent one, and its value be assumed instead. */
@@ -81,12 +83,12 @@ bool netjson_read(struct map_reader *reader, const json_t *graph)
 
     /* olsrd names its algorithm here: "etx_ff", "etx_ffeth". */
     reader->cost_is_etx |= metric && strcasestr(metric, "etx");
-    if (!read_list(reader, graph, "nodes", read_node))
+    if (!map_read_list(reader, graph, "nodes", read_node))
         return false;
     reader->declared_nodes = reader->topology->nodes.count;
     note_misspellings(reader->topology, json_object_get(graph, "nodes"));
     note_misspellings(reader->topology, json_object_get(graph, "links"));
-    return read_list(reader, graph, "links", read_link);
+    return map_read_list(reader, graph, "links", read_link);
 }
 
 static json_t *node_json(const struct topology_node *node)

@@ -34,42 +34,42 @@ bool meshviewer_read(struct map_reader *reader, const json_t *document);
 bool jsoninfo_read(struct map_reader *reader, const json_t *document);
 
 /* listings.c */
-bool list_link(struct map_reader *reader, const struct listing *link);
-bool add_listed_links(struct map_reader *reader);
+bool map_list_link(struct map_reader *reader, const struct listing *link);
+bool map_add_links(struct map_reader *reader);
 
 /* fields.c */
 
 /* A value on the item or under its "properties". Null and "" count as absent. */
-const json_t *field(const json_t *item, const char *key);
+const json_t *map_field(const json_t *item, const char *key);
 
-bool as_number(const json_t *value, double *number);
+bool map_as_number(const json_t *value, double *number);
 
 /* 7, 7.0 and "7" are the same word. */
-bool as_word(const json_t *value, char word[ID_SIZE]);
+bool map_as_word(const json_t *value, char word[ID_SIZE]);
 
 uint32_t whole_kbps(double kbps);
 const char *link_type_name(enum link_type type);
 
 /* These two leave the result alone if the item has no such value. */
-bool read_number(struct map_reader *reader, const json_t *item, const char *key, double low,
-                 double high, double *number);
-bool read_flag(struct map_reader *reader, const json_t *item, const char *key, bool *flag);
+bool map_read_number(struct map_reader *reader, const json_t *item, const char *key, double low,
+                     double high, double *number);
+bool map_read_flag(struct map_reader *reader, const json_t *item, const char *key, bool *flag);
 
-bool read_type(struct map_reader *reader, const json_t *item, enum link_type *type);
+bool map_read_type(struct map_reader *reader, const json_t *item, enum link_type *type);
 
 /* NAN if there is none, or if it is no number and no ETX is expected. */
-bool read_cost(struct map_reader *reader, const json_t *item, const char *key, double *cost);
+bool map_read_cost(struct map_reader *reader, const json_t *item, const char *key, double *cost);
 
 /* Adds the item as a node with its name, or finds it again. Good until the next node is added. */
-struct topology_node *declare_node(struct map_reader *reader, const json_t *item,
-                                   const char *id_key);
+struct topology_node *map_declare_node(struct map_reader *reader, const json_t *item,
+                                       const char *id_key);
 
 /* Starts a listing that has nothing but its ends. */
-bool read_ends(struct map_reader *reader, const json_t *item, const char *from_key,
-               const char *to_key, struct listing *link);
+bool map_read_ends(struct map_reader *reader, const json_t *item, const char *from_key,
+                   const char *to_key, struct listing *link);
 
 /* Reads each item of a list. An error names the item. */
-bool read_list(struct map_reader *reader, const json_t *document, const char *key,
-               bool (*read_item)(struct map_reader *reader, const json_t *item));
+bool map_read_list(struct map_reader *reader, const json_t *document, const char *key,
+                   bool (*read_item)(struct map_reader *reader, const json_t *item));
 
 #endif
