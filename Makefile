@@ -40,7 +40,7 @@ LANGUAGE    += -DQOLSR_SMALL -ffunction-sections -fdata-sections -fno-asynchrono
 LIBS        += -Wl,--gc-sections
 SMALL_OMITS := $(addprefix probe/source/,capture.c listener.c radiotap.c frame.c) \
                $(addprefix probe/air/,channel.c dcf.c talkers.c) probe/savefile/% \
-               $(addprefix daemon/cli/probe/,file.c series.c)
+               $(addprefix daemon/cli/probe/,file.c series.c spectrum.c)
 endif
 
 MAINS   := daemon/linux/main/main.c daemon/cli/main.c

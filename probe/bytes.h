@@ -2,6 +2,7 @@
 #ifndef QOLSR_BYTES_H
 #define QOLSR_BYTES_H
 
+#include "qolsr/cursor.h"
 #include "qolsr/radiotap.h"
 
 static inline uint16_t le16(const uint8_t *at)
@@ -17,6 +18,16 @@ static inline uint32_t le32(const uint8_t *at)
 static inline uint64_t le64(const uint8_t *at)
 {
     return le32(at) | (uint64_t)le32(at + 4) << 32;
+}
+
+static inline uint16_t get_le16(struct reader *in)
+{
+    return __builtin_bswap16(get_u16(in));
+}
+
+static inline uint32_t get_le32(struct reader *in)
+{
+    return __builtin_bswap32(get_u32(in));
 }
 
 static inline bool mac_equal(const uint8_t *a, const uint8_t *b)

@@ -1,7 +1,5 @@
 #include "qolsr/contest.h"
 
-#include <math.h>
-
 #define NS_PER_S   1e9
 #define BISECTIONS 14
 
@@ -68,6 +66,12 @@ static double contest_ns(const struct sender *own, double longer_ns)
            SAVED_BACKOFF * own->backoff_ns;
 }
 
+/* 1 - exp(-expected), to within 0.02. The daemon would load libm for this alone. */
+static double chance_of_any(double expected)
+{
+    return 1 - 1 / (1 + expected * (1 + expected / 2 * (1 + expected / 3 * (1 + expected / 4))));
+}
+
 /* The time that we take in a round of `per_round` rivals, to send that many packets in it. */
 static double own_part_ns(const struct sender *own, double packets, double round_ns,
                           double per_round, double rival_ns)
@@ -75,7 +79,7 @@ static double own_part_ns(const struct sender *own, double packets, double round
     double own_ns = exchange_ns(own, MAX(packets, 1));
 
     /* We take a turn in each round only while more packets arrive during our own exchange. */
-    double backlogged = 1 - exp(-packets * own_ns / round_ns);
+    double backlogged = chance_of_any(packets * own_ns / round_ns);
     double turns = MIN(LATE_TURNS + (1 - LATE_TURNS) * backlogged, packets);
 
     return turns * (own->overhead_ns + per_round * contest_ns(own, MAX(own_ns, rival_ns))) +

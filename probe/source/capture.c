@@ -1,18 +1,13 @@
-#include "qolsr/capture.h"
-
+/* The capture that listens on a monitor interface. */
 #include <dlfcn.h>
-#include <errno.h>
 #include <pcap/pcap.h>
-#include <stdio_ext.h>
-#include <sys/stat.h>
 
-#define SNAP_BYTES        256 /* the longest radiotap headers are about 160 */
-#define RING_BYTES        (512 * 1024)
-#define FILE_BUFFER_BYTES 65536
+#include "capture_kind.h"
 
-#define HOW_TO_CAPTURE                                                                             \
-    "Capture on a monitor interface: iw dev wlan0 interface add mon0 type monitor; "               \
-    "ip link set mon0 up; tcpdump -i mon0 -s 256 -w FILE"
+#define SNAP_BYTES 256 /* the longest radiotap headers are about 160 */
+#define RING_BYTES (512 * 1024)
+
+#define LINKTYPE_RAW 101 /* the one common link type whose number in a file is not libpcap's */
 
 /*
  * libpcap is loaded on demand. With D-Bus and all that it brings, it would otherwise take a quarter
@@ -20,9 +15,8 @@
  */
 // clang-format off
 #define EACH_FUNCTION(X)                                                                           \
-    X(activate) X(close) X(create) X(datalink) X(datalink_val_to_description_or_dlt) X(file)       \
-    X(fopen_offline) X(geterr) X(next_ex) X(set_buffer_size) X(set_immediate_mode) X(set_snaplen)  \
-    X(setnonblock) X(stats) X(statustostr)
+    X(activate) X(close) X(create) X(datalink) X(datalink_val_to_description) X(geterr) X(next_ex) \
+    X(set_buffer_size) X(set_immediate_mode) X(set_snaplen) X(setnonblock) X(stats) X(statustostr)
 // clang-format on
 
 struct library {
@@ -30,12 +24,11 @@ struct library {
     EACH_FUNCTION(DECLARE)
 };
 
-struct capture {
+struct live {
+    struct capture capture;
     struct library lib;
     pcap_t *pcap;
-    off_t file_bytes;
     unsigned dropped;
-    char buffer[]; /* of a file */
 };
 
 /* Once loaded, it stays. */
@@ -54,141 +47,125 @@ static bool load_library(struct library *lib, struct error *error)
     return false;
 }
 
-void capture_close(struct capture *capture)
+void capture_name_link_type(unsigned link_type, char *text, size_t size)
 {
-    if (capture && capture->pcap)
-        capture->lib.close(capture->pcap);
-    free(capture);
-}
+    struct library lib;
+    const char *words = NULL;
 
-static bool check_link_type(const struct capture *capture, const char *name, const char *advice,
-                            struct error *error)
-{
-    int type = capture->lib.datalink(capture->pcap);
-
-    return type == DLT_IEEE802_11_RADIO ||
-           error_set(error, "%s has the link type \"%s\", but airtime needs radiotap headers. %s",
-                     name, capture->lib.datalink_val_to_description_or_dlt(type), advice);
-}
-
-static bool start_file(struct capture *capture, FILE *file, const char *path, struct error *error)
-{
-    char cause[PCAP_ERRBUF_SIZE];
-    struct stat status;
-
-    if (fstat(fileno(file), &status) == 0 && S_ISREG(status.st_mode))
-        capture->file_bytes = status.st_size;
-    if (file != stdin)
-        setvbuf(file, capture->buffer, _IOFBF, FILE_BUFFER_BYTES);
-    __fsetlocking(file, FSETLOCKING_BYCALLER);
-
-    int first = ungetc(getc(file), file);
-
-    capture->pcap = capture->lib.fopen_offline(file, cause);
-    if (capture->pcap)
-        return check_link_type(capture, path, HOW_TO_CAPTURE, error);
-    if (first == 0x1f)
-        error_set(error, "%s is compressed; try: zcat %s | qolsr probe --pcap -", path, path);
-    else if (first == EOF && !ferror(file))
-        error_set(error, "%s is empty", path);
+    if (load_library(&lib, &(struct error){""}))
+        words = lib.datalink_val_to_description(
+            link_type == LINKTYPE_RAW ? DLT_RAW : (int)(link_type & INT32_MAX));
+    if (words)
+        snprintf(text, size, "\"%s\" (%u)", words, link_type);
     else
-        error_set(error, "%s is not a pcap or pcapng file: %s", path, cause);
-    fclose(file);
-    return false;
+        snprintf(text, size, "%u", link_type);
 }
 
-struct capture *capture_open_file(const char *path, struct error *error)
+bool capture_refuse(const char *name, unsigned link_type, const char *advice, struct error *error)
 {
-    struct capture *capture = calloc(1, sizeof(*capture) + FILE_BUFFER_BYTES);
+    char type[128];
 
-    if (capture && !load_library(&capture->lib, error)) {
-        capture_close(capture);
-        return NULL;
-    }
-
-    FILE *file = !capture ? NULL : strcmp(path, "-") == 0 ? stdin : fopen(path, "rbe");
-
-    if (!file)
-        error_set(error, "cannot open %s: %s", path, strerror(errno));
-    else if (start_file(capture, file, path, error))
-        return capture;
-    capture_close(capture);
-    return NULL;
+    capture_name_link_type(link_type, type, sizeof(type));
+    return error_set(
+        error, "%s has the link type %s, but airtime needs radiotap, PPI or Prism headers. %s",
+        name, type, advice);
 }
 
-static bool start_live(struct capture *capture, const char *iface, struct error *error)
+static bool start_live(struct live *live, const char *iface, struct error *error)
 {
     char cause[PCAP_ERRBUF_SIZE];
-    pcap_t *pcap = capture->pcap = capture->lib.create(iface, cause);
+    pcap_t *pcap = live->pcap = live->lib.create(iface, cause);
 
     if (!pcap)
         return error_set(error, "cannot capture on %s: %s", iface, cause);
 
     /* Each frame is there at once for a reader that comes on its own time, and is not woken. */
-    capture->lib.set_immediate_mode(pcap, 1);
-    capture->lib.set_snaplen(pcap, SNAP_BYTES);
-    capture->lib.set_buffer_size(pcap, RING_BYTES);
+    live->lib.set_immediate_mode(pcap, 1);
+    live->lib.set_snaplen(pcap, SNAP_BYTES);
+    live->lib.set_buffer_size(pcap, RING_BYTES);
 
-    int status = capture->lib.activate(pcap);
+    int status = live->lib.activate(pcap);
 
     if (status == PCAP_ERROR_PERM_DENIED)
         return error_set(error, "capturing on %s needs root or CAP_NET_RAW", iface);
     if (status < 0)
         return error_set(error, "cannot capture on %s: %s", iface,
-                         status == PCAP_ERROR ? capture->lib.geterr(pcap)
-                                              : capture->lib.statustostr(status));
-    if (capture->lib.setnonblock(pcap, 1, cause) < 0)
+                         status == PCAP_ERROR ? live->lib.geterr(pcap)
+                                              : live->lib.statustostr(status));
+    if (live->lib.setnonblock(pcap, 1, cause) < 0)
         return error_set(error, "cannot capture on %s: %s", iface, cause);
-    return check_link_type(capture, iface, "It is not a monitor interface", error);
+
+    int link_type = live->lib.datalink(pcap);
+
+    return link_type == DLT_IEEE802_11_RADIO ||
+           capture_refuse(iface, (unsigned)link_type, "It is not a monitor interface", error);
+}
+
+static enum capture_result next_live(struct capture *capture, struct frame *frame, int64_t *time_us,
+                                     struct error *error)
+{
+    struct live *live = (struct live *)capture;
+    struct pcap_pkthdr *header;
+    const u_char *data;
+    int status = live->lib.next_ex(live->pcap, &header, &data);
+
+    if (status == 1) {
+        *time_us = (int64_t)(uint32_t)header->ts.tv_sec * 1000000 + header->ts.tv_usec;
+        radiotap_parse(data, header->caplen, header->len, frame);
+        return CAPTURE_FRAME;
+    }
+    if (status == 0)
+        return CAPTURE_END;
+    error_set(error, "%s", live->lib.geterr(live->pcap));
+    return CAPTURE_FAILED;
+}
+
+static void close_live(struct capture *capture)
+{
+    struct live *live = (struct live *)capture;
+
+    if (live->pcap)
+        live->lib.close(live->pcap);
+    free(live);
 }
 
 struct capture *capture_open_live(const char *iface, struct error *error)
 {
-    struct capture *capture = calloc(1, sizeof(*capture));
+    struct live *live = calloc(1, sizeof(*live));
 
-    if (!capture)
+    if (!live) {
         error_set(error, "out of memory");
-    else if (load_library(&capture->lib, error) && start_live(capture, iface, error))
-        return capture;
-    capture_close(capture);
+        return NULL;
+    }
+    live->capture = (struct capture){next_live, close_live};
+    if (load_library(&live->lib, error) && start_live(live, iface, error))
+        return &live->capture;
+    close_live(&live->capture);
     return NULL;
 }
 
 enum capture_result capture_next(struct capture *capture, struct frame *frame, int64_t *time_us,
                                  struct error *error)
 {
-    struct pcap_pkthdr *header;
-    const u_char *data;
-    int status = capture->lib.next_ex(capture->pcap, &header, &data);
-
-    if (status == 1) {
-        /* Seconds are 32 bits without a sign in pcap, and could be anything in pcapng. */
-        *time_us = (int64_t)(uint32_t)header->ts.tv_sec * 1000000 + header->ts.tv_usec;
-        radiotap_parse(data, header->caplen, header->len, frame);
-        return CAPTURE_FRAME;
-    }
-    if (status == 0 || status == PCAP_ERROR_BREAK)
-        return CAPTURE_END;
-
-    FILE *file = capture->lib.file(capture->pcap);
-
-    error_set(error, "%s", capture->lib.geterr(capture->pcap));
-    return file && feof(file) ? CAPTURE_TRUNCATED : CAPTURE_FAILED;
+    return capture->next(capture, frame, time_us, error);
 }
 
-double capture_progress(const struct capture *capture)
+void capture_close(struct capture *capture)
 {
-    if (capture->file_bytes <= 0)
-        return 0;
-    return (double)ftello(capture->lib.file(capture->pcap)) / (double)capture->file_bytes;
+    if (capture)
+        capture->close(capture);
 }
 
 uint32_t capture_dropped(struct capture *capture)
 {
+    struct live *live = (struct live *)capture;
     struct pcap_stat statistics;
-    unsigned before = capture->dropped;
 
-    if (capture->lib.stats(capture->pcap, &statistics) == 0)
-        capture->dropped = statistics.ps_drop;
-    return capture->dropped - before;
+    if (capture->next != next_live || live->lib.stats(live->pcap, &statistics) != 0)
+        return 0;
+
+    unsigned before = live->dropped;
+
+    live->dropped = statistics.ps_drop;
+    return live->dropped - before;
 }

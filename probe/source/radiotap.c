@@ -48,7 +48,7 @@ static const struct {
 
 struct walk {
     const uint8_t *header;
-    size_t size, at;
+    struct reader in; /* the rest of it */
     uint32_t found;
     const uint8_t *fields[FIELDS]; /* valid where `found` has the bit */
 };
@@ -56,12 +56,11 @@ struct walk {
 /* Steps over `size` aligned bytes and returns them; NULL past the end of the header. */
 static const uint8_t *take(struct walk *walk, size_t alignment, size_t size)
 {
-    size_t start = (walk->at + alignment - 1) & ~(alignment - 1);
+    get_part(&walk->in, (size_t)(walk->header - walk->in.data) & (alignment - 1));
 
-    if (start + size > walk->size)
-        return NULL;
-    walk->at = start + size;
-    return walk->header + start;
+    const uint8_t *bytes = get_part(&walk->in, size).data;
+
+    return walk->in.overrun ? NULL : bytes;
 }
 
 static const uint8_t *field(const struct walk *walk, enum field which)
@@ -294,7 +293,7 @@ bool radiotap_parse(const uint8_t *data, size_t captured, size_t length, struct 
     if (captured < FIXED_SIZE || data[0] != 0)
         return false;
 
-    size_t size = le16(data + 2), words = 0;
+    size_t size = le16(data + 2), kept = MIN(size, captured), words = 0;
     struct walk walk;
 
     length = MAX(length, captured);
@@ -303,8 +302,8 @@ bool radiotap_parse(const uint8_t *data, size_t captured, size_t length, struct 
 
     /* A short snap length may cut the header itself, and still leave the rate. */
     walk.header = data;
-    walk.size = MIN(size, captured);
-    walk.at = 4;
+    walk.in = (struct reader){data, kept, false};
+    get_part(&walk.in, 4);
     walk.found = 0;
     for (const uint8_t *word = NULL; !word || le32(word) & NEXT_WORD; words++)
         if (!(word = take(&walk, 4, 4)))
@@ -322,6 +321,6 @@ bool radiotap_parse(const uint8_t *data, size_t captured, size_t length, struct 
     if (no_psdu)
         frame->kind = KIND_SOUNDING;
     else if (length > size)
-        read_body(data + walk.size, captured - walk.size, length - size, flags, frame);
+        read_body(data + kept, captured - kept, length - size, flags, frame);
     return true;
 }

@@ -5,6 +5,7 @@ import ctypes
 import fcntl
 import gzip
 import json
+import lzma
 import os
 import signal
 import socket
@@ -13,6 +14,7 @@ import subprocess
 import tempfile
 import time
 import unittest
+from functools import partial
 from pathlib import Path
 
 import wifi_captures as captures
@@ -26,10 +28,10 @@ def probe(path, *options):
     return json.loads(qolsr("probe", "--pcap", path, "--json", *options).stdout)
 
 
-def exchanges(count, every_us, sender=1, start_us=START_US):
+def exchanges(count, every_us, sender=1, start_us=START_US, header=captures.radiotap):
     for time_us in range(start_us, start_us + count * every_us, every_us):
-        yield time_us, captures.data(sender)
-        yield time_us + 44, captures.ack(sender)
+        yield time_us, captures.data(sender, header=header)
+        yield time_us + 44, captures.ack(sender, header=header)
 
 
 def rows(path):
@@ -70,6 +72,72 @@ class Captures(unittest.TestCase):
         for key in ("span_us", "airtime_us", "busy_fraction", "available_kbps"):
             self.assertEqual(shuffled[key], expected[key])
 
+    def test_captures_as_people_save_them(self):
+        frames = list(exchanges(100, 2000))
+        plain = captures.pcap(frames)
+        expected = probe(self.write(plain))
+        two = [(127, 64, 6), (127, 65535, 9)]
+        wired = [(time_us, frame, 1) for time_us, frame in frames] + [(0, bytes(60), 0)]
+        for content in (
+            gzip.compress(plain),
+            gzip.compress(plain[:999]) + gzip.compress(plain[999:]) + bytes(9),
+            captures.nanosecond_pcap(frames),
+            gzip.compress(captures.pcapng(frames, two)),
+            captures.pcapng(frames[:51], two, ">") + captures.pcapng(frames[51:]),
+            captures.pcapng(wired[::-1][:1] + wired, [(1, 0, 6), (127, 0, 6)]),
+        ):
+            self.assertEqual(probe(self.write(content)), expected)
+            piped = subprocess.run(
+                [QOLSR, "--json", "probe", "--pcap", "-"], input=content, capture_output=True
+            )
+            self.assertEqual(json.loads(piped.stdout), expected)
+        self.assertRegex(piped.stderr.decode(), "2 records .* left out.*Ethernet")
+
+        cut = probe(self.write(gzip.compress(plain)[:-30]))
+        self.assertFalse(cut["complete"])
+        self.assertGreater(cut["frames"], 100)
+
+    def test_older_headers(self):
+        def read(link_type, header):
+            frames = list(exchanges(100, 2000, header=header))[1:]
+            return probe(self.write(captures.pcap(frames, link_type)))
+
+        for link_type, header in (
+            (192, captures.ppi),
+            (192, lambda mbps: captures.ppi(0, link_type=127) + captures.radiotap(mbps)),
+            (119, captures.prism),
+            (119, partial(captures.prism, order=">")),
+            (119, captures.avs),
+            (163, captures.avs),
+        ):
+            self.assertEqual(read(link_type, header), read(127, captures.radiotap))
+
+        mcs_15_at_40_mhz = struct.pack("<HHIIBB38x", 4, 48, 0x02, 0, 0, 15)
+        ht = read(192, partial(captures.ppi, more=mcs_15_at_40_mhz))
+        self.assertEqual((ht["phy"], ht["rate_kbps"]), ("n", 270000))
+
+    def test_each_frequency_has_its_own_figures(self):
+        def on(mhz, count, every_us, start_us):
+            header = partial(captures.radiotap, mhz=mhz)
+            return list(exchanges(count, every_us, mhz, START_US + start_us, header))
+
+        hopping = []
+        for start_us in range(0, 3 * 10**6, 600_000):
+            hopping += on(5200, 190, 1043, start_us) + on(5180, 38, 5215, start_us + 200_000)
+            hopping += on(5220, 2, 100_000, start_us + 400_000)
+        merged = sorted(on(5180, 200, 5215, 7) + on(5200, 1000, 1043, 0))
+        for frames, shares in ((hopping, [0.1, 0.5, 0.006]), (merged, [0.1, 0.5])):
+            path = self.write(captures.pcap(frames))
+            result = probe(path)
+            channels = result["channels"]
+            self.assertEqual([c["frequency_mhz"] for c in channels], [5180, 5200, 5220][: len(shares)])
+            for channel, share in zip(channels, shares):
+                self.assertAlmostEqual(channel["busy_fraction"], share, delta=share / 20)
+            self.assertEqual(sum(c["frames"] for c in channels), result["frames"])
+            for key in ("frequency_mhz", "busy_fraction", "available_kbps"):
+                self.assertEqual(result[key], channels[1][key])
+            self.assertEqual(qolsr("probe", "--pcap", path).stdout.count("Busy  "), len(shares))
+
     def test_series_talkers_and_frames(self):
         frames = [*exchanges(100, 10000, 1), *exchanges(1000, 1000, 2, START_US + 10**6)]
         path = self.write(captures.pcap(frames))
@@ -106,7 +174,12 @@ class Captures(unittest.TestCase):
         for arguments, words in (
             (["--pcap", self.write(captures.pcap([], link_type=1))], "type monitor"),
             (["--pcap", self.write(captures.pcap([], link_type=105))], "needs radiotap"),
-            (["--pcap", self.write(gzip.compress(captures.pcap([])))], "zcat"),
+            (["--pcap", self.write(captures.pcapng([(0, b"x")], [(113, 0, 6)]))], "Linux cooked"),
+            (["--pcap", self.write(captures.pcapng([], [(101, 0, 6)]))], "Raw IP"),
+            (["--pcap", self.write(captures.pcap([(0, captures.ppi(0, 0, 1))], 192))], "Ethernet"),
+            (["--pcap", self.write(captures.pcap([], link_type=9999))], "link type 9999"),
+            (["--pcap", self.write(lzma.compress(captures.pcap([])))], "xzcat"),
+            (["--pcap", self.write(b"\x1f\x8b" + b"\xff" * 99)], "damaged"),
             (["--pcap", self.write(b"")], "is empty"),
             (["--pcap", self.write(b"some words of text")], "not a pcap"),
             (["--pcap", self.write(captures.pcap([]) + b"\xff" * 99)], "only the first 0"),

@@ -8,7 +8,7 @@
 
 static const char usage[] =
     "Usage: qolsr probe -i IFACE [OPTION]...     a live meter; it needs no daemon\n"
-    "       qolsr probe --pcap FILE [OPTION]...  a radiotap capture, pcap or pcapng (-: stdin)\n"
+    "       qolsr probe --pcap FILE [OPTION]...  a capture: pcap or pcapng, gzip too (-: stdin)\n"
     "\nShows how busy a channel is, and what bandwidth is left at the IP layer.\n"
     "\n      --interval SECONDS   between lines, or the step of the time series (default 1)\n"
     "      --json               live: one object a line\n"

@@ -4,6 +4,7 @@
 
 #include "daemon/cli/cli.h"
 #include "qolsr/channel.h"
+#include "qolsr/savefile.h"
 
 struct probe_options {
     bool json;
@@ -48,5 +49,49 @@ bool series_init(struct series *series, int64_t step_us, size_t limit);
 
 /* The first frame sets the origin, and one from before that counts in the first step. */
 void series_add(struct series *series, int64_t time_us, const struct frame_cost *cost);
+
+#define MAX_TALKERS     1024
+#define MAX_RATES       64
+#define MAX_FREQUENCIES 128 /* the last takes all further ones */
+
+/* What was heard on one frequency. */
+struct tuned {
+    uint16_t frequency_mhz; /* 0: unknown */
+    struct channel *channel;
+    struct series series;
+
+    int64_t first_us, last_us;
+    int64_t absent_us; /* between those, while the radio listened elsewhere */
+    int64_t tail_us;   /* that it stayed after the last frame */
+    uint64_t visit_frames;
+    bool is_left;
+
+    struct phy_rate rate; /* that bandwidth is reckoned for */
+    struct rate_use {
+        struct phy_rate rate;
+        uint32_t kbps;
+        uint64_t weight;
+    } rates[MAX_RATES];
+    size_t rate_count;
+    uint64_t most_weight;
+};
+
+/* All zeroes at first. */
+struct spectrum {
+    struct tuned *tuned[MAX_FREQUENCIES];
+    size_t count;
+    struct tuned *by_interface[SAVEFILE_MAX_INTERFACES]; /* where each listened last */
+};
+
+/* Finds or adds a frequency. NULL, and spectrum_add() false, when memory is short. */
+struct tuned *spectrum_find(struct spectrum *spectrum, const struct probe_options *options,
+                            uint16_t frequency_mhz);
+bool spectrum_add(struct spectrum *spectrum, const struct probe_options *options,
+                  unsigned interface, const struct frame *frame, int64_t time_us,
+                  struct frame_cost *cost);
+void spectrum_free(struct spectrum *spectrum);
+
+/* For how long the frequency was listened to. */
+int64_t tuned_span_us(const struct tuned *tuned);
 
 #endif
