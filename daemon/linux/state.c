@@ -37,7 +37,8 @@ static void take_sysctl(struct state *state, char *text)
         strlen(name) >= sizeof(saved.name))
         return;
     memcpy(saved.name, name, strlen(name));
-    saved.value = (int)strtol(text, NULL, 10);
+    saved.value = (int)strtol(text, &text, 10);
+    saved.written = *text ? (int)strtol(text, NULL, 10) : -1;
     (void)ARRAY_PUSH(state->sysctls, saved);
 }
 
@@ -54,6 +55,12 @@ static void parse(struct state *state, char *text)
             state->protocol = (uint32_t)strtoul(value, NULL, 10);
         else if (same_kernel && (value = value_of(line, "table")))
             state->table = (uint32_t)strtoul(value, NULL, 10);
+        else if (same_kernel && (value = value_of(line, "best_effort_table")))
+            state->best_effort_table = (uint32_t)strtoul(value, NULL, 10);
+        else if (same_kernel && (value = value_of(line, "default_table")))
+            state->default_table = (uint32_t)strtoul(value, NULL, 10);
+        else if (same_kernel && (value = value_of(line, "newest_iface")))
+            state->newest_iface = (uint32_t)strtoul(value, NULL, 10);
         else if (same_kernel && (value = value_of(line, "sysctl")))
             take_sysctl(state, value);
     }
@@ -81,8 +88,10 @@ void state_save(const struct state *state, const struct logger *log)
     if (out) {
         fprintf(out, HEADER "kernel %s\nprotocol %u\ntable %u\nhosts_file %s\n", state->kernel,
                 state->protocol, state->table, state->hosts_file);
+        fprintf(out, "best_effort_table %u\ndefault_table %u\nnewest_iface %u\n",
+                state->best_effort_table, state->default_table, state->newest_iface);
         FOR_EACH (saved, state->sysctls)
-            fprintf(out, "sysctl %s %d\n", saved->name, saved->value);
+            fprintf(out, "sysctl %s %d %d\n", saved->name, saved->value, saved->written);
         if (buffer_close(out))
             result = file_replace(state->path, &contents, NULL);
     }

@@ -42,7 +42,16 @@ def released():
 def pins(node, version=4):
     """The policy rules that hold flows to their paths."""
     rules = node.run("ip", f"-{version}", "rule").splitlines()
-    return [rule for rule in rules if rule.startswith("6979:")]
+    return [rule for rule in rules if rule.startswith("32764:") and " to " in rule]
+
+
+def add_lan(mesh, node):
+    """A host behind the node, in 192.168.1.0/24 and fd01::/64."""
+    lan = mesh.add_namespace("lan")
+    near, far = ["192.168.1.1/24", "fd01::1/64"], ["192.168.1.2/24", "fd01::2/64"]
+    wire(node, "lan", near, lan, "eth0", far)
+    lan.ip("route add default via 192.168.1.1", "route add default via fd01::1")
+    return lan
 
 
 def our_routes(node, table="main", version=4):

@@ -61,7 +61,7 @@ class Pins(MeshTest):
         def pinned():
             return all(self.path(s, sink, EF) == [FORK, relays[s], SINK] for s in relays)
 
-        for command in ("rule del priority 6979", "route flush table 698000"):
+        for command in ("rule del priority 32764", "route flush table 698000"):
             fork.ip(command)
             self.wait(lambda: len(pins(fork)) == 2 and pinned(), f"repair of {command}", 2)
 

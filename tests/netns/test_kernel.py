@@ -119,7 +119,7 @@ class Interference(MeshTest):
             "ip route flush proto 98",
             "ip -6 route flush table 698",
             "ip route replace 10.77.0.3 via 10.77.0.99 proto 98 metric 50",
-            "ip rule del priority 6980",
+            "ip rule del priority 32765",
             "nft flush ruleset",
             "nft flush chain inet qolsr classify",
         ):

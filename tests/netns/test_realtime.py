@@ -15,6 +15,16 @@ DIAMOND = [(A, D), (A, E), (D, F), (E, F)]
 AF41, CS1 = 34, 8
 
 
+def counted(node, name):
+    """The packets and bytes that one of the daemon's sets has counted, by key."""
+    listing = json.loads(node.run("nft", "-j", "list", "set", "inet", "qolsr", name))["nftables"]
+    counts = {}
+    for element in (entry["elem"] for entry in listing[1]["set"].get("elem", [])):
+        key = element["val"] if isinstance(element["val"], str) else tuple(element["val"]["concat"])
+        counts[key] = (element["counter"]["packets"], element["counter"]["bytes"])
+    return counts
+
+
 class Diamond(MeshTest):
     def test_follows_a_reloaded_capacity_without_loss(self):
         mesh = self.build(DIAMOND)
@@ -150,7 +160,7 @@ class Marking(MeshTest):
         counters = [entry["counter"] for entry in listing if "counter" in entry]
         return {counter["name"]: (counter["packets"], counter["bytes"]) for counter in counters}
 
-    def test_keeps_the_other_bits_and_counts_each_direction(self):
+    def test_leaves_the_marks_of_others_and_counts_each_direction(self):
         mesh = self.build(chain(3))
         self.start_all()
         self.wait_path(1, mesh[3].addr(), 0, [2, 3])
@@ -161,8 +171,8 @@ class Marking(MeshTest):
                 counter unmarked {}
                 chain after {
                     type filter hook postrouting priority 0;
-                    meta mark 0x00100042 counter name marked
-                    meta mark 0x00000042 counter name unmarked
+                    meta mark 0x42 ip dscp ef counter name marked
+                    meta mark 0x42 ip dscp 0 counter name unmarked
                 }
             }""",
         )
@@ -176,13 +186,12 @@ class Marking(MeshTest):
                         sender.sendto(bytes(72), receiver.getsockname())
                         receiver.recv(100)
 
-        seven, none = (7, 700), (0, 0)
+        seven, flow = {"m0": (7, 700)}, {(mesh[1].addr(), mesh[3].addr()): (7, 700)}
+        self.assertEqual(self.counters(mesh[1]), {"marked": (7, 700), "unmarked": (3, 300)})
         self.assertEqual(
-            self.counters(mesh[1]),
-            {"marked": seven, "unmarked": (3, 300), "rx_m0": none, "tx_m0": seven},
+            [[counted(node, name) for name in ("rx", "tx", "received4", "entering4")] for node in mesh],
+            [[{}, seven, {}, flow], [seven, seven, flow, {}], [seven, {}, flow, {}]],
         )
-        self.assertEqual(self.counters(mesh[2]), {"rx_m0": seven, "tx_m0": seven})
-        self.assertEqual(self.counters(mesh[3]), {"rx_m0": seven, "tx_m0": none})
 
     def test_segment_trains_of_real_time_tcp_are_not_taken_for_other_load(self):
         mesh = self.build(chain(2))
@@ -205,7 +214,7 @@ class Marking(MeshTest):
                 client.send(bytes(65536))
             receiver.recv(65536)
 
-        packets, size = self.counters(mesh[1])["tx_m0"]
+        packets, size = counted(mesh[1], "tx")["m0"]
         self.assertGreater(size / packets, 1500)
         for node in mesh:
             (link,) = node.view("links")
@@ -215,18 +224,25 @@ class Marking(MeshTest):
     def test_the_largest_table_fits_one_transaction(self):
         node = self.build(chain(2))[1]
         every_dscp = ", ".join(f'"{code}"' for code in range(1, 64))
+        ports = ", ".join(f'"{n}00-{n}50"' for n in range(10, 74))
+        addresses = ", ".join(f'"fd00:{n}::/32"' for n in range(64))
         self.start(
             node,
-            static(*[1000] * 32)
-            + f'routing = {{ realtime_dscp = [{every_dscp}]; }}; gateway = {{ mode = "hybrid"; }};',
+            static(*[1000] * 256)
+            + f"""ip_version = "both"; gateway = {{ mode = "hybrid"; }};
+            routing = {{
+                realtime_dscp = [{every_dscp}];
+                realtime_ports = [{ports}];
+                realtime_addresses = [{addresses}];
+            }};""",
         )
-        self.wait(lambda: len(self.counters(node)) == 64, "two counters for each interface")
+        self.wait(lambda: '"m255"' in node.run("nft", "list", "sets"), "the last interface")
 
     def test_a_saved_ruleset_loads_again(self):
         mesh = self.build(chain(2))
         self.start_all('gateway = { mode = "hybrid"; };')
         saved = mesh[1].run("nft", "list", "ruleset")
-        self.assertIn("ip6 dscp ef goto realtime", saved)
+        self.assertIn("ip dscp ef goto realtime", saved)
         mesh.add_namespace("other").run("nft", "-f", "-", stdin=saved)
 
     def test_control_packets_are_cs6_from_the_interface_address(self):

@@ -3,35 +3,44 @@
 
 #include "fib_table.h"
 
-struct entry *fib_find(const struct fib *fib, const struct prefix *prefix, enum purpose purpose)
+static struct entry *find_key(const struct fib *fib, const struct key *key)
 {
-    struct key key = {*prefix, (uint8_t)purpose};
     struct entry *entry;
 
-    HASH_FIND(hh, fib->entries, &key, sizeof(key), entry);
+    HASH_FIND(hh, fib->entries, key, sizeof(*key), entry);
     return entry;
 }
 
-struct entry *fib_obtain(struct fib *fib, const struct prefix *prefix, enum purpose purpose)
+struct entry *fib_find(const struct fib *fib, const struct prefix *prefix, enum purpose purpose)
 {
-    struct entry *entry = fib_find(fib, prefix, purpose);
+    return find_key(fib, &(struct key){*prefix, .purpose = (uint8_t)purpose});
+}
+
+struct entry *fib_obtain_key(struct fib *fib, const struct key *key)
+{
+    struct entry *entry = find_key(fib, key);
 
     if (entry)
         return entry;
     entry = calloc(1, sizeof(*entry));
     if (entry) {
-        entry->key = (struct key){*prefix, (uint8_t)purpose};
+        entry->key = *key;
         HASH_ADD(hh, fib->entries, key, sizeof(entry->key), entry);
         if (entry->hh.tbl)
             return entry;
     }
     free(entry);
-    fib->forgetful = true;
+    fib->incomplete = true;
     log_printf(&fib->log, LEVEL_WARNING, "out of memory: some routes are not in the kernel");
     return NULL;
 }
 
-static void touch(struct fib *fib, struct entry *entry)
+struct entry *fib_obtain(struct fib *fib, const struct prefix *prefix, enum purpose purpose)
+{
+    return fib_obtain_key(fib, &(struct key){*prefix, .purpose = (uint8_t)purpose});
+}
+
+void fib_touch(struct fib *fib, struct entry *entry)
 {
     if (entry)
         entry->dirty = true;
@@ -41,14 +50,14 @@ static void touch(struct fib *fib, struct entry *entry)
 void fib_touch_all(struct fib *fib)
 {
     for (struct entry *entry = fib->entries; entry; entry = entry->hh.next)
-        touch(fib, entry);
+        fib_touch(fib, entry);
 }
 
 static void touch_default(struct fib *fib, enum family family, enum purpose purpose)
 {
     struct prefix everything = default_prefix(family);
 
-    touch(fib, fib_obtain(fib, &everything, purpose));
+    fib_touch(fib, fib_obtain(fib, &everything, purpose));
 }
 
 /* What failed may work now. */
@@ -64,7 +73,7 @@ static bool is_host(const struct prefix *prefix)
     return prefix->length == prefix_of_host(&prefix->addr).length;
 }
 
-static struct hop engine_hop(const struct fib *fib, const struct entry *entry,
+struct hop fib_engine_hop(const struct fib *fib, const struct entry *entry,
                              enum traffic_class traffic)
 {
     if (!entry)
@@ -80,6 +89,14 @@ static struct hop engine_hop(const struct fib *fib, const struct entry *entry,
     return hop;
 }
 
+bool fib_is_mesh_iface(const struct fib *fib, int ifindex)
+{
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        if (fib->ifindex[i] == ifindex)
+            return ifindex != 0;
+    return false;
+}
+
 static struct hop wanted_hop(const struct fib *fib, const struct entry *entry,
                              enum traffic_class traffic)
 {
@@ -87,23 +104,26 @@ static struct hop wanted_hop(const struct fib *fib, const struct entry *entry,
     const struct fib_family *family = &fib->families[family_index(prefix->addr.family)];
     const struct hop none = {0};
 
+    for (size_t i = 0; entry->has_hole && !entry->foreign && i < fib->holes.count; i++)
+        if (fib->holes.items[i].entry == entry)
+            return fib->holes.items[i].hops[traffic];
     if (entry->key.purpose == FOR_DETOUR)
-        return family->detour ? engine_hop(fib, fib_find(fib, prefix, FOR_MESH), traffic) : none;
+        return family->detour && !prefix->length ? fib_engine_hop(fib, fib_find(fib, prefix, FOR_MESH), traffic) : none;
     if (entry->key.purpose >= FOR_PIN)
-        return engine_hop(fib, entry, traffic);
-    if (entry->key.purpose == FOR_TRAP)
-        return family->trap_ifindex && traffic == CLASS_BEST_EFFORT
+        return fib_engine_hop(fib, entry, traffic);
+    if (entry->key.purpose == FOR_LAST_RESORT)
+        return family->trap_ifindex && !prefix->length && traffic == CLASS_BEST_EFFORT
                    ? (struct hop){.ifindex = family->trap_ifindex, .kind = HOP_UNICAST}
                    : none;
 
     /* Without the throw, a wider prefix in the real-time table would capture marked packets. */
     if (entry->foreign)
-        return traffic == CLASS_REALTIME && prefix->length ? (struct hop){.kind = HOP_THROW} : none;
+        return traffic == CLASS_REALTIME && (prefix->length || entry->key.from.length) ? (struct hop){.kind = HOP_THROW} : none;
     if (traffic == CLASS_REALTIME && fib->too_many_foreign && !is_host(prefix))
         return none;
     if (entry->slots[traffic].inherited && entry->slots[traffic].installed.kind == HOP_UNICAST)
         return entry->slots[traffic].installed;
-    return engine_hop(fib, entry, traffic);
+    return fib_engine_hop(fib, entry, traffic);
 }
 
 static int settle_slot(struct fib *fib, struct entry *entry, enum traffic_class traffic)
@@ -112,8 +132,11 @@ static int settle_slot(struct fib *fib, struct entry *entry, enum traffic_class 
     struct hop wanted = wanted_hop(fib, entry, traffic);
     bool present = slot->installed.kind != HOP_NONE;
 
-    if (hop_equal(&wanted, &slot->installed) &&
-        (wanted.kind != HOP_UNICAST || !slot->outdated || slot->inherited))
+    /* A hole that leads out of the mesh must not give packets an address of the mesh. */
+    bool sourced =
+        wanted.kind == HOP_UNICAST && (!entry->has_hole || fib_is_mesh_iface(fib, wanted.ifindex));
+
+    if (hop_equal(&wanted, &slot->installed) && (!sourced || !slot->outdated || slot->inherited))
         return 0;
 
     enum route_action action = wanted.kind == HOP_NONE ? ROUTE_DELETE
@@ -121,13 +144,14 @@ static int settle_slot(struct fib *fib, struct entry *entry, enum traffic_class 
                                                        : ROUTE_ADD;
     struct route route = {
         .destination = entry->key.prefix,
-        .table = table_for(fib->settings.table, entry->key.purpose, traffic),
+        .from = entry->key.from,
+        .table = table_for(fib, &entry->key, traffic),
         .metric = metric_for(fib, &entry->key),
-        .protocol = (uint8_t)fib->settings.protocol,
+        .protocol = (uint8_t)fib->protocol,
         .hop = action == ROUTE_DELETE ? slot->installed : wanted,
     };
 
-    if (wanted.kind == HOP_UNICAST)
+    if (sourced)
         route.source = fib->families[family_index(route.destination.addr.family)].source;
 
     int result = fib->ops.change(fib->ops.context, action, &route);
@@ -151,7 +175,7 @@ static bool is_idle(const struct entry *entry)
     for (const struct slot *slot = entry->slots; slot < entry->slots + CLASS_COUNT; slot++)
         if (slot->installed.kind != HOP_NONE || slot->next_hop.family != FAMILY_NONE)
             return false;
-    return !entry->foreign && !entry->dirty;
+    return !entry->foreign && !entry->has_hole && !entry->dirty;
 }
 
 static void settle(struct fib *fib, struct entry *entry, time_ms now)
@@ -196,9 +220,9 @@ enum turn {
  */
 static enum turn turn_of(const struct fib *fib, const struct entry *entry)
 {
-    if (entry->key.purpose == FOR_TRAP)
+    if (entry->key.purpose == FOR_LAST_RESORT)
         return wanted_hop(fib, entry, CLASS_BEST_EFFORT).kind == HOP_NONE ? TURN_LATE : TURN_EARLY;
-    return entry->foreign ? TURN_EARLY : TURN_NORMAL;
+    return entry->foreign || entry->has_hole ? TURN_EARLY : TURN_NORMAL;
 }
 
 void fib_flush(struct fib *fib, time_ms now)
@@ -223,6 +247,13 @@ void fib_flush(struct fib *fib, time_ms now)
     }
 }
 
+void fib_flush_pins(struct fib *fib, time_ms now)
+{
+    for (struct entry *entry = fib->entries; entry && fib->scanned; entry = entry->hh.next)
+        if (entry->dirty && entry->key.purpose >= FOR_PIN)
+            settle(fib, entry, now);
+}
+
 time_ms fib_deadline(const struct fib *fib)
 {
     return fib->scanned ? MIN(fib->flush_at, fib->sweep_at) : TIME_NEVER;
@@ -236,37 +267,44 @@ struct fib *fib_create(const struct route_ops *ops, const struct config_kernel *
     struct fib *fib = malloc(sizeof(*fib));
 
     if (fib)
-        *fib = (struct fib){.ops = *ops, .settings = *settings, .log = *log, .sweep_at = sweep_at};
+        *fib = (struct fib){*ops, fib_tables_of(settings), settings->metric, settings->protocol, .log = *log, .sweep_at = sweep_at};
     return fib;
 }
 
 void fib_destroy(struct fib *fib)
 {
-    struct entry *entry = fib ? fib->entries : NULL;
+    if (!fib)
+        return;
 
-    if (fib)
-        HASH_CLEAR(hh, fib->entries);
+    struct entry *entry = fib->entries;
+
+    HASH_CLEAR(hh, fib->entries);
     while (entry) {
         struct entry *next = entry->hh.next;
 
         free(entry);
         entry = next;
     }
+    ARRAY_FREE(fib->used);
+    ARRAY_FREE(fib->holes);
+    ARRAY_FREE(fib->tunnels);
     free(fib);
 }
 
 void fib_configure(struct fib *fib, const struct config_kernel *settings)
 {
-    const struct config_kernel *old = &fib->settings;
+    struct fib_tables tables = fib_tables_of(settings);
 
-    if (old->table != settings->table || old->protocol != settings->protocol ||
-        old->metric != settings->metric) {
-        fib_purge(&fib->ops, old->protocol, old->table);
+    if (memcmp(&tables, &fib->tables, sizeof(tables)) != 0 || fib->protocol != settings->protocol ||
+        fib->metric != settings->metric) {
+        fib_purge(&fib->ops, fib->protocol, &fib->tables);
         for (struct entry *entry = fib->entries; entry; entry = entry->hh.next)
             for (unsigned i = 0; i < CLASS_COUNT; i++)
                 entry->slots[i].installed = (struct hop){0};
     }
-    fib->settings = *settings;
+    fib->tables = tables;
+    fib->metric = settings->metric;
+    fib->protocol = settings->protocol;
     forgive(fib);
 }
 
@@ -282,7 +320,7 @@ static void set_slot(struct fib *fib, struct entry *entry, const struct olsr_rou
     slot->iface = route->iface;
     slot->inherited = false;
     entry->retry_at = 0;
-    touch(fib, entry);
+    fib_touch(fib, entry);
 }
 
 void fib_set_route(struct fib *fib, const struct olsr_route *route, bool present)
@@ -294,7 +332,7 @@ void fib_set_route(struct fib *fib, const struct olsr_route *route, bool present
         touch_default(fib, route->destination.addr.family, FOR_DETOUR);
     else if (present && entry && entry->foreign)
         log_printf(&fib->log, LEVEL_WARNING,
-                   "the mesh offers %s, but the main table has another route to it, which stays",
+                   "the mesh offers %s, but this node has another route to it, which stays",
                    prefix_text(&route->destination).text);
 }
 
@@ -341,7 +379,7 @@ void fib_set_trap(struct fib *fib, enum family family, int ifindex)
     int *current = &fib->families[family_index(family)].trap_ifindex;
 
     if (*current != ifindex)
-        touch_default(fib, family, FOR_TRAP);
+        touch_default(fib, family, FOR_LAST_RESORT);
     *current = ifindex;
 }
 
@@ -354,12 +392,12 @@ void fib_set_detour(struct fib *fib, enum family family, bool on)
     *current = on;
 }
 
-bool fib_take_forgetful(struct fib *fib)
+bool fib_take_incomplete(struct fib *fib)
 {
-    bool forgetful = fib->forgetful;
+    bool incomplete = fib->incomplete;
 
-    fib->forgetful = false;
-    return forgetful;
+    fib->incomplete = false;
+    return incomplete;
 }
 
 /* Questions */
@@ -375,7 +413,7 @@ bool fib_has_mesh_default(const struct fib *fib, enum family family)
 {
     struct prefix everything = default_prefix(family);
 
-    return engine_hop(fib, fib_find(fib, &everything, FOR_MESH), CLASS_BEST_EFFORT).kind !=
+    return fib_engine_hop(fib, fib_find(fib, &everything, FOR_MESH), CLASS_BEST_EFFORT).kind !=
            HOP_NONE;
 }
 
@@ -390,16 +428,70 @@ bool fib_is_beyond_mesh(const struct fib *fib, const struct addr *addr)
     return addr_is_routable(addr);
 }
 
-bool fib_leads_through_mesh(const struct fib *fib, const struct addr *addr)
+static bool has_source_specific(const struct fib *fib, const struct addr *addr,
+                                const struct prefix *sources, unsigned min_length)
 {
-    for (unsigned length = prefix_of_host(addr).length + 1U; length-- > 0;) {
+    for (const struct entry *entry = fib->entries; entry; entry = entry->hh.next) {
+        const struct key *key = &entry->key;
+
+        if (key->from.length && key->prefix.length >= min_length &&
+            prefix_contains(&key->prefix, addr) &&
+            (prefix_contains(&key->from, &sources->addr) || prefix_contains(sources, &key->from.addr)))
+            return true;
+    }
+    return false;
+}
+
+struct fib_match fib_match(const struct fib *fib, const struct addr *addr,
+                           const struct prefix *sources)
+{
+    /* The unspecified address stands for one that only a default route leads to. */
+    unsigned longest = addr_is_routable(addr) ? prefix_of_host(addr).length : 0;
+
+    for (unsigned length = longest + 1; length-- > 0;) {
         struct prefix prefix = prefix_around(addr, length);
         const struct entry *entry = fib_find(fib, &prefix, FOR_MESH);
 
-        if (entry && (entry->foreign || entry->slots[CLASS_REALTIME].next_hop.family))
-            return wanted_hop(fib, entry, CLASS_REALTIME).kind == HOP_UNICAST;
+        if (!entry ||
+            !(entry->foreign || entry->has_hole || entry->slots[CLASS_REALTIME].next_hop.family))
+            continue;
+        if (sources && fib->source_specific && has_source_specific(fib, addr, sources, length))
+            break;
+        return (struct fib_match){
+            .length = (uint8_t)length,
+            .ours = !entry->has_hole && wanted_hop(fib, entry, CLASS_REALTIME).kind == HOP_UNICAST,
+            .uplink = entry->foreign && entry->foreign_hop.kind == HOP_UNICAST &&
+                      is_uplink_prefix(&prefix) && fib_has_mesh_default(fib, addr->family),
+        };
     }
-    return false;
+    return (struct fib_match){0};
+}
+
+bool fib_find_route(const struct fib *fib, struct olsr_route *route)
+{
+    const struct entry *entry = fib_find(fib, &route->destination, FOR_MESH);
+
+    if (fib_engine_hop(fib, entry, route->traffic).kind == HOP_NONE)
+        return false;
+    route->next_hop = entry->slots[route->traffic].next_hop;
+    route->iface = entry->slots[route->traffic].iface;
+    return true;
+}
+
+struct fib_table_use fib_table_use(const struct fib *fib, enum family family, uint32_t table)
+{
+    FOR_EACH (used, fib->used)
+        if (used->table == table)
+            return used->use[family_index(family)];
+    return (struct fib_table_use){0};
+}
+
+uint32_t fib_shared_table(const struct fib *fib)
+{
+    FOR_EACH (used, fib->used)
+        if (fib_owns_table(fib->tables.realtime, used->table))
+            return used->table;
+    return 0;
 }
 
 size_t fib_refused(const struct fib *fib)

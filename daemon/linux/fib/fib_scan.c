@@ -3,23 +3,22 @@
 
 #include "fib_table.h"
 
-static bool is_our_table(uint32_t realtime_table, uint32_t table)
-{
-    return table == TABLE_MAIN || table - FIB_FIRST_PIN_TABLE < FIB_PIN_TABLES ||
-           (table >= realtime_table && table <= fib_detour_table(realtime_table, CLASS_COUNT - 1));
-}
-
 struct scan {
     struct fib *fib;
-    uint32_t protocol, realtime_table;
-    size_t foreign_count;
+    uint32_t protocol;
+    struct fib_tables tables;
+    size_t foreign_count, source_specific;
     struct route own_default[FAMILY_COUNT];
+    used_tables used;
     ARRAY(struct route) strays; /* to delete when the listing is over */
 };
 
 static bool is_ours(const struct scan *scan, const struct route *route)
 {
-    return route->protocol == scan->protocol && is_our_table(scan->realtime_table, route->table);
+    return route->protocol == scan->protocol &&
+           (route->table == TABLE_MAIN || route->table == scan->tables.best_effort ||
+            route->table == scan->tables.defaults ||
+            fib_owns_table(scan->tables.realtime, route->table));
 }
 
 static void take_stray(void *context, const struct route *route)
@@ -37,9 +36,9 @@ static void delete_strays(const struct route_ops *ops, struct scan *scan)
     ARRAY_FREE(scan->strays);
 }
 
-void fib_purge(const struct route_ops *ops, uint32_t protocol, uint32_t realtime_table)
+void fib_purge(const struct route_ops *ops, uint32_t protocol, const struct fib_tables *tables)
 {
-    struct scan scan = {.protocol = protocol, .realtime_table = realtime_table};
+    struct scan scan = {.protocol = protocol, .tables = *tables};
 
     /* A listing that others disturb may miss routes. */
     for (int tries = 3, result = EINTR; result == EINTR && tries > 0; tries--) {
@@ -48,70 +47,130 @@ void fib_purge(const struct route_ops *ops, uint32_t protocol, uint32_t realtime
     }
 }
 
+/* Others' routes */
+
+static void note_table(struct scan *scan, const struct route *route)
+{
+    struct used_table *table = NULL;
+
+    FOR_EACH (used, scan->used)
+        table = used->table == route->table ? used : table;
+    if (!table && (scan->used.count < FIB_MAX_TABLES || route->table == TABLE_MAIN) &&
+        ARRAY_PUSH(scan->used, (struct used_table){.table = route->table}))
+        table = &scan->used.items[scan->used.count - 1];
+    if (!table || route->dead)
+        return;
+
+    struct fib_table_use *use = &table->use[family_index(route->destination.addr.family)];
+
+    use->has_routes = true;
+    if (route->from.length || !is_uplink_prefix(&route->destination))
+        return;
+    use->has_default |= !route->destination.length;
+    if (route->hop.kind == HOP_UNICAST && !fib_is_mesh_iface(scan->fib, route->hop.ifindex))
+        use->past_uplink = (uint8_t)MAX(use->past_uplink, route->destination.length + 1);
+}
+
+/* Keeps the default route that the kernel would use. */
+static void note_own_default(struct scan *scan, const struct route *route)
+{
+    struct route *own = &scan->own_default[family_index(route->destination.addr.family)];
+    int order = own->dead != route->dead       ? COMPARE(route->dead, own->dead)
+                : own->metric != route->metric ? COMPARE(route->metric, own->metric)
+                                               : COMPARE(route->no_carrier, own->no_carrier);
+
+    if (own->hop.kind == HOP_NONE || order < 0)
+        *own = *route;
+}
+
+/* An `unreachable default` behind our metric is a last resort, meant to give way to us. */
+static bool gives_way(const struct fib *fib, const struct route *route)
+{
+    return !route->destination.length && !route->from.length && route->hop.kind != HOP_UNICAST &&
+           route->metric > fib->metric;
+}
+
 static void take_foreign(struct scan *scan, const struct route *route)
 {
     struct fib *fib = scan->fib;
-    struct route *own = &scan->own_default[family_index(route->destination.addr.family)];
+    struct key key = {route->destination, route->from, FOR_MESH};
 
-    /* An `unreachable default` behind our metric is a last resort, meant to give way to us. */
-    if (!route->destination.length && route->hop.kind != HOP_UNICAST &&
-        route->metric > fib->settings.metric)
+    note_table(scan, route);
+    if (gives_way(fib, route))
         return;
-    if (route->destination.length && ++scan->foreign_count > FIB_MAX_FOREIGN &&
-        !fib_find(fib, &route->destination, FOR_MESH))
+    if (route->table == TABLE_MAIN && !key.prefix.length && !key.from.length)
+        note_own_default(scan, route);
+    if (route->table != fib->tables.defaults &&
+        (route->table != fib->tables.best_effort || !key.prefix.length))
         return;
 
-    struct entry *entry = fib_obtain(fib, &route->destination, FOR_MESH);
+    /* The kernel passes over a dead route, which is in our way only if it has our metric. */
+    if (route->dead && route->metric != metric_for(fib, &key))
+        return;
+    if ((key.prefix.length || key.from.length) && ++scan->foreign_count > FIB_MAX_FOREIGN &&
+        !fib_find(fib, &key.prefix, FOR_MESH))
+        return;
 
+    struct entry *entry = fib_obtain_key(fib, &key);
+
+    /* The kernel lists the lowest metric first. */
+    if (entry && !entry->seen_foreign)
+        entry->foreign_hop = route->hop;
     if (entry)
         entry->seen_foreign = true;
-    if (!route->destination.length && !route->dead &&
-        (own->hop.kind == HOP_NONE || route->metric < own->metric))
-        *own = *route;
+    scan->source_specific += key.from.length > 0;
+}
+
+/* Our routes */
+
+static enum purpose purpose_of(const struct fib *fib, const struct route *route)
+{
+    if (route->table - CONFIG_FIRST_PIN_TABLE < CONFIG_PIN_TABLES)
+        return FOR_PIN + (route->table - CONFIG_FIRST_PIN_TABLE);
+    if (route->table - fib_detour_table(fib->tables.realtime, 0) < CLASS_COUNT)
+        return FOR_DETOUR;
+    return route->metric == UINT32_MAX ? FOR_LAST_RESORT : FOR_MESH;
 }
 
 /* False if the route has no place in our plan. */
 static bool take_own(struct fib *fib, const struct route *route)
 {
     const struct addr *source = &fib->families[family_index(route->destination.addr.family)].source;
+    struct key key = {route->destination, route->from, (uint8_t)purpose_of(fib, route)};
 
-    for (unsigned purpose = 0; purpose < (route->destination.length ? 1 : PURPOSES); purpose++) {
-        for (unsigned traffic = 0; traffic < CLASS_COUNT; traffic++) {
-            struct key key = {route->destination, (uint8_t)purpose};
+    /* Where both classes share a table, a pin is real-time and a last resort best effort. */
+    enum traffic_class traffic =
+        key.purpose < FOR_PIN && route->table == table_for(fib, &key, CLASS_BEST_EFFORT)
+            ? CLASS_BEST_EFFORT
+            : CLASS_REALTIME;
 
-            if (route->table != table_for(fib->settings.table, purpose, traffic) ||
-                route->metric != metric_for(fib, &key))
-                continue;
+    if (route->table != table_for(fib, &key, traffic) || route->metric != metric_for(fib, &key))
+        return false;
 
-            struct entry *entry = fib_obtain(fib, &key.prefix, purpose);
+    struct entry *entry = fib_obtain_key(fib, &key);
 
-            if (!entry)
-                return true;
+    if (!entry)
+        return true;
 
-            struct slot *slot = &entry->slots[traffic];
+    struct slot *slot = &entry->slots[traffic];
 
-            if (slot->seen)
-                return hop_equal(&slot->installed, &route->hop);
-            slot->seen = true;
-            slot->installed = route->hop;
-            slot->outdated = !addr_equal(&route->source, source);
-            slot->inherited |= !fib->scanned && slot->next_hop.family == FAMILY_NONE;
-            return true;
-        }
-    }
-    return false;
+    if (slot->seen)
+        return hop_equal(&slot->installed, &route->hop);
+    slot->seen = true;
+    slot->installed = route->hop;
+    slot->outdated = !addr_equal(&route->source, source);
+    slot->inherited |= !fib->scanned && slot->next_hop.family == FAMILY_NONE;
+    return true;
 }
 
 static void take_route(void *context, const struct route *route)
 {
     struct scan *scan = context;
 
-    if (is_ours(scan, route)) {
-        if (!take_own(scan->fib, route))
-            take_stray(scan, route);
-    } else if (route->table == TABLE_MAIN) {
+    if (!is_ours(scan, route))
         take_foreign(scan, route);
-    }
+    else if (!take_own(scan->fib, route))
+        take_stray(scan, route);
 }
 
 /* Only a whole listing shows that a route is gone. */
@@ -132,16 +191,20 @@ static void conclude(struct entry *entry, bool whole)
 
 int fib_scan(struct fib *fib)
 {
-    struct scan scan = {fib, fib->settings.protocol, .realtime_table = fib->settings.table};
+    struct scan scan = {fib, fib->protocol, .tables = fib->tables};
     int result = fib->ops.list(fib->ops.context, take_route, &scan);
 
     delete_strays(&fib->ops, &scan);
     for (struct entry *entry = fib->entries; entry; entry = entry->hh.next)
         conclude(entry, result == 0);
     fib_touch_all(fib);
-    if (result != 0)
+    if (result != 0) {
+        ARRAY_FREE(scan.used);
         return result;
-
+    }
+    ARRAY_FREE(fib->used);
+    fib->used = scan.used;
+    fib->source_specific = scan.source_specific;
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         fib->families[i].own_default = scan.own_default[i];
     fib->scanned = true;

@@ -1,120 +1,98 @@
 #include "pins.h"
 
-#include "qolsr/olsr_flow.h"
-
 /* Its index is its number in the FIB, and stays the same for as long as it is in use. */
 struct pin_hop {
     struct addr next_hop; /* of no family if the place is free */
     uint8_t iface;
-    bool used;
+    bool wanted;
 };
 
-struct gathering {
-    struct pins *pins;
-    struct fib *fib;
-    const struct config_kernel *settings;
-    struct rules rules;
-};
-
-/* NULL beyond the limit. */
-static struct pin_hop *obtain_hop(struct pins *pins, const struct olsr_pin *pin)
+static struct pin_hop *obtain_hop(pin_tables *tables, uint8_t iface, const struct addr *next_hop)
 {
     struct pin_hop *spare = NULL;
 
-    FOR_EACH (hop, pins->hops) {
-        if (addr_equal(&hop->next_hop, &pin->next_hop) && hop->iface == pin->iface)
+    FOR_EACH (hop, *tables) {
+        if (addr_equal(&hop->next_hop, next_hop) && hop->iface == iface)
             return hop;
         if (!spare && hop->next_hop.family == FAMILY_NONE)
             spare = hop;
     }
-    if (!spare && pins->hops.count < FIB_PIN_TABLES && ARRAY_PUSH(pins->hops, (struct pin_hop){0}))
-        spare = &pins->hops.items[pins->hops.count - 1];
+    if (!spare && tables->count < CONFIG_PIN_TABLES && ARRAY_PUSH(*tables, (struct pin_hop){0}))
+        spare = &tables->items[tables->count - 1];
     if (spare)
-        *spare = (struct pin_hop){.next_hop = pin->next_hop, .iface = pin->iface};
+        *spare = (struct pin_hop){.next_hop = *next_hop, .iface = iface};
     return spare;
 }
 
-static void take_pin(void *context, const struct olsr_pin *pin)
+/* 0 beyond the limit. */
+static uint32_t obtain_table(pin_tables *tables, struct fib *fib, uint8_t iface,
+                             const struct addr *next_hop)
 {
-    struct gathering *gathering = context;
-    const struct config_kernel *settings = gathering->settings;
-    struct pins *pins = gathering->pins;
+    struct pin_hop *hop = obtain_hop(tables, iface, next_hop);
 
-    /* Any node can ask for a pin, and must not get by it what a route would not give. */
-    pins->offered++;
-    if (!fib_leads_through_mesh(gathering->fib, &pin->destination))
-        return;
+    if (!hop)
+        return 0;
 
-    struct pin_hop *hop = gathering->rules.list.count < PINS_MAX ? obtain_hop(pins, pin) : NULL;
+    unsigned number = (unsigned)(hop - tables->items);
 
-    if (!hop) {
-        pins->refused++;
-        return;
-    }
+    hop->wanted = true;
+    fib_set_pin(fib, number, iface, next_hop, true);
+    return CONFIG_FIRST_PIN_TABLE + number;
+}
 
-    struct rule rule = {
-        .family = pin->destination.family,
-        .priority = settings->rule_priority - 1,
-        .table = FIB_FIRST_PIN_TABLE + (uint32_t)(hop - pins->hops.items),
-        .mark = settings->mark,
-        .mask = settings->mark,
-        .from = pin->source.length ? pin->source : (struct prefix){.length = 0},
-        .to = prefix_of_host(&pin->destination),
+void pins_add_flow(struct pins *pins, pin_tables *tables, struct fib *fib, const struct olsr_pin *pin)
+{
+    struct flow_pin flow = {
+        .source = pin->source,
+        .destination = pin->destination,
+        .route = fib_match(fib, &pin->destination, &pin->source),
     };
 
-    hop->used = true;
-    rules_add(&gathering->rules, &rule);
+    /* Any node can ask for a pin, and must not get by it what a route would not give. */
+    if (!flow.route.ours && !flow.route.uplink)
+        return;
+    if (pins->flows.count < PINS_MAX)
+        flow.table = obtain_table(tables, fib, pin->iface, &pin->next_hop);
+    pins->refused += !flow.table || !ARRAY_PUSH(pins->flows, flow);
+}
+
+void pins_add_group(struct pins *pins, pin_tables *tables, struct fib *fib, unsigned number,
+                    const struct olsr_route *route)
+{
+    struct group_pin group = {obtain_table(tables, fib, route->iface, &route->next_hop),
+                              route->next_hop.family, route->traffic, (uint16_t)number};
+
+    pins->refused += !group.table || !ARRAY_PUSH(pins->groups, group);
 }
 
 /* Where sources overlap, all nodes must pick the same flow, or packets could loop. */
-static int compare_rules(const void *a, const void *b)
+static int compare_flows(const void *a, const void *b)
 {
-    const struct rule *first = a, *second = b;
-    int by_width = COMPARE(second->from.length, first->from.length);
+    const struct flow_pin *first = a, *second = b;
+    int by_width = COMPARE(second->source.length, first->source.length);
 
     return by_width ? by_width : memcmp(first, second, sizeof(*first));
 }
 
-static void update_hops(struct pins *pins, struct fib *fib)
+void pins_write_tables(struct pins *pins, struct fib *fib, time_ms now)
 {
-    FOR_EACH (hop, pins->hops) {
-        if (hop->next_hop.family != FAMILY_NONE)
-            fib_set_pin(fib, (unsigned)(hop - pins->hops.items), hop->iface, &hop->next_hop,
-                        hop->used);
-        if (!hop->used)
-            hop->next_hop = (struct addr){0};
-        hop->used = false;
-    }
+    ARRAY_SORT(pins->flows, compare_flows);
+    fib_flush_pins(fib, now);
 }
 
-bool pins_update(struct pins *pins, const struct olsr *const engines[FAMILY_COUNT], struct fib *fib,
-                 const struct config_kernel *settings)
+void pins_release_tables(pin_tables *tables, struct fib *fib)
 {
-    struct gathering gathering = {pins, fib, .settings = settings};
-    struct rules *rules = &gathering.rules;
-
-    if (!pins->stale)
-        return false;
-    pins->offered = pins->refused = 0;
-    for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        if (engines[i])
-            olsr_each_pin(engines[i], take_pin, &gathering);
-    ARRAY_SORT(rules->list, compare_rules);
-    update_hops(pins, fib);
-
-    size_t count = rules->list.count;
-    bool changed = count != pins->rules.list.count ||
-                   (count && memcmp(rules->list.items, pins->rules.list.items,
-                                    count * sizeof(struct rule)) != 0);
-
-    ARRAY_FREE(pins->rules.list);
-    pins->rules = *rules;
-    pins->stale = rules->short_of_memory;
-    return changed;
+    FOR_EACH (hop, *tables) {
+        if (!hop->wanted && hop->next_hop.family != FAMILY_NONE) {
+            fib_set_pin(fib, (unsigned)(hop - tables->items), hop->iface, &hop->next_hop, false);
+            hop->next_hop = (struct addr){0};
+        }
+        hop->wanted = false;
+    }
 }
 
 void pins_free(struct pins *pins)
 {
-    ARRAY_FREE(pins->rules.list);
-    ARRAY_FREE(pins->hops);
+    ARRAY_FREE(pins->flows);
+    ARRAY_FREE(pins->groups);
 }

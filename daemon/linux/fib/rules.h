@@ -1,18 +1,46 @@
-/* The policy rules that send marked packets to the real-time table. */
+/* The kernel's policy rules: reading everyone's, and making ours equal to a list. */
 #ifndef QOLSR_RULES_H
 #define QOLSR_RULES_H
 
-#include "daemon/linux/netlink/netlink.h"
-#include "qolsr/config.h"
+#include <linux/fib_rules.h>
 
-/* No padding, and what does not apply is zero: rules compare as memory. */
+#include "daemon/linux/netlink/netlink.h"
+#include "qolsr/prober.h"
+
+#define ARRAYS_EQUAL(a, b)                                                                         \
+    ((a).count == (b).count &&                                                                     \
+     (!(a).count || memcmp((a).items, (b).items, (a).count * sizeof(*(a).items)) == 0))
+
+/* A packet matches if its mark, under the mask, has the value. */
+struct mark_match {
+    uint32_t value, mask;
+};
+
+typedef ARRAY(struct mark_match) mark_matches;
+
+/* Which packets a rule is for. No padding, and what does not apply is zero. */
+struct selector {
+    struct prefix to, from;
+    struct mark_match mark;
+    char iface[IFACE_NAME_SIZE]; /* that they came in by */
+    uint8_t tos;
+    bool inverted;
+    uint16_t rest_size;
+    uint8_t rest[88]; /* all other attributes, as the kernel gave them */
+};
+
 struct rule {
-    uint32_t family; /* enum family */
-    uint32_t priority, table;
-    uint32_t mark, mask;
-    uint32_t skip_default; /* 1: the table's default route does not count */
-    char iface[IFACE_NAME_SIZE];
-    struct prefix from, to;
+    struct selector selector;
+    uint32_t priority;
+    uint32_t target;     /* a table, or the priority to go to */
+    uint32_t min_length; /* routes with a shorter prefix do not count */
+    uint8_t family;      /* enum family */
+    uint8_t action;      /* FR_ACT_* */
+    bool opaque;         /* it says more than is kept here */
+    uint8_t unused;
+
+    /* The fields above compare as memory. Neighbours in a list of equal rank may change places. */
+    uint32_t rank;
 };
 
 struct rules {
@@ -21,15 +49,15 @@ struct rules {
 };
 
 void rules_add(struct rules *rules, const struct rule *rule);
-void rules_add_realtime(struct rules *rules, const struct config *config, enum family family);
 
-/* Sends what arrives from the mesh past the node's own default route, to the detour tables. */
-void rules_add_detour(struct rules *rules, const struct config *config, enum family family);
+/* Adds our rules to `wanted`, given the other programs' in the order in which they are tried. */
+typedef void rules_planner(void *context, const struct rules *others, struct rules *wanted);
 
 /*
- * Makes the kernel's rules of this protocol equal to these, and frees them. Those for one
- * destination keep their order. Returns an errno value.
+ * Makes the rules of this protocol equal to those planned, or with NULL removes them. Among rules
+ * of one priority, ours come last. A new rule is there before an old one goes. Returns an errno
+ * value.
  */
-int rules_install(struct rules *rules, struct nl_sock *sock, uint32_t protocol);
+int rules_install(struct nl_sock *sock, uint32_t protocol, rules_planner *plan, void *context);
 
 #endif

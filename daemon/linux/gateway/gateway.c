@@ -16,25 +16,46 @@ const char *gateway_problem(const struct instance *instance)
     return announces_default(instance) ? uplink_problem(&instance->gateway.uplink) : NULL;
 }
 
+bool gateway_is_offering(const struct instance *instance)
+{
+    return announces_default(instance) && !gateway_problem(instance);
+}
+
+bool gateway_has_own_uplink(const struct instance *instance)
+{
+    return instance->gateway.own_default != DEFAULT_BROKEN &&
+           !fib_match(instance->router->fib, &(struct addr){.family = instance->family}, NULL).ours;
+}
+
 void gateway_engine_started(struct gateway *gateway)
 {
     gateway->uplink_up = true;
     gateway->uplink_kbps = 0;
+    gateway->networks_withdrawn = false;
+}
+
+static void follow_own_default(struct instance *instance, time_ms now)
+{
+    const struct router *router = instance->router;
+    struct gateway *gateway = &instance->gateway;
+    const struct route *route = fib_own_default(router->fib, instance->family);
+    const struct netdev *device = route ? netdevs_at(&router->netdevs, route->hop.ifindex) : NULL;
+    bool carrier = device && device->running && !route->no_carrier && !route->dead;
+
+    /* A VPN that is down keeps its route, so that nothing leaves without it. */
+    bool broken =
+        device && !carrier && (route->dead || (device->has_mac && device->kind != NETDEV_TUNNEL));
+
+    gateway->own_default = broken ? DEFAULT_BROKEN : route ? DEFAULT_WORKING : DEFAULT_NONE;
+    gateway->uplink.by_any_route = instance_is_enabled(instance) && !announces_default(instance) &&
+                                   router->config->uplink.network_count;
+    uplink_update(&gateway->uplink, announces_default(instance) ? device : NULL, carrier, now);
 }
 
 void gateway_update(struct router *router, time_ms now)
 {
-    for (struct instance *instance = router->instances; instance < router->instances + FAMILY_COUNT;
-         instance++) {
-        const struct route *route =
-            announces_default(instance) ? fib_own_default(router->fib, instance->family) : NULL;
-        const struct netdev *device =
-            route ? netdevs_at(&router->netdevs, route->hop.ifindex) : NULL;
-
-        uplink_update(&instance->gateway.uplink, device,
-                      device && device->running && !route->no_carrier, now);
-    }
-
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        follow_own_default(&router->instances[i], now);
     if (router->config->olsr.gateway_mode == GATEWAY_PROACTIVE) {
         trap_close(&router->trap);
         return;
@@ -51,8 +72,10 @@ void gateway_update(struct router *router, time_ms now)
 void gateway_close(struct router *router, time_ms now)
 {
     for (struct instance *instance = router->instances; instance < router->instances + FAMILY_COUNT;
-         instance++)
+         instance++) {
+        instance->gateway.uplink.by_any_route = false;
         uplink_update(&instance->gateway.uplink, NULL, false, now);
+    }
     trap_close(&router->trap);
 }
 
@@ -77,7 +100,8 @@ static bool has_internet_traffic(const struct instance *instance)
     struct survey survey = {.fib = router->fib};
 
     if (!fib_has_mesh_default(router->fib, instance->family))
-        return !router->trap.ifindex && !fib_own_default(router->fib, instance->family);
+        return instance->gateway.own_default == DEFAULT_BROKEN ||
+               (instance->gateway.own_default == DEFAULT_NONE && !router->trap.ifindex);
     marking_each_recent(router->marking, RECENT_DESTINATIONS, instance->family, survey_destination,
                         &survey);
     return survey.beyond_mesh || survey.destinations >= RULESET_RECENT_MAX ||
@@ -92,18 +116,57 @@ void gateway_sample(struct instance *instance, time_ms now)
                   marking_totals(router->marking, instance->gateway.uplink.device.name), now);
 }
 
-void gateway_inform_engine(struct instance *instance, time_ms now)
+static bool is_probed_network(const struct config_uplink *settings, const struct prefix *prefix)
+{
+    for (size_t i = 0; i < settings->network_count; i++)
+        if (prefix_compare(&settings->networks[i], prefix) == 0)
+            return true;
+    return false;
+}
+
+void gateway_filter_announced(const struct instance *instance, struct olsr_settings *settings,
+                              struct prefix room[OLSR_MAX_ANNOUNCED])
+{
+    size_t count = 0;
+
+    if (!instance->gateway.networks_withdrawn)
+        return;
+    for (size_t i = 0; i < settings->announce_count; i++)
+        if (!is_probed_network(&instance->router->config->uplink, &settings->announce[i]))
+            room[count++] = settings->announce[i];
+    settings->announce = room;
+    settings->announce_count = count;
+}
+
+/* True if they have come or gone. */
+static bool follow_probed_networks(struct instance *instance)
+{
+    const struct router *router = instance->router;
+    bool withdrawn = router->config->uplink.network_count && router->config->uplink.target_count;
+
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        withdrawn &= !uplink_gets_answers(&router->instances[i].gateway.uplink);
+    if (withdrawn == instance->gateway.networks_withdrawn)
+        return false;
+    log_printf(&router->log, LEVEL_INFO, "%s gateway.probed_networks",
+               withdrawn ? "no probe target answers: withdrawing" : "announcing");
+    instance->gateway.networks_withdrawn = withdrawn;
+    return true;
+}
+
+bool gateway_inform_engine(struct instance *instance, time_ms now)
 {
     struct router *router = instance->router;
     struct trap_queue *queue = &router->trap.queues[family_index(instance->family)];
 
     uplink_run(&instance->gateway.uplink, now);
     if (!instance->engine)
-        return;
+        return false;
 
     const char *problem = gateway_problem(instance);
 
     if (instance->gateway.uplink_up != !problem) {
+        policy_invalidate(&router->policy, POLICY_RULES);
         if (problem)
             log_printf(&router->log, LEVEL_INFO, "not offering an IPv%d gateway: %s",
                        instance->family, problem);
@@ -126,16 +189,16 @@ void gateway_inform_engine(struct instance *instance, time_ms now)
     if (queue->sprung)
         olsr_want_internet(instance->engine, now);
     queue->sprung = false;
+    return follow_probed_networks(instance);
 }
 
 static bool has_default(const struct instance *instance)
 {
-    const struct fib *fib = instance->router->fib;
-
-    return fib_has_mesh_default(fib, instance->family) || fib_own_default(fib, instance->family);
+    return fib_has_mesh_default(instance->router->fib, instance->family) ||
+           instance->gateway.own_default != DEFAULT_NONE;
 }
 
-void gateway_plan_routes(struct instance *instance, time_ms now)
+void gateway_plan_routes(struct instance *instance)
 {
     struct router *router = instance->router;
     enum internet_state state =
@@ -143,18 +206,7 @@ void gateway_plan_routes(struct instance *instance, time_ms now)
     bool catching =
         (state == INTERNET_UNKNOWN || state == INTERNET_SEARCHING) && !has_default(instance);
 
-    /*
-     * Our own default route stays in force even when it leads nowhere. But the neighbours' path to
-     * the next gateway may cross this node, and their packets must not end here.
-     */
-    bool detour = gateway_problem(instance) && fib_own_default(router->fib, instance->family) &&
-                  fib_has_mesh_default(router->fib, instance->family);
-
     fib_set_trap(router->fib, instance->family, catching ? router->trap.ifindex : 0);
-    fib_set_detour(router->fib, instance->family, detour);
-    if (detour != instance->gateway.detour)
-        rescan_soon(&router->rescan, now);
-    instance->gateway.detour = detour;
 }
 
 void gateway_release_packets(struct instance *instance, time_ms now)

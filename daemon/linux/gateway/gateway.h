@@ -7,13 +7,21 @@
 /* How long a packet for the Internet counts as present traffic. */
 #define GATEWAY_TRAFFIC_MS 4000
 
+/* The default route that others have given the node. */
+enum own_default {
+    DEFAULT_NONE,
+    DEFAULT_WORKING,
+    DEFAULT_BROKEN, /* its cable is pulled, so packets are sent past it */
+};
+
 /* Of one address family. */
 struct gateway {
     struct uplink uplink;
     bool uplink_up; /* as the engine was last told */
     uint32_t uplink_kbps;
-    bool detour;       /* transit traffic passes by our dead uplink */
-    time_ms survey_at; /* when next to look for traffic that uses a gateway */
+    enum own_default own_default;
+    bool networks_withdrawn; /* gateway.probed_networks, as the engine was last told */
+    time_ms survey_at;       /* when next to look for traffic that uses a gateway */
 };
 
 struct instance;
@@ -24,12 +32,24 @@ void gateway_engine_started(struct gateway *gateway);
 
 void gateway_update(struct router *router, time_ms now); /* to the configuration and the kernel */
 void gateway_sample(struct instance *instance, time_ms now);
-void gateway_inform_engine(struct instance *instance, time_ms now);
-void gateway_plan_routes(struct instance *instance, time_ms now);
+
+/* True if the engine needs its settings again. */
+bool gateway_inform_engine(struct instance *instance, time_ms now);
+
+/* Leaves withdrawn networks out of what is announced. The settings then point into `room`. */
+void gateway_filter_announced(const struct instance *instance, struct olsr_settings *settings,
+                              struct prefix room[OLSR_MAX_ANNOUNCED]);
+
+void gateway_plan_routes(struct instance *instance);
 void gateway_release_packets(struct instance *instance, time_ms now);
 time_ms gateway_deadline(const struct instance *instance);
 void gateway_close(struct router *router, time_ms now);
-const char *
-gateway_problem(const struct instance *instance); /* why a gateway is withdrawn, or NULL */
+
+/* Why a gateway is withdrawn, or NULL. */
+const char *gateway_problem(const struct instance *instance);
+bool gateway_is_offering(const struct instance *instance);
+
+/* Whether others' routes, and not the mesh's, decide how the node itself reaches the Internet. */
+bool gateway_has_own_uplink(const struct instance *instance);
 
 #endif

@@ -37,7 +37,7 @@ static void on_echo(struct ev_loop *loop, ev_io *watcher, int events)
 
 static void start_probing(struct uplink *uplink, time_ms now)
 {
-    int fd = icmp_open(uplink->family, uplink->device.name);
+    int fd = icmp_open(uplink->family, uplink->device.index ? uplink->device.name : NULL);
 
     if (fd < 0) {
         log_printf(&uplink->log, LEVEL_WARNING, "cannot probe the uplink, so it is trusted: %s",
@@ -84,9 +84,10 @@ void uplink_update(struct uplink *uplink, const struct netdev *device, bool carr
 {
     struct netdev next = device ? *device : (struct netdev){0};
     bool moved = next.index != uplink->device.index || strcmp(next.name, uplink->device.name) != 0;
-    bool probing = device && carrier && has_targets(uplink);
+    bool probing = (device ? carrier : uplink->by_any_route) && has_targets(uplink);
 
-    uplink->reachable = !moved && uplink->carrier && !uplink_problem(uplink);
+    uplink->reachable = !moved && (device ? uplink->carrier && !uplink_problem(uplink)
+                                          : uplink_gets_answers(uplink));
     uplink->device = next;
     uplink->carrier = device && carrier;
     update_prober(uplink, moved, now);
@@ -132,6 +133,11 @@ void uplink_run(struct uplink *uplink, time_ms now)
 time_ms uplink_deadline(const struct uplink *uplink)
 {
     return ev_is_active(&uplink->echoes) ? uplink->probe_at : TIME_NEVER;
+}
+
+bool uplink_gets_answers(const struct uplink *uplink)
+{
+    return ev_is_active(&uplink->echoes) && uplink->reachable;
 }
 
 const char *uplink_problem(const struct uplink *uplink)

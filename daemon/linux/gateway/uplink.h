@@ -19,6 +19,7 @@ struct uplink {
 
     struct netdev device; /* of the default route; index 0 if there is none */
     bool carrier;
+    bool by_any_route; /* set by the owner: there is no uplink, but the targets are probed */
 
     struct prober *prober;
     uint32_t capacity_kbps;     /* as the prober was opened */
@@ -40,6 +41,8 @@ void uplink_update(struct uplink *uplink, const struct netdev *device, bool carr
 void uplink_sample(struct uplink *uplink, const struct probe_realtime *realtime, time_ms now);
 void uplink_run(struct uplink *uplink, time_ms now);
 time_ms uplink_deadline(const struct uplink *uplink);
+
+bool uplink_gets_answers(const struct uplink *uplink);
 
 /* Why it does not work, or NULL if it does. */
 const char *uplink_problem(const struct uplink *uplink);

@@ -39,6 +39,11 @@ static void add_iface_warnings(const struct iface *iface, json_t *warnings)
         warn(warnings, "%s: overloaded by real-time traffic", iface->settings.name);
 }
 
+static void take_warning(void *context, const char *text)
+{
+    warn(context, "%s", text);
+}
+
 static void add_warnings(const struct router *router, json_t *warnings)
 {
     size_t refused = fib_refused(router->fib);
@@ -60,14 +65,7 @@ static void add_warnings(const struct router *router, json_t *warnings)
         if (gateway_problem(instance))
             warn(warnings, "not offering an IPv%d gateway: %s", instance->family,
                  gateway_problem(instance));
-    if (marking_problem(router->marking))
-        warn(warnings, "cannot mark packets with nftables: %s%s",
-             strerror(marking_problem(router->marking)), marking_hint(router->marking));
-    if (router->policy.rules_error)
-        warn(warnings, "cannot set the policy rules: %s", strerror(router->policy.rules_error));
-    if (router->pins.refused)
-        warn(warnings, "%zu pins of flows exceed the limits, and take the ordinary route",
-             router->pins.refused);
+    policy_each_warning(router, take_warning, warnings);
     if (refused)
         warn(warnings, "the kernel refuses routes to %zu destinations; see the log", refused);
     if (router->names.problem.text[0])

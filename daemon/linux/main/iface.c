@@ -116,7 +116,7 @@ static void detach(struct iface *iface, time_ms now)
 static void remove_iface(struct iface *iface, time_ms now)
 {
     detach(iface, now);
-    sysctl_restore(&iface->router->state, iface->settings.name);
+    sysctl_restore_iface(&iface->router->state, iface->settings.name);
     iface->router->ifaces[iface->number] = NULL;
     free(iface);
 }

@@ -52,9 +52,10 @@ static void change_route(void *context, const struct olsr_route *before,
                          const struct olsr_route *after)
 {
     struct router *router = ((const struct instance *)context)->router;
+    const struct olsr_route *route = after ? after : before;
 
-    fib_set_route(router->fib, after ? after : before, after != NULL);
-    router->pins.stale |= router->pins.offered > 0;
+    fib_set_route(router->fib, route, after != NULL);
+    policy_invalidate(&router->policy, route->destination.length ? POLICY_ROUTES : POLICY_RULES);
 }
 
 static bool describe_link(void *context, unsigned number, const struct addr *remote,
@@ -84,7 +85,7 @@ static void note_pins(void *context)
 {
     const struct instance *instance = context;
 
-    instance->router->pins.stale = true;
+    policy_invalidate(&instance->router->policy, POLICY_ROUTES);
 }
 
 static void publish(void *context, const struct olsr_event *event)
@@ -183,7 +184,9 @@ void instance_choose_address(struct instance *instance, const struct addr *offer
 void instance_configure(struct instance *instance, time_ms now)
 {
     struct olsr_settings settings = settings_of(instance->router);
+    struct prefix announced[OLSR_MAX_ANNOUNCED];
 
+    gateway_filter_announced(instance, &settings, announced);
     if (!instance_is_enabled(instance))
         instance_stop(instance, now);
     else if (instance->engine)

@@ -1,73 +1,443 @@
-/* Which nftables table and policy rules the settings and the router's state call for. */
-#include "daemon/linux/fib/rules.h"
 #include "router.h"
 
-static void plan_iface(struct ruleset_plan *plan, const char *name)
+#include "daemon/linux/tc/qdisc.h"
+
+/* mac80211 takes a queueing priority from here on as an 802.11 user priority. */
+#define USER_PRIORITY_BASE 256
+
+/* How often a group that takes no new connections is checked for having none left. */
+#define GROUP_CHECK_MS 60000
+
+/* Flows */
+
+static bool has_flow(const flow_counts *flows, const struct olsr_flow_count *wanted)
 {
-    for (size_t i = 0; i < plan->count; i++)
-        if (strcmp(plan->ifaces[i], name) == 0)
-            return;
-    if (name[0])
-        snprintf(plan->ifaces[plan->count++], IFACE_NAME_SIZE, "%s", name);
+    FOR_EACH (flow, *flows)
+        if (addr_equal(&flow->source, &wanted->source) &&
+            addr_equal(&flow->destination, &wanted->destination))
+            return true;
+    return false;
 }
 
-static void plan_shaping(struct ruleset_plan *plan, const struct iface *iface)
+/* A flow that is seen before NAT and not after it has been given another source. */
+static void note_translated(struct policy *policy, flow_counts *translated, flow_counts *before_nat,
+                            const flow_counts *entering)
 {
-    bool congested =
-        iface->router->config->shaping.ecn && qos_shaper_overloaded(&iface->shaping.shaper);
+    size_t count = 0;
+    bool news = false;
 
-    for (size_t i = 0; i < plan->count; i++) {
-        if (strcmp(plan->ifaces[i], iface->settings.name) == 0) {
-            plan->shaped |= UINT32_C(1) << i;
-            plan->congested |= (uint32_t)congested << i;
+    FOR_EACH (flow, *before_nat) {
+        if (!has_flow(entering, flow)) {
+            news = news || !has_flow(translated, flow);
+            before_nat->items[count++] = *flow;
+        }
+    }
+    before_nat->count = count;
+    if (news || count != translated->count)
+        policy_invalidate(policy, POLICY_ROUTES);
+    ARRAY_FREE(*translated);
+    *translated = *before_nat;
+}
+
+void policy_count_flows(struct router *router, time_ms now)
+{
+    for (unsigned i = 0; i < FAMILY_COUNT; i++) {
+        struct olsr *engine = router->instances[i].engine;
+        flow_counts before_nat = {0}, counts = {0};
+
+        if (!engine)
+            continue;
+        marking_read_flows(router->marking, RECENT_BEFORE_NAT, family_at(i), &before_nat);
+        marking_read_flows(router->marking, RECENT_ENTERING, family_at(i), &counts);
+        note_translated(&router->policy, &router->policy.translated[i], &before_nat, &counts);
+        marking_read_flows(router->marking, RECENT_RECEIVED, family_at(i), &counts);
+        olsr_count_flows(engine, counts.items, counts.count, now);
+        ARRAY_FREE(counts);
+    }
+}
+
+static bool is_own_address(const struct router *router, const struct prefix *prefix)
+{
+    FOR_EACH (address, router->netdevs.addresses)
+        if (addr_equal(&address->addr, &prefix->addr))
+            return prefix->length == prefix_of_host(&address->addr).length;
+    return false;
+}
+
+/* The policy rules see a packet before NAT, so a pin for our address needs one for each host too.
+ */
+static void take_pin(void *context, const struct olsr_pin *pin)
+{
+    struct router *router = context;
+    struct policy *policy = &router->policy;
+
+    pins_add_flow(&policy->pins, &policy->pin_tables, router->fib, pin);
+    FOR_EACH (flow, policy->translated[family_index(pin->destination.family)]) {
+        struct olsr_pin alias = *pin;
+
+        alias.source = prefix_of_host(&flow->source);
+        if (addr_equal(&flow->destination, &pin->destination) &&
+            is_own_address(router, &pin->source))
+            pins_add_flow(&policy->pins, &policy->pin_tables, router->fib, &alias);
+    }
+}
+
+/* Queues */
+
+static const struct ruleset_queue *find_queue(const struct policy *policy, const char *iface,
+                                              const struct addr *next_hop)
+{
+    FOR_EACH (queue, policy->queues)
+        if (addr_equal(&queue->next_hop, next_hop) && strcmp(queue->iface, iface) == 0)
+            return queue;
+    return NULL;
+}
+
+/* HTB takes a packet's class from its priority, unless its filters can take it from the DSCP. */
+static void take_queue(void *context, const struct olsr_queue *chosen)
+{
+    struct router *router = context;
+    const struct iface *iface = router->ifaces[chosen->iface];
+
+    if (!iface || find_queue(&router->policy, iface->settings.name, &chosen->next_hop))
+        return;
+
+    const struct shaping *shaping = &iface->shaping;
+    struct ruleset_queue queue = {
+        .next_hop = chosen->next_hop,
+        .priority = shaping->active ? QDISC_REALTIME : 0,
+    };
+
+    if (chosen->queue != QUEUE_BY_DSCP && (!shaping->active || shaping->sorted_dscp))
+        queue.priority = USER_PRIORITY_BASE + wifi_queue_priority(chosen->queue);
+    snprintf(queue.iface, sizeof(queue.iface), "%s", iface->settings.name);
+    if (queue.priority || queue.next_hop.family != FAMILY_NONE)
+        (void)ARRAY_PUSH(router->policy.queues, queue);
+}
+
+static void gather_queues(struct router *router)
+{
+    ARRAY_FREE(router->policy.queues);
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        if (router->instances[i].engine)
+            olsr_each_queue(router->instances[i].engine, take_queue, router);
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        if (router->ifaces[i] && router->ifaces[i]->shaping.active)
+            take_queue(router, &(struct olsr_queue){.iface = i, .queue = QUEUE_BY_DSCP});
+}
+
+uint32_t policy_realtime_priority(const struct iface *iface, const struct addr *next_hop)
+{
+    const struct policy *policy = &iface->router->policy;
+    const struct ruleset_queue *queue = find_queue(policy, iface->settings.name, next_hop);
+
+    if (!queue)
+        queue = find_queue(policy, iface->settings.name, &(struct addr){0});
+    return queue ? queue->priority : 0;
+}
+
+/* Connections that keep their gateway */
+
+/* Runs through the places of all groups of one family. */
+#define GROUP_PLACES (CLASS_COUNT * GROUPS_PER_CLASS)
+
+static struct group *group_at(struct affinity *affinity, unsigned place)
+{
+    return &affinity->groups[place / GROUPS_PER_CLASS][place % GROUPS_PER_CLASS];
+}
+
+static void follow_gateways(struct router *router, unsigned family, time_ms now)
+{
+    struct policy *policy = &router->policy;
+    struct affinity *affinity = &policy->affinity[family];
+    const struct olsr *engine =
+        policy->steering.gateway_mark ? router->instances[family].engine : NULL;
+
+    if (affinity_update(affinity, engine, &policy->group_serial, now))
+        policy_invalidate(policy, POLICY_ROUTES);
+    for (unsigned place = 0; place < GROUP_PLACES && policy->due == POLICY_DONE; place++) {
+        struct group *group = group_at(affinity, place);
+
+        if (!group->serial || now < group->check_at)
+            continue;
+        group->check_at = now + GROUP_CHECK_MS;
+        if (!marking_has_connections(router->marking, group->serial)) {
+            *group = (struct group){0};
+            policy_invalidate(policy, POLICY_ROUTES);
         }
     }
 }
 
-void policy_plan_marking(struct router *router)
+static void pin_groups(struct router *router, struct affinity *affinity)
+{
+    for (unsigned place = 0; place < GROUP_PLACES; place++) {
+        const struct group *group = group_at(affinity, place);
+        struct olsr_route route;
+
+        if (group->serial &&
+            affinity_route(affinity, router->fib, place / GROUPS_PER_CLASS, group, &route))
+            pins_add_group(&router->policy.pins, &router->policy.pin_tables, router->fib,
+                           place % GROUPS_PER_CLASS + 1, &route);
+    }
+}
+
+/* 0 unless the group has a pin. */
+static uint32_t mark_of_group(const struct policy *policy, enum family family, unsigned place)
+{
+    FOR_EACH (pin, policy->pins.groups)
+        if (pin->family == family && pin->traffic * GROUPS_PER_CLASS + pin->number - 1U == place)
+            return steering_group_mark(policy->steering.gateway_mark, pin->traffic, pin->number);
+    return 0;
+}
+
+/* The nftables table */
+
+static bool plan_groups(struct router *router, enum family family, struct ruleset_plan *plan)
+{
+    struct policy *policy = &router->policy;
+    bool whole = true;
+
+    /* Once the node has a way out of its own, such as a VPN, its own connections must take it. */
+    bool transit_only = gateway_has_own_uplink(&router->instances[family_index(family)]);
+
+    for (unsigned place = 0; place < GROUP_PLACES; place++) {
+        const struct group *group = group_at(&policy->affinity[family_index(family)], place);
+        struct ruleset_group planned = {
+            .serial = group->serial,
+            .mark = mark_of_group(policy, family, place),
+            .family = (uint8_t)family,
+            .traffic = (uint8_t)(place / GROUPS_PER_CLASS),
+            .open = group_is_open(group),
+            .transit_only = transit_only,
+        };
+
+        if (group->serial)
+            whole &= ARRAY_PUSH(plan->groups, planned);
+    }
+    return whole;
+}
+
+static bool plan_iface(struct ruleset_plan *plan, const char *name, uint32_t roles)
+{
+    struct ruleset_iface planned = {.roles = roles | ROLE_COUNTED};
+
+    FOR_EACH (iface, plan->ifaces)
+        if (strcmp(iface->name, name) == 0)
+            return true;
+    snprintf(planned.name, sizeof(planned.name), "%s", name);
+    return !name[0] || ARRAY_PUSH(plan->ifaces, planned);
+}
+
+static bool plan_mesh_iface(struct ruleset_plan *plan, const struct iface *iface)
+{
+    bool congested =
+        iface->router->config->shaping.ecn && qos_shaper_overloaded(&iface->shaping.shaper);
+
+    plan->settings.tunnels |= iface->device.kind == NETDEV_TUNNEL;
+    return plan_iface(plan, iface->settings.name,
+                      ROLE_MESH | (iface->shaping.active ? ROLE_SHAPED : 0) |
+                          (congested ? ROLE_CONGESTED : 0));
+}
+
+static void plan_table(struct router *router)
 {
     const struct config *config = router->config;
+    const struct policy *policy = &router->policy;
     struct ruleset_plan plan;
+    bool whole = true;
 
     memset(&plan, 0, sizeof(plan));
-    plan.realtime_dscp = config->kernel.realtime_dscp;
-    plan.mark = config->kernel.mark;
-    plan.load_bytes = sampling_idle_bytes(router);
-    plan.recent_ms[RECENT_NEXT_HOPS] = config->tuning.interval_ms * 3 / 2;
+    memcpy(&plan.settings.kernel, &config->kernel, sizeof(config->kernel));
+    plan.settings.mark = policy->steering.mark;
+    plan.settings.gateway_mark = policy->steering.gateway_mark;
+    plan.settings.load_bytes = sampling_idle_bytes(router);
+    plan.settings.next_hops_ms = config->tuning.interval_ms * 3 / 2;
     if (config->olsr.gateway_mode != GATEWAY_PROACTIVE)
-        plan.recent_ms[RECENT_DESTINATIONS] = GATEWAY_TRAFFIC_MS;
-    for (size_t i = 0; i < config->iface_count; i++)
-        plan_iface(&plan, config->ifaces[i].name);
+        plan.settings.destinations_ms = GATEWAY_TRAFFIC_MS;
     for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
-        if (router->ifaces[i] && router->ifaces[i]->shaping.active)
-            plan_shaping(&plan, router->ifaces[i]);
-    plan.mesh_count = plan.count;
-    for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        plan_iface(&plan, router->instances[i].gateway.uplink.device.name);
-    marking_configure(router->marking, &plan);
-}
-
-void policy_install_rules(struct router *router)
-{
-    struct rules rules = {0};
-
-    for (const struct instance *instance = router->instances;
-         instance < router->instances + FAMILY_COUNT; instance++) {
-        if (instance_is_enabled(instance))
-            rules_add_realtime(&rules, router->config, instance->family);
-        if (instance->gateway.detour)
-            rules_add_detour(&rules, router->config, instance->family);
+        if (router->ifaces[i])
+            whole &= plan_mesh_iface(&plan, router->ifaces[i]);
+    for (unsigned i = 0; i < FAMILY_COUNT; i++) {
+        plan.settings.families[i] = instance_is_enabled(&router->instances[i]);
+        whole &= plan_iface(&plan, router->instances[i].gateway.uplink.device.name, 0);
+        whole &= plan_groups(router, family_at(i), &plan);
     }
-    FOR_EACH (rule, router->pins.rules.list)
-        rules_add(&rules, rule);
-    router->policy.rules_error =
-        rules_install(&rules, router->rtnl, router->config->kernel.protocol);
-    if (router->policy.rules_error != 0)
-        log_printf(&router->log, LEVEL_WARNING, "cannot set the policy rules: %s",
-                   strerror(router->policy.rules_error));
+    FOR_EACH (queue, policy->queues)
+        whole &= ARRAY_PUSH(plan.queues, *queue);
+    FOR_EACH (match, policy->steering.exempt)
+        whole &= ARRAY_PUSH(plan.exempt, *match);
+    if (whole)
+        marking_configure(router->marking, &plan);
+    else
+        ruleset_plan_free(&plan);
 }
 
-void policy_remove_rules(struct router *router, uint32_t protocol)
+/* Routes and rules */
+
+static void plan_rules(void *context, const struct rules *others, struct rules *wanted)
 {
-    rules_install(&(struct rules){0}, router->rtnl, protocol);
+    struct router *router = context;
+    struct steering_input input = {router->config, router->fib, .pins = &router->policy.pins};
+
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        if (router->ifaces[i])
+            wanted->short_of_memory |= !ARRAY_PUSH(input.ifaces, router->ifaces[i]->settings.name);
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        input.families[i] = (struct steering_family){
+            .enabled = instance_is_enabled(&router->instances[i]),
+            .offering = gateway_is_offering(&router->instances[i]),
+            .bypass = router->instances[i].gateway.own_default == DEFAULT_BROKEN,
+        };
+    steering_plan(&router->policy.steering, &input, others, wanted);
+    ARRAY_FREE(input.ifaces);
+}
+
+static void install_rules(struct router *router)
+{
+    struct policy *policy = &router->policy;
+    uint32_t marks[PMTU_MAX_MARKS] = {0};
+
+    policy->rules_error =
+        rules_install(router->rtnl, router->config->kernel.protocol, plan_rules, router);
+    if (policy->rules_error != 0)
+        log_printf(&router->log, LEVEL_WARNING, "cannot set the policy rules: %s",
+                   strerror(policy->rules_error));
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        fib_set_detour(router->fib, family_at(i), policy->steering.detour[i]);
+    for (unsigned place = 0; place < GROUP_PLACES; place++)
+        marks[place] = mark_of_group(policy, FAMILY_IPV6, place);
+    if (instance_is_enabled(&router->instances[family_index(FAMILY_IPV6)]))
+        marks[GROUP_PLACES] = policy->steering.mark;
+    pmtu_follow(&policy->pmtu, marks);
+}
+
+static void protect_outsider(void *context, const struct addr *addr)
+{
+    fib_protect_outsider(context, addr);
+}
+
+static void make_holes(struct router *router)
+{
+    fib_clear_holes(router->fib);
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++) {
+        const struct netdev *device = router->ifaces[i] ? &router->ifaces[i]->device : NULL;
+
+        if (device && device->kind == NETDEV_TUNNEL)
+            fib_add_tunnel(router->fib, device->index, &device->remote);
+    }
+    fib_make_holes(router->fib, router->config->announce, router->config->announce_count);
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        marking_each_recent(router->marking, RECENT_OUTSIDERS, family_at(i), protect_outsider,
+                            router->fib);
+}
+
+static void update_routes(struct router *router, time_ms now)
+{
+    struct policy *policy = &router->policy;
+    struct pins old = policy->pins;
+    bool detour[FAMILY_COUNT];
+
+    make_holes(router);
+    policy->pins = (struct pins){0};
+    for (unsigned i = 0; i < FAMILY_COUNT; i++) {
+        if (router->instances[i].engine)
+            olsr_each_pin(router->instances[i].engine, take_pin, router);
+        pin_groups(router, &policy->affinity[i]);
+        detour[i] = policy->steering.detour[i];
+    }
+    pins_write_tables(&policy->pins, router->fib, now);
+    if (policy->due == POLICY_RULES || !ARRAYS_EQUAL(old.flows, policy->pins.flows) ||
+        !ARRAYS_EQUAL(old.groups, policy->pins.groups))
+        install_rules(router);
+    pins_release_tables(&policy->pin_tables, router->fib);
+    pins_free(&old);
+
+    /* The detour tables need holes as well. */
+    if (memcmp(detour, policy->steering.detour, sizeof(detour)) != 0)
+        make_holes(router);
+    gather_queues(router);
+}
+
+/* Otherwise real-time packets take best-effort routes here, and the next node may send them back.
+ */
+static bool can_steer(const struct router *router)
+{
+    const struct policy *policy = &router->policy;
+
+    return policy->steering.mark && !policy->rules_error && !marking_problem(router->marking);
+}
+
+void policy_settle(struct router *router, time_ms now)
+{
+    struct policy *policy = &router->policy;
+
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        follow_gateways(router, i, now);
+    if (policy->due >= POLICY_ROUTES)
+        update_routes(router, now);
+    if (policy->due >= POLICY_TABLE)
+        plan_table(router);
+    policy->due = POLICY_DONE;
+
+    /* The connections that keep an old gateway are marked before the default route leaves it. */
+    marking_flush(router->marking, now);
+    fib_flush(router->fib, now);
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        if (router->instances[i].engine)
+            olsr_set_steering(router->instances[i].engine, can_steer(router), now);
+}
+
+void policy_close(struct router *router)
+{
+    struct policy *policy = &router->policy;
+
+    rules_install(router->rtnl, router->state.protocol, NULL, NULL);
+    pmtu_follow(&policy->pmtu, (uint32_t[PMTU_MAX_MARKS]){0});
+    pins_free(&policy->pins);
+    ARRAY_FREE(policy->pin_tables);
+    ARRAY_FREE(policy->steering.exempt);
+    ARRAY_FREE(policy->queues);
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        ARRAY_FREE(policy->translated[i]);
+}
+
+/* Warnings */
+
+void policy_each_warning(const struct router *router, void (*visit)(void *context, const char *),
+                         void *context)
+{
+    static const char *const conflicts[CONFLICTS] = {
+        [CONFLICT_MARK] =
+            "tests the bits of routing.mark, so real-time packets are not marked here",
+        [CONFLICT_GATEWAY_MARK] =
+            "tests the bits of routing.gateway_mark, so connections do not keep their gateway",
+        [CONFLICT_NO_ROOM] = "leaves no room for ours before it, so the packets that it matches "
+                             "take best-effort routes",
+        [CONFLICT_TABLE] = "leads to one of the tables that routing.table and pins use",
+    };
+    const struct policy *policy = &router->policy;
+    struct error warnings[CONFLICTS + 4];
+    size_t count = 0;
+
+    for (unsigned kind = 0; kind < CONFLICTS; kind++)
+        if (policy->steering.conflicts[kind].found)
+            error_set(&warnings[count++], "another program's rule at priority %u %s",
+                      policy->steering.conflicts[kind].priority, conflicts[kind]);
+    if (fib_shared_table(router->fib))
+        error_set(&warnings[count++],
+                  "another program has routes in table %u, one of the tables that routing.table "
+                  "and pins use",
+                  fib_shared_table(router->fib));
+    if (marking_problem(router->marking))
+        error_set(&warnings[count++], "cannot mark packets with nftables: %s%s",
+                  strerror(marking_problem(router->marking)), marking_hint(router->marking));
+    if (policy->rules_error)
+        error_set(&warnings[count++], "cannot set the policy rules: %s",
+                  strerror(policy->rules_error));
+    if (policy->pins.refused)
+        error_set(&warnings[count++],
+                  "%zu pins of flows exceed the limits, and take the ordinary route",
+                  policy->pins.refused);
+    for (size_t i = 0; i < count; i++)
+        visit(context, warnings[i].text);
 }

@@ -51,14 +51,6 @@ static void transmit(void *context, const uint8_t *packet, size_t size)
     note_result(port, &to, udp_send(port->socket.fd, &port->address, &to, packet, size));
 }
 
-/* EF, unless the operator's list leaves it out. */
-static uint8_t realtime_dscp(const struct config *config)
-{
-    uint64_t listed = config->kernel.realtime_dscp;
-
-    return !listed || listed >> DSCP_EF & 1 ? DSCP_EF : (uint8_t)__builtin_ctzll(listed);
-}
-
 /* A packet socket passes by nftables, which chooses the queue for all other packets. */
 static void choose_queue(const struct iface *iface, enum port_queue queue,
                          struct udp_unicast *unicast)
@@ -67,8 +59,8 @@ static void choose_queue(const struct iface *iface, enum port_queue queue,
         unicast->dscp = queue == PORT_CONTROL ? DSCP_CS6 : 0;
         unicast->priority = iface->shaping.active ? QDISC_CONTROL : TC_PRIO_CONTROL;
     } else if (queue == PORT_REALTIME) {
-        unicast->dscp = realtime_dscp(iface->router->config);
-        unicast->priority = iface->shaping.active ? QDISC_REALTIME : 0;
+        unicast->dscp = ruleset_ingress_dscp(&iface->router->config->kernel);
+        unicast->priority = policy_realtime_priority(iface, &unicast->to);
     }
 }
 

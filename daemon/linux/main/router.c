@@ -5,7 +5,6 @@
 #include <malloc.h>
 #include <unistd.h>
 
-#include "daemon/linux/netlink/sysctl.h"
 #include "daemon/linux/udp.h"
 
 #define CHORES_GAP_MS 750
@@ -61,6 +60,18 @@ static void on_events(struct ev_loop *loop, ev_io *watcher, int events)
     rescan_soon(&router->rescan, clock_now());
 }
 
+static void guard_outside_ifaces(struct router *router, bool stopping)
+{
+    FOR_EACH (device, router->netdevs.devices) {
+        bool mesh = false;
+
+        for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+            mesh |= router->ifaces[i] && router->ifaces[i]->device.index == device->index;
+        if (!mesh)
+            sysctl_guard_outside(&router->state, device, stopping, &router->log);
+    }
+}
+
 static void scan(struct router *router, time_ms now)
 {
     int result = netdevs_refresh(router);
@@ -69,19 +80,19 @@ static void scan(struct router *router, time_ms now)
     if (result == 0) {
         for (unsigned i = 0; i < FAMILY_COUNT; i++)
             if (instance_is_enabled(&router->instances[i]))
-                sysctl_prepare_family(&router->state, family_at(i), &router->log);
+                sysctl_prepare_family(&router->state, &router->forwarding, &router->netdevs,
+                                      family_at(i), &router->log);
         ifaces_update(router, now);
+        guard_outside_ifaces(router, false);
         result = fib_scan(router->fib);
     }
     if (result == 0) {
         gateway_update(router, now);
         result = shaping_update(router, now);
     }
-    router->pins.stale = true;
+    policy_invalidate(&router->policy, POLICY_RULES);
     if (router->sampling.resting)
         sampling_wake(router, now);
-    policy_plan_marking(router);
-    policy_install_rules(router);
     rescan_end(&router->rescan, result, now, clock_now());
     if (result != 0 && result != EINTR)
         log_printf(&router->log, LEVEL_WARNING, "cannot read the kernel's tables: %s",
@@ -123,7 +134,7 @@ static const struct port *blocked_port(const struct router *router)
 
 static void complete_fib(struct router *router, time_ms now)
 {
-    if (!fib_take_forgetful(router->fib) && !router->fib_incomplete)
+    if (!fib_take_incomplete(router->fib) && !router->fib_incomplete)
         return;
     router->fib_incomplete = false;
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
@@ -151,7 +162,7 @@ static void do_chores(struct router *router, bool sampled, time_ms now)
     complete_fib(router, now);
     trim_heap(router, now);
     if (sampled)
-        policy_plan_marking(router);
+        policy_invalidate(&router->policy, POLICY_TABLE);
     if (sampled || router->config->names.hosts_file[0])
         names_check(&router->names);
     if (sampled && update_hostname(router))
@@ -199,25 +210,20 @@ void router_settle(struct router *router)
     linklayer_run(router, now);
     do_chores(router, sampled, now);
     if (router->config->shaping.enabled && shaping_run(router, sampled, now))
-        policy_plan_marking(router);
-    marking_flush(router->marking, now);
+        policy_invalidate(&router->policy, POLICY_TABLE);
 
     now = router->engine_time = clock_now();
     for (unsigned i = 0; i < FAMILY_COUNT; i++) {
         struct instance *instance = &router->instances[i];
 
-        gateway_inform_engine(instance, now);
+        if (gateway_inform_engine(instance, now))
+            instance_configure(instance, now);
         if (instance->engine && now >= olsr_deadline(instance->engine))
             olsr_run(instance->engine, now);
-        gateway_plan_routes(instance, now);
+        gateway_plan_routes(instance);
         engines[i] = instance->engine;
     }
-
-    bool pins_moved = pins_update(&router->pins, engines, router->fib, &router->config->kernel);
-
-    fib_flush(router->fib, now);
-    if (pins_moved)
-        policy_install_rules(router);
+    policy_settle(router, now);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         gateway_release_packets(&router->instances[i], now);
     names_flush(&router->names, engines, now);
@@ -227,22 +233,32 @@ void router_settle(struct router *router)
 
 /* Starting, changing and stopping */
 
+static struct fib_tables recorded_tables(const struct state *state)
+{
+    return fib_tables_of(&(struct config_kernel){.table = state->table,
+                                                 .best_effort_table = state->best_effort_table,
+                                                 .default_table = state->default_table});
+}
+
 /* Clears what only earlier settings, of this run or a killed one, could find. */
 static void record_settings(struct router *router)
 {
     const struct config *config = router->config;
     struct state *state = &router->state;
     struct route_ops ops = route_kernel_ops(router->rtnl);
+    struct fib_tables old = recorded_tables(state), tables = fib_tables_of(&config->kernel);
 
     if (state->protocol && state->protocol != config->kernel.protocol)
-        policy_remove_rules(router, state->protocol);
+        rules_install(router->rtnl, state->protocol, NULL, NULL);
     if (state->protocol &&
-        (state->protocol != config->kernel.protocol || state->table != config->kernel.table))
-        fib_purge(&ops, state->protocol, state->table);
+        (state->protocol != config->kernel.protocol || memcmp(&old, &tables, sizeof(old)) != 0))
+        fib_purge(&ops, state->protocol, &old);
     if (strcmp(state->hosts_file, config->names.hosts_file) != 0)
         names_remove_block(&router->names, state->hosts_file);
     state->protocol = config->kernel.protocol;
-    state->table = config->kernel.table;
+    state->table = tables.realtime;
+    state->best_effort_table = tables.best_effort;
+    state->default_table = tables.defaults;
     memcpy(state->hosts_file, config->names.hosts_file, sizeof(state->hosts_file));
     state_save(state, &router->log);
 }
@@ -343,23 +359,25 @@ void router_stop(struct router *router)
 
     if (router->fib) {
         struct route_ops ops = route_kernel_ops(router->rtnl);
+        struct fib_tables tables = recorded_tables(&router->state);
 
         for (unsigned i = 0; i < FAMILY_COUNT; i++)
             instance_stop(&router->instances[i], now);
         names_close(&router->names);
         gateway_close(router, now);
-        policy_remove_rules(router, router->state.protocol);
-        fib_purge(&ops, router->state.protocol, router->state.table);
+        policy_close(router);
+        fib_purge(&ops, router->state.protocol, &tables);
+        netdevs_refresh(router);
+        guard_outside_ifaces(router, true);
         ifaces_close(router, now);
         shaping_update(router, now);
-        sysctl_restore(&router->state, NULL);
+        sysctl_restore_all(&router->state, &router->forwarding, &router->log);
         state_close(&router->state);
     }
     marking_close(router->marking);
     if (router->unicast_fd >= 0)
         close(router->unicast_fd);
     free(router->packet);
-    pins_free(&router->pins);
     fib_destroy(router->fib);
     neighbors_free(&router->neighbors);
     netdevs_free(&router->netdevs);

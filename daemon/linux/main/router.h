@@ -11,12 +11,12 @@
 #include <jansson.h>
 
 #include "daemon/linux/fib/fib.h"
-#include "daemon/linux/fib/pins.h"
 #include "daemon/linux/gateway/gateway.h"
 #include "daemon/linux/gateway/trap.h"
 #include "daemon/linux/keyring.h"
 #include "daemon/linux/names.h"
 #include "daemon/linux/netlink/neighbors.h"
+#include "daemon/linux/netlink/sysctl.h"
 #include "daemon/linux/nft/marking.h"
 #include "daemon/linux/state.h"
 #include "daemon/linux/tc/shaping.h"
@@ -84,6 +84,7 @@ struct router {
     struct control *control; /* hears of the engines' events */
     char hostname[NAME_SIZE];
     struct state state;
+    struct forwarding_watch forwarding;
 
     struct nl_sock *rtnl, *events;
     ev_io events_watcher;
@@ -91,7 +92,6 @@ struct router {
     struct neighbors neighbors;
     struct fib *fib;
     bool fib_incomplete;
-    struct pins pins;
     struct policy policy;
     struct marking *marking;
     struct names names;

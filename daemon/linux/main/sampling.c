@@ -142,6 +142,16 @@ void sampling_start(struct router *router, time_ms now)
     };
 }
 
+static time_ms count_deadline(const struct router *router)
+{
+    time_ms first = TIME_NEVER;
+
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        if (router->instances[i].engine)
+            first = MIN(first, olsr_count_deadline(router->instances[i].engine));
+    return first;
+}
+
 bool sampling_run(struct router *router, time_ms now)
 {
     time_ms interval_ms = router->config->tuning.interval_ms;
@@ -156,6 +166,8 @@ bool sampling_run(struct router *router, time_ms now)
     bool realtime = marking_read(router->marking, &router->netdevs);
 
     ifaces_sample(router, now);
+    if (realtime || now >= count_deadline(router))
+        policy_count_flows(router, now);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         gateway_sample(&router->instances[i], now);
     neighbors_expire(&router->neighbors, now - NEIGHBOR_MEMORY_MS - interval_ms);

@@ -11,6 +11,46 @@ struct reading {
     bool short_of_memory;
 };
 
+/* linux/if_tunnel.h cannot be included beside the C library's headers. */
+#define IPTUN_REMOTE 3
+#define GRE_REMOTE   7
+
+static void read_kind(struct netdev *device, const struct nlattr *info)
+{
+    static const struct {
+        char kind[10];
+        uint8_t remote[FAMILY_COUNT]; /* the attributes that hold the far end */
+    } tunnels[] = {
+        {"vxlan", {IFLA_VXLAN_GROUP, IFLA_VXLAN_GROUP6}},
+        {"geneve", {IFLA_GENEVE_REMOTE, IFLA_GENEVE_REMOTE6}},
+        {"gre", {GRE_REMOTE}},
+        {"gretap", {GRE_REMOTE}},
+        {"ip6gre", {0, GRE_REMOTE}},
+        {"ip6gretap", {0, GRE_REMOTE}},
+        {"ipip", {IPTUN_REMOTE}},
+        {"sit", {IPTUN_REMOTE}},
+        {"ip6tnl", {0, IPTUN_REMOTE}},
+        {"tun", {0}},
+        {"wireguard", {0}},
+        {"ovpn", {0}},
+        {"ovpn-dco", {0}},
+    };
+    const struct nlattr *kind = netlink_nested(info, IFLA_INFO_KIND);
+    const struct nlattr *data = netlink_nested(info, IFLA_INFO_DATA);
+
+    if (kind && nla_strcmp(kind, "bridge") == 0)
+        device->kind = NETDEV_BRIDGE;
+    for (size_t i = 0; kind && i < ARRAY_SIZE(tunnels); i++) {
+        if (nla_strcmp(kind, tunnels[i].kind) != 0)
+            continue;
+        device->kind = NETDEV_TUNNEL;
+        for (unsigned k = 0; k < FAMILY_COUNT && !addr_is_routable(&device->remote); k++)
+            if (tunnels[i].remote[k])
+                device->remote =
+                    netlink_addr(netlink_nested(data, tunnels[i].remote[k]), family_at(k));
+    }
+}
+
 static void take_link(void *context, struct nlmsghdr *message)
 {
     const unsigned running = IFF_UP | IFF_RUNNING | IFF_LOWER_UP;
@@ -31,6 +71,7 @@ static void take_link(void *context, struct nlmsghdr *message)
     };
 
     nla_strlcpy(device.name, attributes[IFLA_IFNAME], sizeof(device.name));
+    read_kind(&device, attributes[IFLA_LINKINFO]);
     if (device.has_mac)
         nla_memcpy(device.mac, attributes[IFLA_ADDRESS], MAC_SIZE);
     reading->short_of_memory |= !ARRAY_PUSH(reading->netdevs->devices, device);

@@ -7,6 +7,12 @@
 
 #define MAC_SIZE 6
 
+enum netdev_kind {
+    NETDEV_OTHER,
+    NETDEV_BRIDGE,
+    NETDEV_TUNNEL,
+};
+
 struct netdev {
     int index;
     char name[IFACE_NAME_SIZE];
@@ -15,6 +21,8 @@ struct netdev {
     bool running; /* and with carrier */
     bool has_mac;
     uint8_t mac[MAC_SIZE];
+    uint8_t kind;       /* enum netdev_kind */
+    struct addr remote; /* a tunnel's far end; of no family if the kernel does not say */
 };
 
 /* Best first. */

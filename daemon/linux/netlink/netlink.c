@@ -74,6 +74,11 @@ struct addr netlink_addr(const struct nlattr *attribute, enum family family)
     return addr_from_bytes(family, nla_data(attribute));
 }
 
+struct nlattr *netlink_nested(const struct nlattr *outer, int type)
+{
+    return outer ? nla_find(nla_data(outer), nla_len(outer), type) : NULL;
+}
+
 bool netlink_put_addr(struct nl_msg *message, int type, const struct addr *addr)
 {
     return nla_put(message, type, (int)family_size(addr->family), addr->bytes) == 0;

@@ -22,6 +22,7 @@ int netlink_request(struct nl_sock *sock, struct nl_msg *message);
 /* Attributes. One that is absent or too short reads as `absent`, or an address of no family. */
 uint32_t netlink_u32(const struct nlattr *attribute, uint32_t absent);
 struct addr netlink_addr(const struct nlattr *attribute, enum family family);
+struct nlattr *netlink_nested(const struct nlattr *outer, int type); /* either may be NULL */
 bool netlink_put_addr(struct nl_msg *message, int type, const struct addr *addr);
 
 #endif

@@ -3,16 +3,36 @@
 #define QOLSR_SYSCTL_H
 
 #include "daemon/linux/state.h"
-#include "qolsr/addr.h"
+#include "netdev.h"
+
+/* Notices another program asking for forwarding, which it finds on already. Zeroes: not begun. */
+struct forwarding_watch {
+    bool begun;
+    int fd;
+    struct {
+        int fd, watch;
+    } files[3];
+};
 
 /* Turns forwarding on, and shields the other interfaces from the side effects. */
-void sysctl_prepare_family(struct state *state, enum family family, const struct logger *log);
+void sysctl_prepare_family(struct state *state, struct forwarding_watch *watch,
+                           const struct netdevs *netdevs, enum family family,
+                           const struct logger *log);
+
+/*
+ * For every interface outside the mesh, also one that appears later. `stopping`: a bridge that has
+ * appeared since forwarding was turned on is taken to need it, as those of Docker and libvirt do.
+ */
+void sysctl_guard_outside(struct state *state, const struct netdev *device, bool stopping,
+                          const struct logger *log);
 
 /* `several`: the node has more than one mesh interface. */
 void sysctl_prepare_iface(struct state *state, enum family family, const char *iface, bool several,
                           const struct logger *log);
 
-/* Restores one interface's settings, or with NULL all settings. */
-void sysctl_restore(struct state *state, const char *iface);
+/* These restore what nobody else has changed, or asked for, in the meantime. */
+void sysctl_restore_iface(struct state *state, const char *iface);
+void sysctl_restore_all(struct state *state, struct forwarding_watch *watch,
+                        const struct logger *log);
 
 #endif

@@ -2,8 +2,6 @@
 
 #include <endian.h>
 #include <errno.h>
-#include <linux/netfilter.h>
-#include <linux/netfilter/nf_tables.h>
 #include <linux/netfilter/nfnetlink.h>
 
 /* A firewall that is being reloaded flushes the ruleset, and may take a moment to finish. */
@@ -20,8 +18,14 @@ struct count {
 
 struct tally {
     char iface[IFACE_NAME_SIZE];
-    struct count rx, tx; /* the kernel's counters when last read */
+    struct count last[2], fresh[2]; /* the kernel's counters, received and sent */
     struct probe_realtime totals;
+};
+
+enum table_state {
+    TABLE_UNKNOWN,  /* absent, or not as we left it: it must be made afresh */
+    TABLE_OUTDATED, /* it is as `installed` says */
+    TABLE_CURRENT,  /* it is as `plan` says */
 };
 
 struct marking {
@@ -29,12 +33,14 @@ struct marking {
     struct logger log;
     struct nl_sock *sock, *events;
     ev_io watcher;
-    struct ruleset_plan plan;
-    ARRAY(struct tally) tallies;
+    enum table_state state;
+    struct ruleset_plan plan, installed;
+    unsigned options; /* that this kernel has */
     int problem;
-    bool has_tripwires, spent[TRIPWIRES];
-    bool tripped, disturbed; /* news from the kernel */
     time_ms install_at, retry_ms;
+    ARRAY(struct tally) tallies;
+    bool spent[TRIPWIRES];
+    bool tripped, disturbed; /* news from the kernel */
 };
 
 static struct nl_msg *request(int type, int flags)
@@ -52,11 +58,6 @@ static struct nl_msg *request(int type, int flags)
 static struct nlattr *attribute_of(struct nlmsghdr *message, int type)
 {
     return nlmsg_find_attr(message, sizeof(struct nfgenmsg), type);
-}
-
-static struct nlattr *nested_in(const struct nlattr *outer, int type)
-{
-    return outer ? nla_find(nla_data(outer), nla_len(outer), type) : NULL;
 }
 
 static bool concerns_us(struct nlmsghdr *message)
@@ -93,8 +94,10 @@ static void on_events(struct ev_loop *loop, ev_io *watcher, int events)
         log_printf(&marking->log, LEVEL_WARNING,
                    "another program changed the nftables table \"" RULESET_TABLE
                    "\"; restoring it");
-    if (marking->disturbed || !whole)
+    if (marking->disturbed || !whole) {
+        marking->state = TABLE_UNKNOWN;
         marking->install_at = MIN(marking->install_at, clock_now() + REPAIR_DELAY_MS);
+    }
     marking->disturbed = false;
 }
 
@@ -130,10 +133,12 @@ void marking_close(struct marking *marking)
         return;
     if (marking->events) {
         ev_io_stop(marking->loop, &marking->watcher);
-        ruleset_install(marking->sock, NULL);
+        ruleset_remove(marking->sock);
     }
     nl_socket_free(marking->events);
     nl_socket_free(marking->sock);
+    ruleset_plan_free(&marking->plan);
+    ruleset_plan_free(&marking->installed);
     ARRAY_FREE(marking->tallies);
     free(marking);
 }
@@ -146,38 +151,56 @@ static struct tally *tally_of(const struct marking *marking, const char *iface)
     return NULL;
 }
 
-void marking_configure(struct marking *marking, const struct ruleset_plan *plan)
+static void list_tallies(struct marking *marking)
 {
     __typeof__(marking->tallies) tallies = {0};
 
-    /* NOLINTNEXTLINE(*-suspicious-memory-comparison,cert-*): the padding is zero by contract */
-    if (memcmp(plan, &marking->plan, sizeof(*plan)) == 0)
-        return;
-    memcpy(&marking->plan, plan, sizeof(*plan));
-    marking->install_at = 0;
-    for (size_t i = 0; i < plan->count; i++) {
-        const struct tally *old = tally_of(marking, plan->ifaces[i]);
+    FOR_EACH (iface, marking->plan.ifaces) {
+        const struct tally *old = tally_of(marking, iface->name);
         struct tally tally = old ? *old : (struct tally){0};
 
-        memcpy(tally.iface, plan->ifaces[i], sizeof(tally.iface));
+        memcpy(tally.iface, iface->name, sizeof(tally.iface));
         (void)ARRAY_PUSH(tallies, tally);
     }
     ARRAY_FREE(marking->tallies);
     marking->tallies = tallies;
 }
 
+void marking_configure(struct marking *marking, struct ruleset_plan *plan)
+{
+    if (ruleset_plan_equal(plan, &marking->plan)) {
+        ruleset_plan_free(plan);
+        return;
+    }
+    if (marking->state == TABLE_CURRENT) {
+        ruleset_plan_free(&marking->installed);
+        marking->installed = marking->plan;
+        marking->state = TABLE_OUTDATED;
+    } else {
+        ruleset_plan_free(&marking->plan);
+    }
+    memcpy(&marking->plan, plan, sizeof(*plan));
+    marking->install_at = 0;
+    list_tallies(marking);
+}
+
 static int install(struct marking *marking)
 {
-    struct ruleset_plan plan = marking->plan;
-    int result = ruleset_install(marking->sock, &plan);
+    int result = ENOENT;
 
-    /* Without the module nft_quota all works, only the daemon cannot rest. */
-    if (result == ENOENT && plan.load_bytes) {
-        plan.load_bytes = 0;
-        result = ruleset_install(marking->sock, &plan);
+    if (marking->state == TABLE_OUTDATED &&
+        ruleset_install(marking->sock, &marking->plan, &marking->installed, marking->options) == 0)
+        return 0;
+
+    /* The kernel does not say which expression it lacks. */
+    for (unsigned without = 0; without <= ALL_OPTIONS && (result == ENOENT || result == EOPNOTSUPP);
+         without++) {
+        marking->options = ALL_OPTIONS & ~without;
+        result = ruleset_install(marking->sock, &marking->plan, NULL, marking->options);
     }
-    marking->has_tripwires = result == 0 && plan.load_bytes;
     memset(marking->spent, 0, sizeof(marking->spent));
+    FOR_EACH (tally, marking->tallies)
+        memset(tally->last, 0, sizeof(tally->last));
     return result;
 }
 
@@ -191,9 +214,8 @@ void marking_flush(struct marking *marking, time_ms now)
     marking->problem = connect_sockets(marking);
     if (marking->problem == 0)
         marking->problem = install(marking);
+    marking->state = marking->problem ? TABLE_UNKNOWN : TABLE_CURRENT;
     if (marking->problem == 0) {
-        FOR_EACH (tally, marking->tallies)
-            tally->rx = tally->tx = (struct count){0};
         if (before)
             log_printf(&marking->log, LEVEL_INFO, "nftables works again");
         marking->install_at = TIME_NEVER;
@@ -222,8 +244,7 @@ int marking_problem(const struct marking *marking)
 const char *marking_hint(const struct marking *marking)
 {
     if (marking->problem == ENOENT)
-        return "; a kernel module is probably missing, such as nft_objref or, before Linux 5.17, "
-               "nft_counter";
+        return "; a kernel module is probably missing, such as nft_counter before Linux 5.17";
     if (marking->problem == EPROTONOSUPPORT || marking->problem == EOPNOTSUPP ||
         marking->problem == EAFNOSUPPORT)
         return "; the kernel probably lacks nf_tables, or its inet family";
@@ -240,8 +261,10 @@ bool marking_take_trip(struct marking *marking)
 
 bool marking_arm(struct marking *marking, enum tripwire wire)
 {
-    if (!marking->has_tripwires || !marking->spent[wire])
-        return marking->has_tripwires;
+    if (marking->state == TABLE_UNKNOWN || !(marking->options & OPTION_QUOTA))
+        return false;
+    if (!marking->spent[wire])
+        return true;
 
     struct nl_msg *message = request(NFT_MSG_GETOBJ_RESET, 0);
 
@@ -253,8 +276,63 @@ bool marking_arm(struct marking *marking, enum tripwire wire)
     return !marking->spent[wire];
 }
 
+/* Reading sets */
+
+struct element {
+    uint8_t key[NFT_MAX_KEY_BYTES];
+    struct count count;
+};
+
+struct reading {
+    void (*take)(void *context, const struct element *);
+    void *context;
+};
+
+static uint64_t number_in(const struct nlattr *outer, int type)
+{
+    const struct nlattr *number = netlink_nested(outer, type);
+
+    return number ? be64toh(nla_get_u64(number)) : 0;
+}
+
+static void take_elements(void *context, struct nlmsghdr *message)
+{
+    const struct reading *reading = context;
+    struct nlattr *list = attribute_of(message, NFTA_SET_ELEM_LIST_ELEMENTS), *item;
+    int rest;
+
+    if (!list)
+        return;
+    nla_for_each_nested (item, list, rest) {
+        const struct nlattr *key =
+            netlink_nested(netlink_nested(item, NFTA_SET_ELEM_KEY), NFTA_DATA_VALUE);
+        const struct nlattr *counter =
+            netlink_nested(netlink_nested(item, NFTA_SET_ELEM_EXPR), NFTA_EXPR_DATA);
+        struct element element = {.count = {number_in(counter, NFTA_COUNTER_PACKETS),
+                                            number_in(counter, NFTA_COUNTER_BYTES)}};
+
+        if (nla_memcpy(element.key, key, sizeof(element.key)) > 0)
+            reading->take(reading->context, &element);
+    }
+}
+
+/* False unless the whole set was read. */
+static bool read_set(struct marking *marking, struct nft_set set,
+                     void (*take)(void *context, const struct element *), void *context)
+{
+    if (!set.timeout_ms || marking->state == TABLE_UNKNOWN)
+        return false;
+
+    struct nl_msg *message = request(NFT_MSG_GETSETELEM, NLM_F_DUMP);
+
+    if (message)
+        nla_put_string(message, NFTA_SET_ELEM_LIST_SET, set.name);
+    return netlink_dump(marking->sock, message, take_elements, &(struct reading){take, context}) ==
+           0;
+}
+
 /* Netfilter sees a train of segments (GSO, GRO) or fragments as one packet larger than the MTU. */
-static void accumulate(struct count *last, struct count now, uint32_t mtu, uint64_t *packets,
+static bool accumulate(struct count *last, struct count now, uint32_t mtu, uint64_t *packets,
                        uint64_t *bytes)
 {
     struct count grown = now;
@@ -268,53 +346,48 @@ static void accumulate(struct count *last, struct count now, uint32_t mtu, uint6
 
     *packets += grown.packets + hidden;
     *bytes += grown.bytes + hidden * SEGMENT_HEADER_BYTES;
+    return grown.packets > 0;
 }
 
-struct reading {
-    struct marking *marking;
-    const struct netdevs *netdevs;
-    bool grown;
-};
-
-static void take_counter(void *context, struct nlmsghdr *message)
+static void take_received(void *context, const struct element *element)
 {
-    struct reading *reading = context;
-    const struct nlattr *name = attribute_of(message, NFTA_OBJ_NAME);
-    const struct nlattr *data = attribute_of(message, NFTA_OBJ_DATA);
-    const struct nlattr *packets = nested_in(data, NFTA_COUNTER_PACKETS);
-    const struct nlattr *bytes = nested_in(data, NFTA_COUNTER_BYTES);
-    char text[IFACE_NAME_SIZE + sizeof(RULESET_RX)] = "";
+    struct tally *tally = tally_of(context, (const char *)element->key);
 
-    if (!concerns_us(message) || !name || !packets || !bytes ||
-        ntohl(netlink_u32(attribute_of(message, NFTA_OBJ_TYPE), 0)) != NFT_OBJECT_COUNTER)
-        return;
-    nla_strlcpy(text, name, sizeof(text));
+    if (tally)
+        tally->fresh[0] = element->count;
+}
 
-    struct tally *tally = tally_of(reading->marking, text + strlen(RULESET_RX));
-    const struct netdev *device = tally ? netdevs_named(reading->netdevs, tally->iface) : NULL;
-    struct count count = {be64toh(nla_get_u64(packets)), be64toh(nla_get_u64(bytes))};
+static void take_sent(void *context, const struct element *element)
+{
+    struct tally *tally = tally_of(context, (const char *)element->key);
 
-    if (!device)
-        return;
-
-    bool received = strncmp(text, RULESET_RX, strlen(RULESET_RX)) == 0;
-
-    reading->grown |= count.packets != (received ? tally->rx : tally->tx).packets;
-    if (received)
-        accumulate(&tally->rx, count, device->mtu, &tally->totals.rx_packets,
-                   &tally->totals.rx_bytes);
-    else
-        accumulate(&tally->tx, count, device->mtu, &tally->totals.tx_packets,
-                   &tally->totals.tx_bytes);
+    if (tally)
+        tally->fresh[1] = element->count;
 }
 
 bool marking_read(struct marking *marking, const struct netdevs *netdevs)
 {
-    struct reading reading = {marking, netdevs, false};
+    bool grown = false;
 
-    if (marking->events && marking->problem == 0)
-        netlink_dump(marking->sock, request(NFT_MSG_GETOBJ, NLM_F_DUMP), take_counter, &reading);
-    return reading.grown;
+    FOR_EACH (tally, marking->tallies)
+        memset(tally->fresh, 0, sizeof(tally->fresh));
+    if (!read_set(marking, ruleset_recent(&marking->plan, RECENT_RX, FAMILY_NONE), take_received,
+                  marking) ||
+        !read_set(marking, ruleset_recent(&marking->plan, RECENT_TX, FAMILY_NONE), take_sent,
+                  marking))
+        return false;
+    FOR_EACH (tally, marking->tallies) {
+        struct probe_realtime *totals = &tally->totals;
+        bool active = tally->fresh[0].packets || tally->fresh[1].packets;
+        const struct netdev *device = active ? netdevs_named(netdevs, tally->iface) : NULL;
+        uint32_t mtu = device ? device->mtu : 0;
+
+        grown |= accumulate(&tally->last[0], tally->fresh[0], mtu, &totals->rx_packets,
+                            &totals->rx_bytes);
+        grown |= accumulate(&tally->last[1], tally->fresh[1], mtu, &totals->tx_packets,
+                            &totals->tx_bytes);
+    }
+    return grown;
 }
 
 const struct probe_realtime *marking_totals(const struct marking *marking, const char *iface)
@@ -324,41 +397,70 @@ const struct probe_realtime *marking_totals(const struct marking *marking, const
     return tally ? &tally->totals : NULL;
 }
 
-struct recent_reading {
+struct address_reading {
     enum family family;
     void (*visit)(void *context, const struct addr *);
     void *context;
 };
 
-static void take_elements(void *context, struct nlmsghdr *message)
+static void take_address(void *context, const struct element *element)
 {
-    const struct recent_reading *reading = context;
-    struct nlattr *elements = attribute_of(message, NFTA_SET_ELEM_LIST_ELEMENTS);
-    struct nlattr *element;
-    int rest;
+    const struct address_reading *reading = context;
+    struct addr addr = addr_from_bytes(reading->family, element->key);
 
-    if (!elements)
-        return;
-    nla_for_each_nested (element, elements, rest) {
-        const struct nlattr *key = nested_in(element, NFTA_SET_ELEM_KEY);
-        struct addr addr = netlink_addr(nested_in(key, NFTA_DATA_VALUE), reading->family);
-
-        if (addr.family != FAMILY_NONE)
-            reading->visit(reading->context, &addr);
-    }
+    reading->visit(reading->context, &addr);
 }
 
 void marking_each_recent(struct marking *marking, enum recent kind, enum family family,
                          void (*visit)(void *context, const struct addr *), void *context)
 {
-    struct recent_reading reading = {family, visit, context};
+    read_set(marking, ruleset_recent(&marking->plan, kind, family), take_address,
+             &(struct address_reading){family, visit, context});
+}
 
-    if (!marking->plan.recent_ms[kind] || marking->problem || !marking->events)
-        return;
+struct flow_reading {
+    enum recent kind;
+    enum family family;
+    flow_counts *counts;
+    bool short_of_memory;
+};
 
-    struct nl_msg *message = request(NFT_MSG_GETSETELEM, NLM_F_DUMP);
+static void take_flow(void *context, const struct element *element)
+{
+    struct flow_reading *reading = context;
+    struct olsr_flow_count count = {
+        .source = addr_from_bytes(reading->family, element->key),
+        .destination =
+            addr_from_bytes(reading->family, element->key + family_size(reading->family)),
+        .received = reading->kind == RECENT_RECEIVED,
+        .packets = element->count.packets,
+        .bytes = element->count.bytes,
+    };
 
-    if (message)
-        nla_put_string(message, NFTA_SET_ELEM_LIST_SET, ruleset_set_name(kind, family));
-    netlink_dump(marking->sock, message, take_elements, &reading);
+    if (addr_is_routable(&count.source) && addr_is_routable(&count.destination))
+        reading->short_of_memory |= !ARRAY_PUSH(*reading->counts, count);
+}
+
+bool marking_read_flows(struct marking *marking, enum recent kind, enum family family,
+                        flow_counts *counts)
+{
+    struct flow_reading reading = {kind, family, counts, false};
+
+    return read_set(marking, ruleset_recent(&marking->plan, kind, family), take_flow, &reading) &&
+           !reading.short_of_memory;
+}
+
+static void take_any(void *context, const struct element *element)
+{
+    (void)element;
+    *(bool *)context = true;
+}
+
+bool marking_has_connections(struct marking *marking, uint32_t serial)
+{
+    bool any = false;
+
+    return !read_set(marking, ruleset_connections(&(struct ruleset_group){.serial = serial}),
+                     take_any, &any) ||
+           any;
 }

@@ -4,6 +4,7 @@
 
 #include "daemon/linux/loop.h"
 #include "daemon/linux/netlink/netdev.h"
+#include "qolsr/olsr_flow.h"
 #include "ruleset.h"
 
 struct marking;
@@ -14,7 +15,8 @@ struct marking *marking_open(struct ev_loop *loop, const struct logger *log);
 /* Removes the table. */
 void marking_close(struct marking *marking);
 
-void marking_configure(struct marking *marking, const struct ruleset_plan *plan);
+/* Takes the plan over, and frees it in time. */
+void marking_configure(struct marking *marking, struct ruleset_plan *plan);
 void marking_flush(struct marking *marking, time_ms now);
 time_ms marking_deadline(const struct marking *marking);
 
@@ -39,5 +41,14 @@ const struct probe_realtime *marking_totals(const struct marking *marking, const
 /* The members of one of the sets, if the plan has it. */
 void marking_each_recent(struct marking *marking, enum recent kind, enum family family,
                          void (*visit)(void *context, const struct addr *), void *context);
+
+typedef ARRAY(struct olsr_flow_count) flow_counts;
+
+/* Appends the members of one of the sets of flows. False unless it was read whole. */
+bool marking_read_flows(struct marking *marking, enum recent kind, enum family family,
+                        flow_counts *counts);
+
+/* False only if the group is known to have none. */
+bool marking_has_connections(struct marking *marking, uint32_t serial);
 
 #endif

@@ -12,63 +12,86 @@
 /* A transaction in the making. After a failure, further calls do no harm. */
 struct nft_batch {
     const char *table;
-    int32_t priority; /* of its chains that have a hook */
-    char *bytes;
-    size_t size;
+    ARRAY(char) bytes;
     struct nftnl_rule *rule; /* the one being written */
     bool failed;
 };
 
-/* False if memory is short. Otherwise nft_commit() must follow. */
-bool nft_begin(struct nft_batch *batch, const char *table, int32_t priority);
-
-/* Sends the batch, and frees it. Returns an errno value. */
+/* nft_commit() must follow. It sends the batch, frees it, and returns an errno value. */
+void nft_begin(struct nft_batch *batch, const char *table);
 int nft_commit(struct nft_batch *batch, struct nl_sock *sock);
 
-/* `type` is NFT_MSG_NEWTABLE or NFT_MSG_DELTABLE. */
+/* `type` is NFT_MSG_NEWTABLE, NFT_MSG_DELTABLE, or NFT_MSG_DELRULE for all the table's rules. */
 void nft_put_table(struct nft_batch *batch, uint16_t type);
 
-/* `type` is NULL for a chain that is only jumped to. */
-void nft_put_chain(struct nft_batch *batch, const char *name, const char *type, uint32_t hook);
+/* These leave a chain or a quota's count as it is if it exists. */
+void nft_put_chain(struct nft_batch *batch, const char *name);
+void nft_put_hook(struct nft_batch *batch, const char *name, const char *type, uint32_t hook,
+                  int32_t priority);
+void nft_put_quota(struct nft_batch *batch, const char *name, uint32_t bytes);
 
-/* A quota, or a counter if `quota_bytes` is 0. */
-void nft_put_object(struct nft_batch *batch, const char *name, uint32_t quota_bytes);
+/* What a rule can read of a packet. */
+enum nft_field {
+    FIELD_NONE,
+    FIELD_SOURCE,
+    FIELD_DESTINATION,
+    FIELD_NEXT_HOP,
+    FIELD_IN_NAME,
+    FIELD_OUT_NAME,
+    FIELD_PROTOCOL,
+    FIELD_SOURCE_PORT,
+    FIELD_DESTINATION_PORT,
+};
 
-/* A set of up to `size` addresses, which rules fill. */
-void nft_put_set(struct nft_batch *batch, const char *name, enum family family, uint32_t size,
-                 uint32_t timeout_ms);
+#define NFT_MAX_KEY_BYTES 48
 
-/* A rule is a beginning, matches and actions, and one of the three ends. */
+struct nft_set {
+    char name[24];
+    enum family family;    /* of the addresses in its key; FAMILY_NONE if there are none */
+    enum nft_field key[6]; /* ends with FIELD_NONE */
+    bool of_priorities;    /* a map from keys to queueing priorities */
+
+    /* For a set that rules fill; otherwise 0. */
+    uint32_t size, timeout_ms;
+    bool counted;
+};
+
+/* A set that rules fill keeps its elements. Any other is emptied, for nft_put_element(). */
+void nft_put_set(struct nft_batch *batch, const struct nft_set *set);
+void nft_put_element(struct nft_batch *batch, const struct nft_set *set, const void *key,
+                     uint32_t priority);
+void nft_delete_set(struct nft_batch *batch, const struct nft_set *set);
+
+/* A rule is a beginning, matches and actions, and one of the two ends. */
 void nft_begin_rule(struct nft_batch *batch, const char *chain);
 void nft_end_rule(struct nft_batch *batch);
 
 /* `chain` is NULL but for a jump or goto. */
 void nft_end_rule_with(struct nft_batch *batch, int verdict, const char *chain);
 
-/* Charges the packet to a counter or a quota. */
-void nft_end_rule_at(struct nft_batch *batch, uint32_t type, const char *object);
-
 void nft_match_dscp(struct nft_batch *batch, enum family family, unsigned dscp);
-void nft_match_destination(struct nft_batch *batch, const struct prefix *prefix);
+void nft_match_prefix(struct nft_batch *batch, enum nft_field field, const struct prefix *prefix);
+void nft_match_protocol(struct nft_batch *batch, uint8_t protocol);
+void nft_match_udp_ports(struct nft_batch *batch, enum nft_field field, uint16_t first,
+                         uint16_t last);
 void nft_match_icmp6(struct nft_batch *batch, uint8_t type);
-void nft_match_mark(struct nft_batch *batch, uint32_t bits);
-void nft_match_priority(struct nft_batch *batch, uint32_t priority);
+void nft_match_ttl_below(struct nft_batch *batch, enum family family, uint8_t ttl);
+void nft_match_meta(struct nft_batch *batch, enum nft_meta_keys key, uint32_t mask, uint32_t value);
+void nft_match_no_ipsec(struct nft_batch *batch);
+void nft_match_set(struct nft_batch *batch, const struct nft_set *set, bool member);
 
-/* `name` is padded with zeroes to IFNAMSIZ bytes. */
-void nft_match_iface(struct nft_batch *batch, enum nft_meta_keys key, const char *name);
-
-/* Whether the policy rules and routes, given the packet's present mark, lead to this interface. */
-void nft_match_route(struct nft_batch *batch, const char *name);
-
-/* The first two match the family, and take an address of the packet for the third. */
-void nft_load_destination(struct nft_batch *batch, enum family family);
-void nft_load_next_hop(struct nft_batch *batch, enum family family);
-void nft_store_in_set(struct nft_batch *batch, const char *set);
-
+void nft_update_set(struct nft_batch *batch, const struct nft_set *set);
+void nft_remove_from_set(struct nft_batch *batch, const struct nft_set *set);
+void nft_charge_quota(struct nft_batch *batch, const char *name);
 void nft_set_mark_bits(struct nft_batch *batch, uint32_t mask, uint32_t bits);
 void nft_set_priority(struct nft_batch *batch, uint32_t priority);
+void nft_set_priority_from(struct nft_batch *batch, const struct nft_set *map);
+void nft_set_dscp(struct nft_batch *batch, enum family family, unsigned dscp);
 
 /* Sets "congestion experienced" on packets of this family whose senders can understand it. */
 void nft_set_congested(struct nft_batch *batch, enum family family);
+
+/* Makes a packet that connection tracking has found invalid count as untracked. */
+void nft_untrack_invalid(struct nft_batch *batch);
 
 #endif

@@ -83,6 +83,12 @@ static bool install(struct iface *iface, const struct qdisc_root *root, struct e
     if (result == 0)
         result = qdisc_configure(router->rtnl, ifindex, iface->device.mtu, shaping->capacity_kbps,
                                  shaping->shaper.rate_kbps);
+
+    /* Without the u32 module there are no filters, and no choice of 802.11 queue. */
+    uint64_t dscp = router->config->kernel.realtime_dscp;
+
+    if (result == 0 && (!root || !root->ours || shaping->sorted_dscp != dscp))
+        shaping->sorted_dscp = qdisc_sort_by_dscp(router->rtnl, ifindex, dscp) == 0 ? dscp : 0;
     if (result == 0)
         return true;
     qdisc_remove(router->rtnl, ifindex);

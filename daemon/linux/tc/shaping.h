@@ -6,8 +6,9 @@
 
 /* All zeroes while an interface is not shaped. */
 struct shaping {
-    bool active;   /* our queues are in the kernel */
-    bool steering; /* in quick steps; otherwise it only looks with each sample */
+    bool active;          /* our queues are in the kernel */
+    bool steering;        /* in quick steps; otherwise it only looks with each sample */
+    uint64_t sorted_dscp; /* the code points that filters put in the real-time class */
     struct qos_shaper shaper;
     uint32_t capacity_kbps, queue_us;
     uint64_t sent_bytes; /* of best effort */
