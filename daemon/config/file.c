@@ -1,6 +1,5 @@
 /* Applies a configuration file: libconfig's tree, against the table of settings. */
 #include <ctype.h>
-#include <libconfig.h>
 
 #include "qolsr/text.h"
 #include "setting.h"
@@ -15,30 +14,27 @@ struct loader {
 PRINTF_LIKE(3)
 static bool fail(struct loader *loader, const config_setting_t *node, const char *format, ...)
 {
-    struct origin origin = source_origin(&loader->source, config_setting_source_line(node));
+    const struct token *at = source_token(&loader->source, config_setting_source_line(node));
     struct error why;
     va_list args;
 
     va_start(args, format);
     vsnprintf(why.text, sizeof(why.text), format, args);
     va_end(args);
-    return error_set(loader->error, "%s:%u: %s", origin.path, origin.line, why.text);
+    return error_set(loader->error, "%s:%u: %s", at->path, at->line, why.text);
 }
 
 static bool apply_scalar(struct loader *loader, const config_setting_t *node,
                          const struct setting *setting, const char *key, void *base)
 {
-    const char *text = config_setting_get_string(node);
+    bool bare;
+    const char *text = source_scalar(node, &bare);
     struct error why;
 
     if (!text)
         return fail(loader, node, "%s: a %s is not %s", key,
                     config_setting_is_group(node) ? "group" : "list here",
                     setting_allowed(setting).text);
-
-    bool bare = *text == *SOURCE_BARE_MARK;
-
-    text += bare;
 
     /* `ip_version = 4` and a DSCP of 46 are numbers among words. */
     bool is_number =
@@ -97,10 +93,11 @@ static bool apply_iface_settings(struct loader *loader, const config_setting_t *
 static bool apply_iface(struct loader *loader, const config_setting_t *entry, bool *listed)
 {
     const config_setting_t *node = name_node(entry);
-    const char *name = node ? config_setting_get_string(node) : NULL;
+    bool bare;
+    const char *name = node ? source_scalar(node, &bare) : NULL;
     struct error why;
 
-    if (!name || *name == *SOURCE_BARE_MARK)
+    if (!name || bare)
         return fail(loader, node ? node : entry,
                     IFACES_KEY ": each needs a name in double quotes, as in { name = \"wlan0\"; }");
     if (!config_add_iface(loader->config, name, &why))
@@ -112,7 +109,7 @@ static bool apply_iface(struct loader *loader, const config_setting_t *entry, bo
     if (listed[index])
         return fail(loader, node, IFACES_KEY ": \"%s\" is listed twice", name);
     listed[index] = true;
-    return apply_iface_settings(loader, entry, iface);
+    return !config_setting_is_group(entry) || apply_iface_settings(loader, entry, iface);
 }
 
 static unsigned entry_count(const config_setting_t *node)
@@ -181,24 +178,18 @@ static const config_setting_t *locate(const config_t *tree, const char *key)
         char start[KEY_SIZE];
 
         snprintf(start, sizeof(start), IFACES_KEY ".%s.",
-                 config_setting_get_string(name_node(entry)));
+                 source_scalar(name_node(entry), &(bool){0}));
         if (strncmp(key, start, strlen(start)) == 0)
             found = config_setting_get_member(entry, key + strlen(start));
     }
     return found ? found : config_root_setting(tree);
 }
 
-static bool apply_tree(struct loader *loader, config_t *tree)
+static bool apply_tree(struct loader *loader, const config_t *tree)
 {
     char key[KEY_SIZE];
     struct error why;
 
-    if (!config_read_string(tree, loader->source.text.items)) {
-        struct origin origin = source_origin(&loader->source, (unsigned)config_error_line(tree));
-
-        return error_set(loader->error, "%s:%u: %s", origin.path, origin.line,
-                         config_error_text(tree));
-    }
     if (!apply_group(loader, config_root_setting(tree), ""))
         return false;
     return !config_find_conflict(loader->config, key, &why) ||
@@ -208,15 +199,12 @@ static bool apply_tree(struct loader *loader, config_t *tree)
 bool config_load(struct config *config, const char *path, struct error *error)
 {
     struct loader loader = {.config = config_clone(config), .error = error};
-    config_t tree;
 
     if (!loader.config)
         return error_set(error, "out of memory");
-    config_init(&tree);
 
-    bool ok = source_read(&loader.source, path, error) && apply_tree(&loader, &tree);
+    bool ok = source_read(&loader.source, path, error) && apply_tree(&loader, &loader.source.tree);
 
-    config_destroy(&tree);
     source_free(&loader.source);
     if (ok)
         config_copy(config, loader.config);

@@ -171,18 +171,18 @@ TEST(errors_give_line_key_and_what_is_allowed)
         {"hello_interval = 1,5;", ":1: hello_interval: syntax error"},
         {"tc_interval = 1 000;", ":1: tc_interval: syntax error"},
         {"tc_interval = 1 \"0\";", ":1: tc_interval: syntax error"},
-        {"tc_interval 5;", ":1: tc_interval: syntax error: expected '='"},
-        {"\ntc_interval = ;", ":2: tc_interval: syntax error: expected a value"},
+        {"tc_interval 5;", ":1: tc_interval: syntax error: expected key = value;"},
+        {"\ntc_interval = ;", ":2: tc_interval: syntax error"},
         {"wire =\n\ntc_interval = 1;", ":1: wire: syntax error: expected one '=' and a value"},
         {"wire = olsrd;", ":1: wire: olsrd needs straight double quotes"},
         {"wire = \"olsrd;\nhostname = \"a\";", ":1: wire: syntax error: the closing"},
         {"wire = \"olsrd\\", ":1: wire: syntax error: the closing"},
         {"\n/* open\ntc_interval = 1;", ":2: syntax error: this comment is never closed"},
-        {"routing = {\n table = 7;\n", ":1: routing: syntax error: this '{' is never closed"},
-        {"tc_interval = 1;\n}", ":2: syntax error: this '}' closes nothing"},
+        {"routing = {\n table = 7;\n", ":1: routing: syntax error: this bracket is never closed"},
+        {"tc_interval = 1;\n}", ":2: tc_interval: syntax error"},
         {"wire = \"olsrd\";\nwire = \"qolsr\";", ":2: wire: duplicate key"},
         {"routing = 5;", ":1: routing: must be a group"},
-        {"thresholds.max_etx = 5;", "thresholds = { max_etx = ...; };"},
+        {"thresholds.max_etx = 5;", ":1: thresholds.max_etx: a file has groups instead of dots"},
         {"announce = [ \"10.0.0.0/8\",\n \"10.1.2.3/8\" ];", ":2: announce: "},
         {"announce = [ \"224.0.0.0/4\" ];", "cannot be routed"},
         {"routing = { realtime_dscp = [ 184 ]; };", "\"184\" is not a code point"},
@@ -251,7 +251,7 @@ TEST(sizes_have_limits)
     text[0] = '\0';
     for (int i = 0; i < 9000; i++)
         text_append(text, sizeof(text), "k%d = 1;\n", i);
-    refuses(text, "more than 8192 values");
+    refuses(text, "more than 32768 words and signs");
 
     snprintf(text, sizeof(text), "names = { hosts_file = \"/%0300d\"; };", 0);
     refuses(text, "up to 255 bytes");
@@ -268,6 +268,86 @@ TEST(sizes_have_limits)
         snprintf(text, sizeof(text), "eth%d", i);
         CHECK_EQ(config_add_iface(&config, text, &error), i < CONFIG_MAX_IFACES);
     }
+}
+
+TEST(no_two_ranges_of_tables_meet)
+{
+    static const char *const cases[][2] = {
+        {"table = 698000;",
+         "routing.table: this table and the next two must avoid those of pinned"},
+        {"table = 697998;", "698000 to 698127"},
+        {"table = 698127;", "698000 to 698127"},
+        {"table = 250;", "the kernel's own"},
+        {"table = 109; best_effort_table = 111;", "must avoid routing.best_effort_table, 111"},
+        {"default_table = 700;", "must avoid routing.default_table, 700"},
+        {"best_effort_table = 698064;", "routing.best_effort_table: this table must avoid"},
+        {"default_table = 255;", "routing.default_table: this table must avoid"},
+        {"gateway_mark = 0xf0;", "exactly three bits"},
+    };
+    char text[128];
+
+    for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+        snprintf(text, sizeof(text), "routing = { %s };", cases[i][0]);
+        refuses(text, cases[i][1]);
+    }
+    accepts("routing = { table = 697997; best_effort_table = 698128; default_table = 253; };");
+    accepts("routing = { table = 108; best_effort_table = 111; default_table = 111; };");
+}
+
+TEST(ports_and_addresses_say_what_is_real_time)
+{
+    accepts("routing = { realtime_ports = [ 5060, \"10000-20000\", 1:65535, \"5060\" ];"
+            "realtime_addresses = [ \"10.1.2.3\", \"fd00::/64\" ]; };");
+    CHECK_EQ(config.kernel.realtime_port_count, 3);
+    CHECK_EQ(config.kernel.realtime_ports[0].last, 5060);
+    CHECK_EQ(config.kernel.realtime_ports[1].first, 10000);
+    CHECK_EQ(config.kernel.realtime_ports[2].last, 65535);
+    CHECK_TEXT(prefix_text(&config.kernel.realtime_addresses[0]).text, "10.1.2.3/32");
+
+    static const char *const bad[] = {"0", "65536", "9-8", "5-", "-5", "1-2-3", "sip", "5.5"};
+
+    for (size_t i = 0; i < ARRAY_SIZE(bad); i++)
+        CHECK_THAT(!config_set(&config, "routing.realtime_ports", bad[i], &error), "%s", bad[i]);
+}
+
+static const char *match(const char *device)
+{
+    const struct config_iface *iface = config_match_iface(&config, device);
+
+    return iface ? iface->name : "";
+}
+
+TEST(a_name_comes_before_a_pattern_and_patterns_in_order)
+{
+    accepts("interfaces = ( \"wg[0-4]\", \"wg*\", \"wg1\" );");
+    CHECK_TEXT(match("wg1"), "wg1");
+    CHECK_TEXT(match("wg2"), "wg[0-4]");
+    CHECK_TEXT(match("wg25"), "wg*");
+    CHECK_TEXT(match("awg0"), "");
+    CHECK(config_set(&config, "interfaces", "m[01],eth?", &error));
+    CHECK_TEXT(match("m1"), "m[01]");
+    CHECK(config_set(&config, "interfaces", "[\"m[23]\", \"eth?\"]", &error));
+    CHECK_TEXT(match("m2"), "m[23]");
+}
+
+TEST(an_interface_has_addresses_and_multipliers_of_its_own)
+{
+    struct addr first, second, v6;
+
+    REQUIRE(addr_parse("192.168.1.1", &first) && addr_parse("10.7.0.2", &second) &&
+            addr_parse("fd00::1", &v6));
+    accepts("interfaces = ( { name = \"a\"; address = \"10.7.0.0/16\";"
+            "lq_multipliers = [ \"10.7.0.2=0.3\", \"default=0.5\" ]; } );");
+    CHECK(!config_iface_allows(config.ifaces, &first));
+    CHECK(config_iface_allows(config.ifaces, &second) && config_iface_allows(config.ifaces, &v6));
+    CHECK_EQ(olsr_lq_multiplier(&config.ifaces[0].olsr, &first), 500);
+    CHECK_EQ(olsr_lq_multiplier(&config.ifaces[0].olsr, &second), 300);
+    CHECK(!config_set(&config, "interfaces.a.address", "10.0.0.1,10.0.0.2", &error));
+    CHECK(!config_set(&config, "interfaces.a.lq_multipliers", "default=1.5", &error));
+    CHECK(!config_set(&config, "interfaces.a.broadcast", "ff02::1", &error));
+    refuses(
+        "interfaces = ( { name = \"a\";\n hello_validity = 1; } );",
+        ":2: interfaces.a.hello_validity: 1 s must be longer than hello_interval, which is 2 s");
 }
 
 TEST(a_domain_cannot_shadow_public_names)
@@ -380,16 +460,34 @@ static void keep_line(void *context, enum log_level level, const char *line)
     error_set(context, "%s", line);
 }
 
-TEST(warns_of_a_prefix_that_cannot_be_announced)
+TEST(a_setting_without_effect_says_so)
 {
-    struct error line = {""};
+    static const char *const cases[][2] = {
+        {"announce = [ \"10.0.0.0/8\" ];", ""},
+        {"announce = [ \"fd00::/8\" ];", "announce: fd00::/8 is left out"},
+        {"wire = \"olsrd\"; routing = { best_effort = \"hops\"; };", "routing.best_effort: has no"},
+        {"wire = \"olsrd\"; routing = { best_effort = \"etx\"; realtime = \"hops\"; };", ""},
+        {"wire = \"rfc3626\"; thresholds = { max_etx = 3; };", "thresholds.max_etx: has no"},
+        {"wire = \"olsrd-ffeth\"; tc_redundancy = \"mprs\";", "tc_redundancy: has no"},
+        {"gateway = { zone_hops = 5; };", "gateway.zone_hops: has no"},
+        {"gateway = { zone_hops = 5; mode = \"hybrid\"; };", ""},
+        {"gateway = { uplink_kbps = 5; };", "because `announce` has no default route"},
+        {"announce = \"0.0.0.0/0\"; gateway = { uplink_kbps = 5; };", ""},
+        {"gateway = { probed_networks = \"10.0.0.0/8\"; };", "it is not in `announce`"},
+        {"shaping = { ecn = false; };", "shaping.ecn: has no"},
+        {"routing = { mark = 0x02000000; };", "shares bits with routing.mark"},
+        {"interfaces = { name = \"a\"; probe = \"static\"; monitor = \"b\"; };",
+         "interfaces.a.monitor: has no"},
+    };
 
-    accepts("announce = [ \"10.0.0.0/8\" ];");
-    config_warn(&config, &(struct logger){keep_line, &line});
-    CHECK_TEXT(line.text, "");
-    accepts("announce = [ \"fd00::/8\" ];");
-    config_warn(&config, &(struct logger){keep_line, &line});
-    CHECK_CONTAINS(line.text, "fd00::/8 is left out");
+    for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+        struct error line = {""};
+
+        accepts(cases[i][0]);
+        config_warn(&config, &(struct logger){keep_line, &line});
+        CHECK_THAT(*cases[i][1] ? strstr(line.text, cases[i][1]) != NULL : !*line.text, "%s: %s",
+                   cases[i][0], line.text);
+    }
 }
 
 TEST(damaged_files_are_refused_whole_or_accepted)
