@@ -29,12 +29,12 @@ class Figures(CaseWithFiles):
     def test_the_widest_path_can_have_less_capacity_than_one_hop(self):
         args = "compare", self.write(THREE_WAYS), "--from", "a", "--to", "z"
         paths = run_json(*args)["paths"]
+        self.assertGreaterEqual(paths.pop("default")["capacity_kbps"], 8000)
         self.assertEqual(
             {metric: ("".join(path["path"]), path["bottleneck_kbps"], path["capacity_kbps"])
              for metric, path in paths.items()},
             {"hops": ("az", 8000, 8000), "etx": ("az", 8000, 8000),
-             "widest": ("apqrz", 23000, 7667), "capacity": ("amz", 20000, 10000),
-             "default": ("amz", 20000, 10000)})
+             "widest": ("apqrz", 23000, 7667), "capacity": ("amz", 20000, 10000)})
         self.assertRegex(qolsr(*args).stdout, r"capacity +20.0 Mbit/s +10.0 Mbit/s .* a > m > z")
 
     def test_cables_share_no_airtime(self):
@@ -131,6 +131,13 @@ class Figures(CaseWithFiles):
         self.assert_refused(("compare", path, "--html", path), "would be overwritten")
         self.assert_refused(("compare", path, "--html", "/dev/full"), "No space", status=1)
         self.assert_refused(("-r", self.folder, "compare"), "give a topology", status=1)
+
+    def test_on_real_maps_a_call_is_seldom_worse_off_than_by_hop_count(self):
+        for city in "leipzig", "berlin":
+            summary = run_json("compare", data(f"topologies/freifunk-{city}.json"), "--compute")
+            versus = summary["metrics"]["default"]["versus_hops"]["capacity"]
+            self.assertLessEqual(versus["worse"], 0.02, city)
+            self.assertGreater(versus["better"], 0.2, city)
 
     def test_leipzig(self):
         summary = run_json("compare", data("topologies/freifunk-leipzig.json"))

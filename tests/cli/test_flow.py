@@ -34,6 +34,26 @@ class Flow(ServedTest):
         self.assertEqual([flow["id"] for flow in self.json("flow", "list")["flows"]], [2])
         self.assertIn("no flow 1", self.ask("flow", "del", 1, status=1).stderr)
 
+    def test_an_automatic_flow_is_shown_with_the_reason_for_its_move(self):
+        self.serve(warm_up_s=60, callee="d")
+        (flow,) = self.json("flow", "list")["flows"]
+        self.assertEqual(
+            [flow[key] for key in ("automatic", "id", "state", "source", "destination", "loss")],
+            [True, None, "pinned", "10.0.0.1", "10.0.0.5", 0])
+        self.assertAlmostEqual(flow["rate_kbps"], 1000, delta=50)
+        self.assertEqual(flow["path_names"], ["a", "b", "d"])
+        reason, queue = flow["moved_because"], flow["queue"]
+        self.assertRegex(reason, r"\bc\b")
+        self.assertRegex(self.ask("flow", "list").stdout,
+                         rf"auto +10.0.0.1 +10.0.0.5 .* {queue} +0.0 % .* a -> b -> d\n")
+        for command in ["flow", "list"], ["watch", "--count", 1]:
+            for part in "a -> b -> d", queue, f"moved because {reason}":
+                self.assertIn(part, self.ask(*command).stdout)
+        metrics, ends = self.ask("metrics").stdout, 'source="10.0.0.1",destination="10.0.0.5"'
+        self.assertIn(f"qolsr_automatic_flow_loss_ratio{{{ends}}} 0\n", metrics)
+        self.assertIn(f'qolsr_automatic_flow_info{{{ends},path="10.0.0.1 10.0.0.2 10.0.0.5",'
+                      f'queue="{queue}",moved_because="{reason}"}} 1\n', metrics)
+
     def test_senders_behind_the_node(self):
         self.serve()
         flow = self.json("flow", "add", "--from", "192.168.1.0/24", "--packet", 100, "10.0.0.2",

@@ -233,6 +233,18 @@ class Page(ServedTest):
             self.stop_node()
             browser.wait("$('alerts').innerText.includes('no qolsrd is running')")
 
+    def test_an_automatic_flow_has_a_card_and_a_path_on_the_map(self):
+        self.serve(warm_up_s=60, callee="d")
+        (flow,) = self.json("flow", "list")["flows"]
+        url = self.start_web()["page"]
+        with Browser(360, 740, phone=True) as browser:
+            browser.open(url)
+            text = browser.wait("document.querySelector('.flow')?.innerText")
+            for part in "10.0.0.1 → 10.0.0.5", "a → b → d", "0.0 % lost", flow["moved_because"]:
+                self.assertIn(part, text)
+            self.assertEqual(browser.evaluate("map.flows"), [flow["path"]])
+            self.check_page(browser, url)
+
     def test_the_berlin_map(self):
         self.serve(Path(data("topologies/freifunk-berlin.json")), "ic-0", warm_up_s=8)
         url = self.start_web()["page"]

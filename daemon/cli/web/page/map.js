@@ -10,7 +10,7 @@ class MeshMap {
         this.nodes = new Map();
         this.links = [];
         this.paths = {};
-        this.flows = [];
+        this.flows = this.chosenFlows = [];
         this.view = { x: 0, y: 0, scale: 1 }; // the point in the middle
         this.following = true; // the view fits the mesh or the paths, until the user moves it
         this.layout = d3
@@ -93,9 +93,10 @@ class MeshMap {
         this.redraw();
     }
 
-    // `flows` has a list of ids for each.
-    showFlows(flows) {
+    // `flows` has a list of ids for each. With `chosen` they count as the chosen paths do.
+    showFlows(flows, chosen) {
         this.flows = flows;
+        this.chosenFlows = chosen ? flows : [];
         this.redraw();
     }
 
@@ -108,7 +109,7 @@ class MeshMap {
 
     onPaths() {
         return new Set(
-            Object.values(this.paths)
+            [...Object.values(this.paths), ...this.chosenFlows]
                 .flat()
                 .map(id => this.nodes.get(id))
                 .filter(Boolean),
@@ -266,6 +267,7 @@ class MeshMap {
         const chosen = this.onPaths(),
             size = Math.min(Math.max(this.view.scale, 0.55), 2.2);
         const lit = link => chosen.has(link.source) && chosen.has(link.target);
+        for (const path of this.flows) this.drawPath(pen, "flow", path, chosen.size ? 20 : 13, []);
         pen.globalAlpha = chosen.size && this.large ? 0.4 : 1;
         this.drawLinks(
             pen,
@@ -277,7 +279,6 @@ class MeshMap {
             [...this.nodes.values()].filter(node => !chosen.has(node)),
             3 * size,
         );
-        for (const path of this.flows) this.drawPath(pen, "flow", path, chosen.size ? 20 : 11, []);
         this.drawPath(pen, "hop-count", this.paths["hop-count"], 13, [0, 15]);
         this.drawPath(pen, "realtime", this.paths.realtime, 13, []);
         pen.globalAlpha = 1;

@@ -103,7 +103,10 @@ function showState() {
     fill("gateways", gatewayTable(gateways));
     const shown = flows.filter(flow => flowKey(flow) === page.flow);
     fill("flows", ...flowCards(flows, page.flow));
-    map.showFlows((shown.length ? shown : flows).map(flow => flow.path));
+    map.showFlows(
+        (shown.length ? shown : flows).map(flow => flow.path),
+        shown.length > 0,
+    );
     showLinks();
 }
 
@@ -152,6 +155,7 @@ $("flows").addEventListener("click", ({ target: { dataset } }) => {
     if (!dataset.flow) return;
     page.flow = dataset.flow === page.flow ? null : dataset.flow;
     showState();
+    map.follow(false);
     $("map-card").scrollIntoView({ block: "nearest" });
 });
 fill("legend", ...legend());

@@ -72,7 +72,7 @@ function pathsOf(paths, labelOf) {
         return [
             el(
                 "p.hint",
-                "Choose a node on the map, to see the path that calls take beside the one with the fewest hops.",
+                "Choose a node on the map, to see its real-time route beside the path with the fewest hops.",
             ),
         ];
     if (!paths.realtime) return [el("p.hint", paths.problem ?? "There is no route.")];
