@@ -1,140 +1,8 @@
+/* The order in which holes, pins, rules, the nftables table and routes reach the kernel. */
 #include "router.h"
-
-#include "daemon/linux/tc/qdisc.h"
-
-/* mac80211 takes a queueing priority from here on as an 802.11 user priority. */
-#define USER_PRIORITY_BASE 256
 
 /* How often a group that takes no new connections is checked for having none left. */
 #define GROUP_CHECK_MS 60000
-
-/* Flows */
-
-static bool has_flow(const flow_counts *flows, const struct olsr_flow_count *wanted)
-{
-    FOR_EACH (flow, *flows)
-        if (addr_equal(&flow->source, &wanted->source) &&
-            addr_equal(&flow->destination, &wanted->destination))
-            return true;
-    return false;
-}
-
-/* A flow that is seen before NAT and not after it has been given another source. */
-static void note_translated(struct policy *policy, flow_counts *translated, flow_counts *before_nat,
-                            const flow_counts *entering)
-{
-    size_t count = 0;
-    bool news = false;
-
-    FOR_EACH (flow, *before_nat) {
-        if (!has_flow(entering, flow)) {
-            news = news || !has_flow(translated, flow);
-            before_nat->items[count++] = *flow;
-        }
-    }
-    before_nat->count = count;
-    if (news || count != translated->count)
-        policy_invalidate(policy, POLICY_ROUTES);
-    ARRAY_FREE(*translated);
-    *translated = *before_nat;
-}
-
-void policy_count_flows(struct router *router, time_ms now)
-{
-    for (unsigned i = 0; i < FAMILY_COUNT; i++) {
-        struct olsr *engine = router->instances[i].engine;
-        flow_counts before_nat = {0}, counts = {0};
-
-        if (!engine)
-            continue;
-        marking_read_flows(router->marking, RECENT_BEFORE_NAT, family_at(i), &before_nat);
-        marking_read_flows(router->marking, RECENT_ENTERING, family_at(i), &counts);
-        note_translated(&router->policy, &router->policy.translated[i], &before_nat, &counts);
-        marking_read_flows(router->marking, RECENT_RECEIVED, family_at(i), &counts);
-        olsr_count_flows(engine, counts.items, counts.count, now);
-        ARRAY_FREE(counts);
-    }
-}
-
-static bool is_own_address(const struct router *router, const struct prefix *prefix)
-{
-    FOR_EACH (address, router->netdevs.addresses)
-        if (addr_equal(&address->addr, &prefix->addr))
-            return prefix->length == prefix_of_host(&address->addr).length;
-    return false;
-}
-
-/* The policy rules see a packet before NAT, so a pin for our address needs one for each host too.
- */
-static void take_pin(void *context, const struct olsr_pin *pin)
-{
-    struct router *router = context;
-    struct policy *policy = &router->policy;
-
-    pins_add_flow(&policy->pins, &policy->pin_tables, router->fib, pin);
-    FOR_EACH (flow, policy->translated[family_index(pin->destination.family)]) {
-        struct olsr_pin alias = *pin;
-
-        alias.source = prefix_of_host(&flow->source);
-        if (addr_equal(&flow->destination, &pin->destination) &&
-            is_own_address(router, &pin->source))
-            pins_add_flow(&policy->pins, &policy->pin_tables, router->fib, &alias);
-    }
-}
-
-/* Queues */
-
-static const struct ruleset_queue *find_queue(const struct policy *policy, const char *iface,
-                                              const struct addr *next_hop)
-{
-    FOR_EACH (queue, policy->queues)
-        if (addr_equal(&queue->next_hop, next_hop) && strcmp(queue->iface, iface) == 0)
-            return queue;
-    return NULL;
-}
-
-/* HTB takes a packet's class from its priority, unless its filters can take it from the DSCP. */
-static void take_queue(void *context, const struct olsr_queue *chosen)
-{
-    struct router *router = context;
-    const struct iface *iface = router->ifaces[chosen->iface];
-
-    if (!iface || find_queue(&router->policy, iface->settings.name, &chosen->next_hop))
-        return;
-
-    const struct shaping *shaping = &iface->shaping;
-    struct ruleset_queue queue = {
-        .next_hop = chosen->next_hop,
-        .priority = shaping->active ? QDISC_REALTIME : 0,
-    };
-
-    if (chosen->queue != QUEUE_BY_DSCP && (!shaping->active || shaping->sorted_dscp))
-        queue.priority = USER_PRIORITY_BASE + wifi_queue_priority(chosen->queue);
-    snprintf(queue.iface, sizeof(queue.iface), "%s", iface->settings.name);
-    if (queue.priority || queue.next_hop.family != FAMILY_NONE)
-        (void)ARRAY_PUSH(router->policy.queues, queue);
-}
-
-static void gather_queues(struct router *router)
-{
-    ARRAY_FREE(router->policy.queues);
-    for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        if (router->instances[i].engine)
-            olsr_each_queue(router->instances[i].engine, take_queue, router);
-    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
-        if (router->ifaces[i] && router->ifaces[i]->shaping.active)
-            take_queue(router, &(struct olsr_queue){.iface = i, .queue = QUEUE_BY_DSCP});
-}
-
-uint32_t policy_realtime_priority(const struct iface *iface, const struct addr *next_hop)
-{
-    const struct policy *policy = &iface->router->policy;
-    const struct ruleset_queue *queue = find_queue(policy, iface->settings.name, next_hop);
-
-    if (!queue)
-        queue = find_queue(policy, iface->settings.name, &(struct addr){0});
-    return queue ? queue->priority : 0;
-}
 
 /* Connections that keep their gateway */
 
@@ -239,7 +107,7 @@ static bool plan_mesh_iface(struct ruleset_plan *plan, const struct iface *iface
                           (congested ? ROLE_CONGESTED : 0));
 }
 
-static void plan_table(struct router *router)
+static void plan_table(struct router *router, uint32_t idle_bytes)
 {
     const struct config *config = router->config;
     const struct policy *policy = &router->policy;
@@ -250,7 +118,7 @@ static void plan_table(struct router *router)
     memcpy(&plan.settings.kernel, &config->kernel, sizeof(config->kernel));
     plan.settings.mark = policy->steering.mark;
     plan.settings.gateway_mark = policy->steering.gateway_mark;
-    plan.settings.load_bytes = sampling_idle_bytes(router);
+    plan.settings.load_bytes = idle_bytes;
     plan.settings.next_hops_ms = config->tuning.interval_ms * 3 / 2;
     if (config->olsr.gateway_mode != GATEWAY_PROACTIVE)
         plan.settings.destinations_ms = GATEWAY_TRAFFIC_MS;
@@ -262,7 +130,7 @@ static void plan_table(struct router *router)
         whole &= plan_iface(&plan, router->instances[i].gateway.uplink.device.name, 0);
         whole &= plan_groups(router, family_at(i), &plan);
     }
-    FOR_EACH (queue, policy->queues)
+    FOR_EACH (queue, router->flows.queues)
         whole &= ARRAY_PUSH(plan.queues, *queue);
     FOR_EACH (match, policy->steering.exempt)
         whole &= ARRAY_PUSH(plan.exempt, *match);
@@ -339,9 +207,8 @@ static void update_routes(struct router *router, time_ms now)
 
     make_holes(router);
     policy->pins = (struct pins){0};
+    flows_gather_pins(router);
     for (unsigned i = 0; i < FAMILY_COUNT; i++) {
-        if (router->instances[i].engine)
-            olsr_each_pin(router->instances[i].engine, take_pin, router);
         pin_groups(router, &policy->affinity[i]);
         detour[i] = policy->steering.detour[i];
     }
@@ -355,7 +222,7 @@ static void update_routes(struct router *router, time_ms now)
     /* The detour tables need holes as well. */
     if (memcmp(detour, policy->steering.detour, sizeof(detour)) != 0)
         make_holes(router);
-    gather_queues(router);
+    flows_gather_queues(router);
 }
 
 /* Otherwise real-time packets take best-effort routes here, and the next node may send them back.
@@ -367,7 +234,7 @@ static bool can_steer(const struct router *router)
     return policy->steering.mark && !policy->rules_error && !marking_problem(router->marking);
 }
 
-void policy_settle(struct router *router, time_ms now)
+void policy_settle(struct router *router, uint32_t idle_bytes, time_ms now)
 {
     struct policy *policy = &router->policy;
 
@@ -376,7 +243,7 @@ void policy_settle(struct router *router, time_ms now)
     if (policy->due >= POLICY_ROUTES)
         update_routes(router, now);
     if (policy->due >= POLICY_TABLE)
-        plan_table(router);
+        plan_table(router, idle_bytes);
     policy->due = POLICY_DONE;
 
     /* The connections that keep an old gateway are marked before the default route leaves it. */
@@ -396,9 +263,7 @@ void policy_close(struct router *router)
     pins_free(&policy->pins);
     ARRAY_FREE(policy->pin_tables);
     ARRAY_FREE(policy->steering.exempt);
-    ARRAY_FREE(policy->queues);
-    for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        ARRAY_FREE(policy->translated[i]);
+    flows_free(&router->flows);
 }
 
 /* Warnings */

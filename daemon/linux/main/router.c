@@ -223,7 +223,7 @@ void router_settle(struct router *router)
         gateway_plan_routes(instance);
         engines[i] = instance->engine;
     }
-    policy_settle(router, now);
+    policy_settle(router, sampling_idle_bytes(router), now);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         gateway_release_packets(&router->instances[i], now);
     names_flush(&router->names, engines, now);

@@ -20,6 +20,7 @@
 #include "daemon/linux/nft/marking.h"
 #include "daemon/linux/state.h"
 #include "daemon/linux/tc/shaping.h"
+#include "flows.h"
 #include "policy.h"
 #include "qolsr/control.h"
 #include "rescan.h"
@@ -93,6 +94,7 @@ struct router {
     struct fib *fib;
     bool fib_incomplete;
     struct policy policy;
+    struct flows flows;
     struct marking *marking;
     struct names names;
     struct trap trap;

@@ -167,7 +167,7 @@ bool sampling_run(struct router *router, time_ms now)
 
     ifaces_sample(router, now);
     if (realtime || now >= count_deadline(router))
-        policy_count_flows(router, now);
+        flows_count(router, now);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         gateway_sample(&router->instances[i], now);
     neighbors_expire(&router->neighbors, now - NEIGHBOR_MEMORY_MS - interval_ms);

@@ -1,0 +1,148 @@
+#include "router.h"
+
+#include "daemon/linux/tc/qdisc.h"
+
+/* mac80211 takes a queueing priority from here on as an 802.11 user priority. */
+#define USER_PRIORITY_BASE 256
+
+/* Counts and pins */
+
+static bool has_flow(const flow_counts *flows, const struct olsr_flow_count *wanted)
+{
+    FOR_EACH (flow, *flows)
+        if (addr_equal(&flow->source, &wanted->source) &&
+            addr_equal(&flow->destination, &wanted->destination))
+            return true;
+    return false;
+}
+
+/* A flow that is seen before NAT and not after it has been given another source. */
+static void note_translated(struct policy *policy, flow_counts *translated, flow_counts *before_nat,
+                            const flow_counts *entering)
+{
+    size_t count = 0;
+    bool news = false;
+
+    FOR_EACH (flow, *before_nat) {
+        if (!has_flow(entering, flow)) {
+            news = news || !has_flow(translated, flow);
+            before_nat->items[count++] = *flow;
+        }
+    }
+    before_nat->count = count;
+    if (news || count != translated->count)
+        policy_invalidate(policy, POLICY_ROUTES);
+    ARRAY_FREE(*translated);
+    *translated = *before_nat;
+}
+
+void flows_count(struct router *router, time_ms now)
+{
+    for (unsigned i = 0; i < FAMILY_COUNT; i++) {
+        struct olsr *engine = router->instances[i].engine;
+        flow_counts before_nat = {0}, counts = {0};
+
+        if (!engine)
+            continue;
+        marking_read_flows(router->marking, RECENT_BEFORE_NAT, family_at(i), &before_nat);
+        marking_read_flows(router->marking, RECENT_ENTERING, family_at(i), &counts);
+        note_translated(&router->policy, &router->flows.translated[i], &before_nat, &counts);
+        marking_read_flows(router->marking, RECENT_RECEIVED, family_at(i), &counts);
+        olsr_count_flows(engine, counts.items, counts.count, now);
+        ARRAY_FREE(counts);
+    }
+}
+
+static bool is_own_address(const struct router *router, const struct prefix *prefix)
+{
+    FOR_EACH (address, router->netdevs.addresses)
+        if (addr_equal(&address->addr, &prefix->addr))
+            return prefix->length == prefix_of_host(&address->addr).length;
+    return false;
+}
+
+/* The policy rules see a packet before NAT, so a pin for our address needs one for each host too.
+ */
+static void take_pin(void *context, const struct olsr_pin *pin)
+{
+    struct router *router = context;
+    struct policy *policy = &router->policy;
+
+    pins_add_flow(&policy->pins, &policy->pin_tables, router->fib, pin);
+    FOR_EACH (flow, router->flows.translated[family_index(pin->destination.family)]) {
+        struct olsr_pin alias = *pin;
+
+        alias.source = prefix_of_host(&flow->source);
+        if (addr_equal(&flow->destination, &pin->destination) &&
+            is_own_address(router, &pin->source))
+            pins_add_flow(&policy->pins, &policy->pin_tables, router->fib, &alias);
+    }
+}
+
+void flows_gather_pins(struct router *router)
+{
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        if (router->instances[i].engine)
+            olsr_each_pin(router->instances[i].engine, take_pin, router);
+}
+
+/* Queues */
+
+static const struct ruleset_queue *find_queue(const struct flows *flows, const char *iface,
+                                              const struct addr *next_hop)
+{
+    FOR_EACH (queue, flows->queues)
+        if (addr_equal(&queue->next_hop, next_hop) && strcmp(queue->iface, iface) == 0)
+            return queue;
+    return NULL;
+}
+
+/* HTB takes a packet's class from its priority, unless its filters can take it from the DSCP. */
+static void take_queue(void *context, const struct olsr_queue *chosen)
+{
+    struct router *router = context;
+    const struct iface *iface = router->ifaces[chosen->iface];
+
+    if (!iface || find_queue(&router->flows, iface->settings.name, &chosen->next_hop))
+        return;
+
+    const struct shaping *shaping = &iface->shaping;
+    struct ruleset_queue queue = {
+        .next_hop = chosen->next_hop,
+        .priority = shaping->active ? QDISC_REALTIME : 0,
+    };
+
+    if (chosen->queue != QUEUE_BY_DSCP && (!shaping->active || shaping->sorted_dscp))
+        queue.priority = USER_PRIORITY_BASE + wifi_queue_priority(chosen->queue);
+    snprintf(queue.iface, sizeof(queue.iface), "%s", iface->settings.name);
+    if (queue.priority || queue.next_hop.family != FAMILY_NONE)
+        (void)ARRAY_PUSH(router->flows.queues, queue);
+}
+
+void flows_gather_queues(struct router *router)
+{
+    ARRAY_FREE(router->flows.queues);
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        if (router->instances[i].engine)
+            olsr_each_queue(router->instances[i].engine, take_queue, router);
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        if (router->ifaces[i] && router->ifaces[i]->shaping.active)
+            take_queue(router, &(struct olsr_queue){.iface = i, .queue = QUEUE_BY_DSCP});
+}
+
+uint32_t flows_priority(const struct iface *iface, const struct addr *next_hop)
+{
+    const struct flows *flows = &iface->router->flows;
+    const struct ruleset_queue *queue = find_queue(flows, iface->settings.name, next_hop);
+
+    if (!queue)
+        queue = find_queue(flows, iface->settings.name, &(struct addr){0});
+    return queue ? queue->priority : 0;
+}
+
+void flows_free(struct flows *flows)
+{
+    ARRAY_FREE(flows->queues);
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        ARRAY_FREE(flows->translated[i]);
+}
