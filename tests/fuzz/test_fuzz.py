@@ -1,5 +1,6 @@
 """Runs each libFuzzer target for FUZZ_SECONDS, from seeds made here and its corpus in build/."""
 
+import gzip
 import json
 import os
 import re
@@ -20,7 +21,22 @@ Hna4 { 10.1.0.0 255.255.0.0  0.0.0.0/0 }
 Hna6 { fd00:: 64 }
 LoadPlugin "olsrd_nameservice.so.0.4" { PlParam "name" "roof" PlParam "suffix" ".mesh" }
 InterfaceDefaults { HelloInterval 2.0 TcValidityTime 300.0 }
-Interface "wlan0" "eth0" { Mode "ether" }
+Interface "wlan0" "eth0" { Mode "ether" LinkQualityMult default 0.5 IPv6Src fd00::/8 }
+"""
+
+OLSRD_UCI = b"""config olsrd
+    option RtTable '111'; option RtTableDefault "112"
+config Hna4
+    option netaddr 10.1.0.0
+    option netmask 255.255.0.0
+config LoadPlugin
+    option library 'olsrd_dyn_gw'
+    list HNA '10.2.0.0 255.255.0.0'
+    list Ping '10.2.0.1'
+config Interface 'a'
+    list interface 'wlan lan'
+    option speed '4'
+    option Ip4Broadcast '255.255.255.255'
 """
 
 
@@ -103,6 +119,15 @@ class Fuzz(unittest.TestCase):
         frames = [wifi_captures.data(1, ip_bytes=40), wifi_captures.ack(1)]
         self.fuzz("radiotap", [b"".join(bytes([30, 0]) + record(frame) for frame in frames)])
 
+    def test_savefile(self):
+        headers = {127: "radiotap", 192: "ppi", 119: "prism", 163: "avs"}
+        frames = {
+            kind: [(0, wifi_captures.data(1, ip_bytes=40, header=getattr(wifi_captures, name)))]
+            for kind, name in headers.items()
+        }
+        seeds = [wifi_captures.pcap(some, kind) for kind, some in frames.items()]
+        self.fuzz("savefile", [*seeds, gzip.compress(seeds[0]), wifi_captures.pcapng(frames[127])])
+
     def test_nl80211(self):
         def survey(ms):
             counters = [attribute(kind, struct.pack("=Q", ms // kind)) for kind in (4, 5, 7, 8)]
@@ -121,7 +146,7 @@ class Fuzz(unittest.TestCase):
         self.fuzz("config", files + [b"thresholds.max_etx=4", b"announce=10.0.0.0/8", b"ab" * 32])
 
     def test_import(self):
-        self.fuzz("import", [OLSRD_CONF])
+        self.fuzz("import", [OLSRD_CONF, OLSRD_UCI])
 
     def test_control(self):
         commands = ["status", "routes 10.0.0.0/8", "set hello_interval 1", "get wire", "reload"]
