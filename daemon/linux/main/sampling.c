@@ -152,22 +152,13 @@ static time_ms count_deadline(const struct router *router)
     return first;
 }
 
-bool sampling_run(struct router *router, time_ms now)
+/* True if there was real-time traffic. */
+static bool sample(struct router *router, time_ms now)
 {
     time_ms interval_ms = router->config->tuning.interval_ms;
-
-    if (marking_take_trip(router->marking))
-        sampling_wake(router, now);
-
-    /* A little early, if that saves a wake-up. */
-    if (now < router->sampling.sample_at - interval_ms / 4)
-        return false;
-
     bool realtime = marking_read(router->marking, &router->netdevs);
 
     ifaces_sample(router, now);
-    if (realtime || now >= count_deadline(router))
-        flows_count(router, now);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         gateway_sample(&router->instances[i], now);
     neighbors_expire(&router->neighbors, now - NEIGHBOR_MEMORY_MS - interval_ms);
@@ -179,10 +170,29 @@ bool sampling_run(struct router *router, time_ms now)
         router->sampling.resting
             ? now + MAX(interval_ms, REST_SAMPLE_MS)
             : MAX(router->sampling.sample_at + interval_ms, now + interval_ms * 3 / 4);
-    return true;
+    return realtime;
+}
+
+bool sampling_run(struct router *router, time_ms now)
+{
+    bool tripped = marking_take_trip(router->marking);
+
+    if (tripped)
+        sampling_wake(router, now);
+
+    /* A little early, if that saves a wake-up. */
+    bool due = now >= router->sampling.sample_at - router->config->tuning.interval_ms / 4;
+    bool realtime = due && sample(router, now);
+
+    if (tripped || realtime || now >= count_deadline(router))
+        flows_count(router, now);
+    return due;
 }
 
 time_ms sampling_deadline(const struct router *router)
 {
-    return router->sampling.sample_at + (router->sampling.resting ? REST_SLACK_MS : 0);
+    const struct sampling *sampling = &router->sampling;
+
+    return MIN(sampling->sample_at + (sampling->resting ? REST_SLACK_MS : 0),
+               count_deadline(router));
 }
