@@ -178,6 +178,7 @@ class Import(unittest.TestCase):
             "RtTable 111 RtTableDefault 112": "{ best_effort_table = 111; default_table = 112; }",
             "RtTable 111": "{ best_effort_table = 111; default_table = 254; }",
             "RtTable auto RtTableDefault 112": "{ default_table = 112; }",
+            "SmartGateway yes": "metric = 32768",
             "RtTableDefault 255": 'deny = ["0.0.0.0/0"]',
         }.items():
             self.assertIn(wanted, self.convert(WLAN0 + text)[0])

@@ -21,6 +21,9 @@ INHERITED = {"MAKEFLAGS", "MAKELEVEL", "BUILD", "CFLAGS", "LDFLAGS", "PREFIX", "
 ENVIRONMENT = {key: value for key, value in os.environ.items() if key not in INHERITED}
 ENVIRONMENT |= {"LC_ALL": "C.UTF-8", "MANWIDTH": "80"}
 
+# The least optimisation with which the programs are still fortified halves the time to compile.
+ENVIRONMENT |= {"CFLAGS": "-Og", "DEB_CFLAGS_APPEND": "-Og"}
+
 # A private /run also keeps the package's scripts from finding this machine's systemd.
 OVERLAYS = """
     set -e

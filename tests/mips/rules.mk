@@ -1,16 +1,20 @@
-# make mips   the tests that need no system library, on 32-bit big-endian MIPS under qemu-user
+# make mips   compiles both programs for 32-bit big-endian MIPS, and runs tests under qemu-user
+#
+# Debian has no library for it but the C library, so the tests that need another cannot be linked.
 
-MIPS_SOURCES := $(filter-out daemon/wire/auth%,$(filter qos/% daemon/wire/% daemon/olsr/%,$(SOURCES))) \
-    $(wildcard probe/air/*.c) $(addprefix probe/source/,frame.c radiotap.c survey.c)
-MIPS_TESTS := $(addprefix tests/unit/,addr admission airtime channel qos radiotap wire) \
-    $(addprefix tests/sim/engine_,faults flows gateways names protocol routing)
+MIPS_TESTS := $(addprefix tests/unit/,addr admission airtime channel fib hosts qos radiotap text wire) \
+    $(addprefix tests/sim/engine_,faults flows gateways names protocol repair routing)
+MIPS_UNLINKED := $(filter daemon/cli/% daemon/control/% daemon/sim/%,$(SOURCES) $(MAINS))
+
+# The libraries' headers come from this machine's own folders.
+MIPS_INCLUDES := -Iinclude -I. -Itests/mips -idirafter /usr/include -idirafter /usr/include/libnl3
 
 .PHONY: mips
 
-# utlist.h is the one header that comes from this machine's own folder.
 mips:
-	@$(MAKE) -s BUILD=$(BUILD)/mips CC=mips-linux-gnu-gcc AR=mips-linux-gnu-ar CFLAGS='-O2 -Werror' \
-	    INCLUDES='-Iinclude -I. -Itests/mips -idirafter /usr/include' LDFLAGS=-static LIBS=-lm TEST_LIBS= \
-	    SOURCES='$(MIPS_SOURCES)' SUPPORT='tests/support/test.c tests/support/rig.c' \
-	    $(addprefix $(BUILD)/mips/,$(MIPS_TESTS))
+	@$(MAKE) -s BUILD=$(BUILD)/mips CC=mips-linux-gnu-gcc AR=mips-linux-gnu-ar CFLAGS='-O1 -Werror' \
+	    INCLUDES='$(MIPS_INCLUDES)' LDFLAGS=-static LIBS=-lm TEST_LIBS= \
+	    SOURCES='$(filter-out $(MIPS_UNLINKED),$(SOURCES))' $(addprefix $(BUILD)/mips/,$(MIPS_TESTS))
+	@mips-linux-gnu-gcc -std=c11 -D_GNU_SOURCE $(MIPS_INCLUDES) $(WARNINGS) -Werror -fsyntax-only \
+	    $(MIPS_UNLINKED)
 	@$(call run_each,$(MIPS_TESTS),qemu-mips -0 mips-$$(basename $$0) $(BUILD)/mips/$$0)

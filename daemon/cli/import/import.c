@@ -8,6 +8,9 @@
 
 #include "sections.h"
 
+/* Above those that DHCP clients and NetworkManager give, which end a little over 20,000. */
+#define LAST_RESORT_METRIC 32768
+
 static void import_networks(struct import *import, const struct statement *section)
 {
     bool wanted = statement_is(section, "Hna6") == (import->config->ip_version == IP_VERSION_6);
@@ -83,6 +86,14 @@ static void import_table(struct import *import, const struct statement *statemen
         import_append(import, statement, "deny", v6 ? "8000::/1" : "128.0.0.0/1");
 }
 
+/* With SmartGateway, a default route of the router's own comes before the mesh's at any metric. */
+static void import_smart_gateway(struct import *import, const struct statement *statement)
+{
+    import_absent(import, statement);
+    if (statement_says(statement, "yes"))
+        import->config->kernel.metric = LAST_RESORT_METRIC;
+}
+
 /* In the order in which they are applied, whatever the file's: a row may depend on those above. */
 static const struct rule {
     const char *theirs, *ours;
@@ -93,6 +104,7 @@ static const struct rule {
     {"MprCoverage", "mpr_coverage", NULL},
     {"UseHysteresis", "link_hysteresis", NULL},
     {"FIBMetricDefault", "routing.metric", NULL},
+    {"SmartGateway", NULL, import_smart_gateway},
     {"RtProto", NULL, import_protocol},
     {"RtTable", NULL, import_table},
     {"RtTableDefault", NULL, import_table},
