@@ -27,8 +27,8 @@ constexpr uint32_t TRIPWIRE_MS = 2;
 /* Between the frames that keep the rate of an unused link fresh, as qolsrd sends them. */
 constexpr uint32_t NUDGE_GAP_MS = 5000;
 
-/* For this long after a sample that shows traffic, the stations' counters are polled. */
-constexpr uint32_t POLLING_MS = 2000;
+/* A radio that sent this many packets since the last sample is polled for this many intervals. */
+constexpr uint32_t POLLED_FROM_PACKETS = 3, POLLED_INTERVALS = 2;
 
 time_ms now_ms()
 {
@@ -119,8 +119,9 @@ class Daemon : public Object
     struct olsr *engine = nullptr;
 
     Timer engine_timer, count_timer, sample_timer, poll_timer;
-    time_ms sampled_at = 0, poll_until = 0;
-    uint64_t realtime_packets = 0; /* at the latest sample */
+    time_ms sampled_at = 0;
+    std::map<unsigned, time_ms> polled_until; /* by radio */
+    uint64_t realtime_packets = 0;            /* at the latest sample */
     Time sent_at;
     bool pins_stale = false, holding = false;
 };
@@ -284,11 +285,11 @@ void Daemon::sample()
     }
     if (std::exchange(kernel->internet_traffic, false))
         olsr_want_internet(engine, now_ms());
-    if (std::exchange(kernel->routed_traffic, false)) {
-        poll_until = now_ms() + POLLING_MS;
-        if (poll_timer.at == TIME_NEVER)
-            set_timer(poll_timer, now_ms(), &Daemon::poll_stations);
-    }
+    for (auto [radio, packets] : std::exchange(kernel->routed_packets, {}))
+        if (packets >= POLLED_FROM_PACKETS)
+            polled_until[radio] = now_ms() + POLLED_INTERVALS * settings.tuning.interval_ms;
+    if (poll_timer.at == TIME_NEVER && !polled_until.empty())
+        set_timer(poll_timer, now_ms(), &Daemon::poll_stations);
     if (realtime_packets > before)
         count_flows();
     else
@@ -329,14 +330,20 @@ void Daemon::count_flows()
 
 void Daemon::poll_stations()
 {
+    bool polled = false;
+
     for (auto [radio, address] : neighbors()) {
+        if (now_ms() >= polled_until[radio])
+            continue;
+
         auto mac = Mac48Address::ConvertFrom(kernel->mac_of({radio, address}).value());
         Probe::Frames frames = probes[radio]->frames_to(mac);
         addr remote = to_addr(address);
 
         olsr_link_frames(engine, radio, &remote, frames.sent, frames.failed, now_ms());
+        polled = true;
     }
-    if (now_ms() < poll_until)
+    if (polled)
         set_timer(poll_timer, now_ms() + OLSR_FRAMES_POLL_MS, &Daemon::poll_stations);
     settle();
 }
@@ -462,6 +469,10 @@ void add_message_bytes(const uint8_t *packet, size_t size, std::map<std::string,
 
     if (!wire_packet_open(&reader, FAMILY_IPV4, packet, size))
         return;
-    while (wire_packet_next(&reader, &message))
-        sums[message_kind_name(wire_classify(message.header.type, &spoken))] += message.size;
+    while (wire_packet_next(&reader, &message)) {
+        message_kind kind = wire_classify(message.header.type, &spoken);
+
+        sums[kind == MESSAGE_UNKNOWN ? std::to_string(message.header.type)
+                                     : message_kind_name(kind)] += message.size;
+    }
 }

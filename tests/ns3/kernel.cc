@@ -21,6 +21,9 @@ namespace
 constexpr size_t MAX_HELD = 64;
 constexpr uint16_t NUDGE_ETHERTYPE = 0x88b6;
 
+/* qolsrd sends larger ones, which measure capacity, as best effort. */
+constexpr size_t MAX_UNICAST_CONTROL_BYTES = 500;
+
 /* A socket priority, beyond those of ns-3, for a control packet that goes as real-time ones do. */
 constexpr uint8_t AS_REALTIME = 255;
 
@@ -97,7 +100,9 @@ void Kernel::send(const NextHop &to, const std::vector<uint8_t> &payload, bool a
     SocketIpTosTag tos;
     SocketPriorityTag priority;
 
-    tos.SetTos(DSCP_CONTROL << 2);
+    tos.SetTos(address.IsBroadcast() || payload.size() <= MAX_UNICAST_CONTROL_BYTES
+                   ? DSCP_CONTROL << 2
+                   : 0);
     packet->AddPacketTag(tos);
     priority.SetPriority(as_realtime ? AS_REALTIME : 0);
     packet->AddPacketTag(priority);
@@ -217,11 +222,11 @@ Ptr<Ipv4Route> Kernel::look_up(Ipv4Address from, Ipv4Address to, uint8_t tos)
 
     NextHop next_hop = route->second;
 
-    routed_traffic = true;
     if (is_realtime(tos)) {
         next_hop = pinned_next_hop(from, to).value_or(next_hop);
         realtime_next_hops.insert(next_hop);
     }
+    routed_packets[next_hop.first]++;
     return route_via(next_hop.second, FIRST_RADIO + next_hop.first);
 }
 

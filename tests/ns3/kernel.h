@@ -56,7 +56,8 @@ class Kernel : public ns3::Ipv4RoutingProtocol
     std::vector<Totals> all, realtime; /* by radio */
     std::map<FlowKey, Count> flows;
     std::set<NextHop> realtime_next_hops;
-    bool routed_traffic = false, internet_traffic = false;
+    std::map<unsigned, uint64_t> routed_packets; /* by radio */
+    bool internet_traffic = false;
 
     /* Opens the OLSR port on every radio. */
     void open(std::function<void(const NextHop &from, const std::vector<uint8_t> &)> on_datagram);

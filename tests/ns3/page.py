@@ -94,9 +94,9 @@ def families_table(studies: dict[str, Study]) -> str:
     rows = []
     for name, study in studies.items():
         for routing, seeds in study.items():
-            rows.append([name if routing == next(iter(study)) else "", routing, cell(seeds, "late"),
-                         lead(study.get("qolsr", {}), seeds, "late")])
-    return table(["Meshes", "Routing", COLUMNS["late"][0], "qolsr's lead, points"], rows)
+            rows.append([name if routing == next(iter(study)) else "", routing, str(len(seeds)),
+                         cell(seeds, "late"), lead(study.get("qolsr", {}), seeds, "late")])
+    return table(["Meshes", "Routing", "Seeds", COLUMNS["late"][0], "qolsr's lead, points"], rows)
 
 
 def costs_table(studies: dict[str, Study]) -> str:

@@ -78,7 +78,7 @@ def fingerprint(case: Case) -> str:
     if case.words.split()[-1] not in ("olsr", "aodv", "fixed"):
         return frozen_harness().name
     sources = [path for pattern in ("*.cc", "*.h") for path in sorted(HERE.glob(pattern))
-               if path.stem not in ("daemon", "kernel", "probe")]
+               if path.stem not in ("daemon", "kernel", "probe", "trace")]
     return digest(b"".join(path.read_bytes() for path in sources))
 
 

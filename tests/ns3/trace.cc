@@ -56,11 +56,15 @@ void Trace::watch(unsigned node, unsigned channel)
         on_queued(item->GetPacket()->GetUid(), item->GetAddress(), channel);
     });
     listen<Ptr<const QueueDiscItem>>(
-        queue, "Drop", [=](auto item) { on_drop(item->GetPacket()->GetUid(), node, QUEUE_DROP); });
+        queue, "Drop", [=](auto item) { set_fate(item->GetPacket()->GetUid(), node, QUEUE_DROP); });
     listen<WifiMacDropReason, Ptr<const WifiMpdu>>(
         radio->GetMac(), "DroppedMpdu", [=](auto reason, auto frame) {
-            on_drop(frame->GetPacket()->GetUid(), node, cause_of(reason));
+            set_fate(frame->GetPacket()->GetUid(), node, cause_of(reason));
         });
+    listen<Ptr<const WifiMpdu>>(radio->GetMac(), "AckedMpdu", [=](auto frame) {
+        set_fate(frame->GetPacket()->GetUid(), node,
+                 "acknowledged, but kept by the receiver's MAC");
+    });
     listen<WifiConstPsduMap, WifiTxVector, double>(
         radio->GetPhy(), "PhyTxPsduBegin", [=](auto users, auto vector, double) {
             for (const auto &frame : *users.begin()->second)
@@ -114,10 +118,10 @@ void Trace::on_attempt(uint64_t id, unsigned node, double rate_mbps, unsigned pr
     }
 }
 
-void Trace::on_drop(uint64_t id, unsigned node, const char *cause)
+void Trace::set_fate(uint64_t id, unsigned node, const char *fate)
 {
     if (Parcel *parcel = parcel_at(id, node))
-        parcel->fate = cause;
+        parcel->fate = fate;
 }
 
 void Trace::on_arrival(uint64_t id, unsigned node)

@@ -47,7 +47,7 @@ class Trace
     void watch(unsigned node, unsigned channel);
     void on_queued(uint64_t id, const ns3::Address &receiver, unsigned channel);
     void on_attempt(uint64_t id, unsigned node, double rate_mbps, unsigned priority);
-    void on_drop(uint64_t id, unsigned node, const char *cause);
+    void set_fate(uint64_t id, unsigned node, const char *fate);
     Parcel *parcel_at(uint64_t id, unsigned node);
     void report_hop(std::ostream &out, const Key &key, const Hop &hop) const;
 
