@@ -54,6 +54,14 @@ def add_lan(mesh, node):
     return lan
 
 
+def routing_state(node):
+    return {
+        "routes": sorted(node.ip("route show table all").splitlines()),
+        "rules": node.run("ip", "-4", "rule") + node.run("ip", "-6", "rule"),
+        "nftables": node.run("nft", "--stateless", "list", "ruleset"),
+    }
+
+
 def our_routes(node, table="main", version=4):
     """The daemon's routes, by destination."""
     routes = node.routes(table, version)

@@ -154,8 +154,8 @@ TEST(saved_sysctls_count_only_in_the_same_boot_and_namespace)
     state_load(&saved, folder);
     saved.protocol = 98;
     strcpy(saved.hosts_file, "/my files/hosts");
-    REQUIRE(ARRAY_PUSH(saved.sysctls, (struct saved_sysctl){"ipv4/conf/eth0.7/rp_filter", 2}));
-    REQUIRE(ARRAY_PUSH(saved.sysctls, (struct saved_sysctl){"ipv4/../../vm/swappiness", 1}));
+    REQUIRE(ARRAY_PUSH(saved.sysctls, (struct saved_sysctl){"ipv4/conf/eth0.7/rp_filter", 2, 0}));
+    REQUIRE(ARRAY_PUSH(saved.sysctls, (struct saved_sysctl){"ipv4/../../vm/swappiness", 1, 0}));
     state_save(&saved, &(struct logger){0});
 
     state_load(&loaded, folder);

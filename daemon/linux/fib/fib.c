@@ -74,7 +74,7 @@ static bool is_host(const struct prefix *prefix)
 }
 
 struct hop fib_engine_hop(const struct fib *fib, const struct entry *entry,
-                             enum traffic_class traffic)
+                          enum traffic_class traffic)
 {
     if (!entry)
         return (struct hop){0};
@@ -108,7 +108,9 @@ static struct hop wanted_hop(const struct fib *fib, const struct entry *entry,
         if (fib->holes.items[i].entry == entry)
             return fib->holes.items[i].hops[traffic];
     if (entry->key.purpose == FOR_DETOUR)
-        return family->detour && !prefix->length ? fib_engine_hop(fib, fib_find(fib, prefix, FOR_MESH), traffic) : none;
+        return family->detour && !prefix->length
+                   ? fib_engine_hop(fib, fib_find(fib, prefix, FOR_MESH), traffic)
+                   : none;
     if (entry->key.purpose >= FOR_PIN)
         return fib_engine_hop(fib, entry, traffic);
     if (entry->key.purpose == FOR_LAST_RESORT)
@@ -118,7 +120,9 @@ static struct hop wanted_hop(const struct fib *fib, const struct entry *entry,
 
     /* Without the throw, a wider prefix in the real-time table would capture marked packets. */
     if (entry->foreign)
-        return traffic == CLASS_REALTIME && (prefix->length || entry->key.from.length) ? (struct hop){.kind = HOP_THROW} : none;
+        return traffic == CLASS_REALTIME && (prefix->length || entry->key.from.length)
+                   ? (struct hop){.kind = HOP_THROW}
+                   : none;
     if (traffic == CLASS_REALTIME && fib->too_many_foreign && !is_host(prefix))
         return none;
     if (entry->slots[traffic].inherited && entry->slots[traffic].installed.kind == HOP_UNICAST)
@@ -267,7 +271,9 @@ struct fib *fib_create(const struct route_ops *ops, const struct config_kernel *
     struct fib *fib = malloc(sizeof(*fib));
 
     if (fib)
-        *fib = (struct fib){*ops, fib_tables_of(settings), settings->metric, settings->protocol, .log = *log, .sweep_at = sweep_at};
+        *fib =
+            (struct fib){*ops,        fib_tables_of(settings), settings->metric, settings->protocol,
+                         .log = *log, .sweep_at = sweep_at};
     return fib;
 }
 
@@ -434,9 +440,10 @@ static bool has_source_specific(const struct fib *fib, const struct addr *addr,
     for (const struct entry *entry = fib->entries; entry; entry = entry->hh.next) {
         const struct key *key = &entry->key;
 
-        if (key->from.length && key->prefix.length >= min_length &&
+        if (entry->foreign && key->from.length && key->prefix.length >= min_length &&
             prefix_contains(&key->prefix, addr) &&
-            (prefix_contains(&key->from, &sources->addr) || prefix_contains(sources, &key->from.addr)))
+            (prefix_contains(&key->from, &sources->addr) ||
+             prefix_contains(sources, &key->from.addr)))
             return true;
     }
     return false;
@@ -475,6 +482,35 @@ bool fib_find_route(const struct fib *fib, struct olsr_route *route)
         return false;
     route->next_hop = entry->slots[route->traffic].next_hop;
     route->iface = entry->slots[route->traffic].iface;
+    return true;
+}
+
+static int compare_hops(const void *a, const void *b)
+{
+    const struct hop *first = a, *second = b;
+    int by_iface = COMPARE(first->ifindex, second->ifindex);
+
+    return by_iface ? by_iface : addr_compare(&first->gateway, &second->gateway);
+}
+
+bool fib_list_next_hops(const struct fib *fib, fib_hops *hops)
+{
+    for (const struct entry *entry = fib->entries; entry; entry = entry->hh.next) {
+        const struct slot *slot = &entry->slots[CLASS_BEST_EFFORT];
+        struct hop hop =
+            slot->inherited ? slot->installed : fib_engine_hop(fib, entry, CLASS_BEST_EFFORT);
+        bool known = false;
+
+        if (hop.kind != HOP_UNICAST)
+            continue;
+        if (hop.gateway.family == FAMILY_NONE)
+            hop.gateway = entry->key.prefix.addr;
+        FOR_EACH (other, *hops)
+            known = known || hop_equal(other, &hop);
+        if (!known && !ARRAY_PUSH(*hops, hop))
+            return false;
+    }
+    ARRAY_SORT(*hops, compare_hops);
     return true;
 }
 

@@ -40,7 +40,8 @@ static inline uint32_t fib_detour_table(uint32_t realtime_table, enum traffic_cl
 /* Whether a table is for our routes alone. */
 static inline bool fib_owns_table(uint32_t realtime_table, uint32_t table)
 {
-    return table - realtime_table <= CLASS_COUNT || table - CONFIG_FIRST_PIN_TABLE < CONFIG_PIN_TABLES;
+    return table - realtime_table <= CLASS_COUNT ||
+           table - CONFIG_FIRST_PIN_TABLE < CONFIG_PIN_TABLES;
 }
 
 struct fib;
@@ -78,11 +79,14 @@ void fib_set_detour(struct fib *fib, enum family family, bool on);
  * change of those clear them, name all tunnels, and make them anew.
  */
 void fib_clear_holes(struct fib *fib);
-void fib_add_tunnel(struct fib *fib, int ifindex, const struct addr *remote); /* may be of no family */
+void fib_add_tunnel(struct fib *fib, int ifindex,
+                    const struct addr *remote); /* may be of no family */
 void fib_make_holes(struct fib *fib, const struct prefix *announced, size_t count);
 void fib_protect_outsider(struct fib *fib, const struct addr *addr); /* it may be such a far end */
+void fib_protect_source(struct fib *fib, const struct addr *addr);   /* one of the node's own */
 
-/* Whether, since the last call, memory was too short to take note of something. Say it all again. */
+/* Whether, since the last call, memory was too short to take note of something. Say it all again.
+ */
 bool fib_take_incomplete(struct fib *fib);
 
 /*
@@ -116,6 +120,11 @@ struct fib_match fib_match(const struct fib *fib, const struct addr *addr,
 
 /* Fills in the next hop that the engine has for a route's destination and class. False if none. */
 bool fib_find_route(const struct fib *fib, struct olsr_route *route);
+
+typedef ARRAY(struct hop) fib_hops;
+
+/* Fills in an empty list with the best-effort next hops, each once. False if memory is short. */
+bool fib_list_next_hops(const struct fib *fib, fib_hops *hops);
 
 /* What others had in a table at the last scan. */
 struct fib_table_use {

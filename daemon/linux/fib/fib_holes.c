@@ -1,10 +1,9 @@
-/* Addresses that a route of the mesh covers, and must not take, or packets would go in a circle. */
+/* Addresses that a route of the mesh covers, and must not take. */
 #include "fib_table.h"
 
-static void add_hole(struct fib *fib, const struct prefix *prefix, enum purpose purpose,
-                     struct hop realtime, struct hop best_effort)
+static void add_hole(struct fib *fib, struct key key, struct hop realtime, struct hop best_effort)
 {
-    struct entry *entry = fib_obtain(fib, prefix, purpose);
+    struct entry *entry = fib_obtain_key(fib, &key);
     struct hole hole = {entry, {[CLASS_REALTIME] = realtime, [CLASS_BEST_EFFORT] = best_effort}};
 
     if (entry && !entry->has_hole && ARRAY_PUSH(fib->holes, hole))
@@ -30,11 +29,11 @@ static void protect_network(struct fib *fib, const struct prefix *network)
         if (!entry || (!entry->foreign && !is_routed(fib, entry)))
             continue;
         if (detour && (length == 0 || !entry->foreign))
-            add_hole(fib, network, FOR_DETOUR, throw, throw);
+            add_hole(fib, (struct key){*network, .purpose = FOR_DETOUR}, throw, throw);
         if (entry->foreign || length == network->length)
             return;
-        add_hole(fib, network, FOR_MESH, throw, none);
-        add_hole(fib, network, FOR_LAST_RESORT,
+        add_hole(fib, (struct key){*network, .purpose = FOR_MESH}, throw, none);
+        add_hole(fib, (struct key){*network, .purpose = FOR_LAST_RESORT},
                  fib->tables.defaults != fib->tables.best_effort ? throw : none, throw);
         return;
     }
@@ -107,7 +106,8 @@ static void protect_endpoint(struct fib *fib, const struct addr *addr, int ifind
                     ? *old
                     : (struct hop){.kind = HOP_THROW};
     }
-    add_hole(fib, &host, FOR_MESH, hops[CLASS_REALTIME], hops[CLASS_BEST_EFFORT]);
+    add_hole(fib, (struct key){host, .purpose = FOR_MESH}, hops[CLASS_REALTIME],
+             hops[CLASS_BEST_EFFORT]);
 }
 
 void fib_clear_holes(struct fib *fib)
@@ -138,4 +138,23 @@ void fib_make_holes(struct fib *fib, const struct prefix *announced, size_t coun
 void fib_protect_outsider(struct fib *fib, const struct addr *addr)
 {
     protect_endpoint(fib, addr, 0);
+}
+
+/*
+ * IPv6 first looks for a route with no source, and tries a source of its own choice only if there
+ * is none. That first lookup must go on failing, or our default route would take the node's own
+ * packets from an uplink that is "default from" one of its addresses.
+ */
+void fib_protect_source(struct fib *fib, const struct addr *addr)
+{
+    const struct hop throw = {.kind = HOP_THROW};
+    struct prefix everything = default_prefix(addr->family);
+
+    if (!fib->source_specific || !fib_match(fib, &everything.addr, NULL).ours)
+        return;
+    for (const struct entry *entry = fib->entries; entry; entry = entry->hh.next)
+        if (entry->foreign && entry->key.from.length && !entry->key.prefix.length &&
+            prefix_contains(&entry->key.from, addr))
+            add_hole(fib, (struct key){everything, prefix_of_host(&everything.addr), FOR_MESH},
+                     throw, throw);
 }

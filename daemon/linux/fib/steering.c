@@ -32,7 +32,8 @@ static void note_conflict(struct steering *steering, enum conflict kind, const s
 /* Whether the rule gives these bits a meaning, or would miss a packet that had no mark at all. */
 static bool claims_bits(const struct mark_match *match, uint32_t bits)
 {
-    return match->mask & bits && (match->value & match->mask & bits || !(match->value & match->mask));
+    return match->mask & bits &&
+           (match->value & match->mask & bits || !(match->value & match->mask));
 }
 
 static bool add_exempt(struct steering *steering, const struct mark_match *match)
@@ -64,6 +65,9 @@ static void plan_marks(struct steering *steering, const struct steering_input *i
              !add_exempt(steering, match)))
             note_conflict(steering, CONFLICT_MARK, rule);
     }
+    FOR_EACH (match, *input->ipsec_marks)
+        if (match->mask & (mark | gateway_mark) && !add_exempt(steering, match))
+            note_conflict(steering, CONFLICT_MARK, &(struct rule){0});
     steering->mark = steering->conflicts[CONFLICT_MARK].found ? 0 : mark;
     steering->gateway_mark =
         !steering->mark || steering->conflicts[CONFLICT_GATEWAY_MARK].found ? 0 : gateway_mark;
@@ -111,8 +115,8 @@ static void add_flows(struct planner *planner, uint32_t min_length, bool transit
 
     FOR_EACH (pin, planner->input->pins->flows) {
         bool internet = pin->route.length == 0 || pin->route.uplink;
-        bool usable = !pin->route.uplink || transit ||
-                      (planner->state->bypass && pin->route.length == 0);
+        bool usable =
+            !pin->route.uplink || transit || (planner->state->bypass && pin->route.length == 0);
         struct rule rule = {
             .selector = {prefix_of_host(&pin->destination),
                          pin->source.length ? pin->source : (struct prefix){.length = 0},
@@ -143,12 +147,11 @@ static void add_groups(struct planner *planner)
 
     FOR_EACH (group, planner->input->pins->groups)
         if (group->family == planner->family && mask)
-            add(planner,
-                (struct rule){.selector.mark = {steering_group_mark(mask, group->traffic,
-                                                                    group->number),
-                                                mask},
-                              .action = FR_ACT_TO_TBL,
-                              .target = group->table});
+            add(planner, (struct rule){.selector.mark = {steering_group_mark(mask, group->traffic,
+                                                                             group->number),
+                                                         mask},
+                                       .action = FR_ACT_TO_TBL,
+                                       .target = group->table});
 }
 
 /* The mesh's default routes, from the tables that have them even if the main table does not. */
@@ -187,8 +190,8 @@ static void add_transit_jumps(struct planner *planner, const struct rule *rule, 
 
     if (rule->target != TABLE_MAIN)
         add_lookup(planner, rule->target, min_length);
-    for (const struct prefix *own = config->announce; own < config->announce + config->announce_count;
-         own++) {
+    for (const struct prefix *own = config->announce;
+         own < config->announce + config->announce_count; own++) {
         if (own->addr.family != planner->family || !own->length)
             continue;
         add_goto(planner, &(struct selector){.from = *own}, rule->priority);
@@ -207,7 +210,8 @@ static void add_transit_jumps(struct planner *planner, const struct rule *rule, 
 
 static void add_transit(struct planner *planner)
 {
-    uint32_t min_length = fib_table_use(planner->input->fib, planner->family, TABLE_MAIN).past_uplink;
+    uint32_t min_length =
+        fib_table_use(planner->input->fib, planner->family, TABLE_MAIN).past_uplink;
 
     /* With the mesh's routes in tables of their own, only the owner's rules lead to those. */
     planner->priority = PRIORITY_END;
@@ -279,13 +283,15 @@ static const struct rule *later_routes(const struct planner *planner, const stru
     return NULL;
 }
 
-/* What stands directly before one rule of the owner's. `earliest` is the priority of the one before. */
+/* What stands directly before one rule of the owner's. `earliest` is the priority of the one
+ * before. */
 static void add_block(struct planner *planner, const struct rule *rule, uint32_t earliest,
                       const struct rule *later)
 {
     uint32_t wish = planner->input->config->kernel.rule_priority;
     uint32_t last = MIN(MAX(wish, earliest), rule->priority - 1);
-    uint32_t min_length = mesh_min_length(planner, rule), past_uplink = private_uplink(planner, rule);
+    uint32_t min_length = mesh_min_length(planner, rule),
+             past_uplink = private_uplink(planner, rule);
     struct selector other_packets = rule->selector;
 
     /* Pins come and go, and with a priority of their own they do so without moving the rest. */
@@ -305,7 +311,8 @@ static void add_block(struct planner *planner, const struct rule *rule, uint32_t
         add_lookup(planner, TABLE_MAIN, 0);
     }
 
-    /* The kernel ignores a `goto` without a target, and the owner may delete the rule at any time. */
+    /* The kernel ignores a `goto` without a target, and the owner may delete the rule at any time.
+     */
     planner->priority = rule->priority;
     if (!is_for_all(rule))
         add(planner, (struct rule){.action = FR_ACT_NOP});
@@ -315,17 +322,19 @@ static void plan_family(struct planner *planner, const struct rules *others)
 {
     uint32_t earliest = 0;
     unsigned blocks = 0;
-    bool transit = false, main_passed = false;
+    bool any = false, transit = false, main_passed = false;
 
     FOR_EACH (rule, others->list) {
         if (rule->family != planner->family)
             continue;
 
-        bool looks_up = rule->action == FR_ACT_TO_TBL && !(main_passed && rule->target == TABLE_MAIN);
+        bool looks_up =
+            rule->action == FR_ACT_TO_TBL && !(main_passed && rule->target == TABLE_MAIN);
 
         if (looks_up && fib_owns_table(planner->tables.realtime, rule->target))
             note_conflict(planner->steering, CONFLICT_TABLE, rule);
-        if (looks_up && (mesh_min_length(planner, rule) != UINT32_MAX || private_uplink(planner, rule))) {
+        if (looks_up &&
+            (mesh_min_length(planner, rule) != UINT32_MAX || private_uplink(planner, rule))) {
             if (rule->opaque || earliest == rule->priority || ++blocks > STEERING_MAX_BLOCKS) {
                 note_conflict(planner->steering, CONFLICT_NO_ROOM, rule);
             } else {
@@ -335,7 +344,9 @@ static void plan_family(struct planner *planner, const struct rules *others)
             main_passed |= rule->target == TABLE_MAIN && is_for_all(rule) && !rule->min_length;
         }
         earliest = rule->priority;
+        any = true;
     }
+    planner->steering->unsupported |= !any;
     if (transit)
         add_transit(planner);
 }
@@ -348,7 +359,11 @@ void steering_plan(struct steering *steering, const struct steering_input *input
     plan_marks(steering, input, others);
     for (unsigned i = 0; i < FAMILY_COUNT; i++) {
         struct planner planner = {
-            steering, input, &input->families[i], fib_tables_of(&input->config->kernel), family_at(i),
+            steering,
+            input,
+            &input->families[i],
+            fib_tables_of(&input->config->kernel),
+            family_at(i),
             .wanted = wanted,
         };
 

@@ -31,6 +31,7 @@ struct steering_input {
     const struct config *config;
     const struct fib *fib;
     const struct pins *pins;
+    const mark_matches *ipsec_marks;
     ARRAY(const char *) ifaces; /* of the mesh */
     struct steering_family {
         bool enabled;
@@ -44,6 +45,7 @@ struct steering {
     uint32_t mark, gateway_mark; /* the bits that can be used */
     mark_matches exempt;         /* marks that a rule would no longer know with those bits added */
     bool detour[FAMILY_COUNT];   /* our rules use the detour tables */
+    bool unsupported;            /* the kernel has no policy rules for a family in use */
     struct {
         bool found;
         uint32_t priority;

@@ -88,8 +88,8 @@ void flows_gather_pins(struct router *router)
 
 /* Queues */
 
-static const struct ruleset_queue *find_queue(const struct flows *flows, const char *iface,
-                                              const struct addr *next_hop)
+static const struct ruleset_hop *find_queue(const struct flows *flows, const char *iface,
+                                            const struct addr *next_hop)
 {
     FOR_EACH (queue, flows->queues)
         if (addr_equal(&queue->next_hop, next_hop) && strcmp(queue->iface, iface) == 0)
@@ -107,7 +107,7 @@ static void take_queue(void *context, const struct olsr_queue *chosen)
         return;
 
     const struct shaping *shaping = &iface->shaping;
-    struct ruleset_queue queue = {
+    struct ruleset_hop queue = {
         .next_hop = chosen->next_hop,
         .priority = shaping->active ? QDISC_REALTIME : 0,
     };
@@ -133,7 +133,7 @@ void flows_gather_queues(struct router *router)
 uint32_t flows_priority(const struct iface *iface, const struct addr *next_hop)
 {
     const struct flows *flows = &iface->router->flows;
-    const struct ruleset_queue *queue = find_queue(flows, iface->settings.name, next_hop);
+    const struct ruleset_hop *queue = find_queue(flows, iface->settings.name, next_hop);
 
     if (!queue)
         queue = find_queue(flows, iface->settings.name, &(struct addr){0});

@@ -6,7 +6,7 @@
 
 /* All zeroes is a valid start. */
 struct flows {
-    ARRAY(struct ruleset_queue) queues;
+    ruleset_hops queues;
     flow_counts translated[FAMILY_COUNT]; /* those whose source this node's NAT replaces */
 };
 

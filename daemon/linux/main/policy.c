@@ -1,6 +1,8 @@
 /* The order in which holes, pins, rules, the nftables table and routes reach the kernel. */
 #include "router.h"
 
+#include <errno.h>
+
 /* How often a group that takes no new connections is checked for having none left. */
 #define GROUP_CHECK_MS 60000
 
@@ -107,6 +109,25 @@ static bool plan_mesh_iface(struct ruleset_plan *plan, const struct iface *iface
                           (congested ? ROLE_CONGESTED : 0));
 }
 
+/* A packet whose next hop is none of these was routed by others, or by its socket's choice. */
+static bool plan_next_hops(const struct router *router, struct ruleset_plan *plan)
+{
+    fib_hops hops = {0};
+    bool whole = fib_list_next_hops(router->fib, &hops);
+
+    FOR_EACH (hop, hops) {
+        const struct netdev *device = netdevs_at(&router->netdevs, hop->ifindex);
+        struct ruleset_hop planned = {.next_hop = hop->gateway};
+
+        if (!device)
+            continue;
+        memcpy(planned.iface, device->name, sizeof(planned.iface));
+        whole &= ARRAY_PUSH(plan->next_hops, planned);
+    }
+    ARRAY_FREE(hops);
+    return whole;
+}
+
 static void plan_table(struct router *router, uint32_t idle_bytes)
 {
     const struct config *config = router->config;
@@ -125,6 +146,9 @@ static void plan_table(struct router *router, uint32_t idle_bytes)
     for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
         if (router->ifaces[i])
             whole &= plan_mesh_iface(&plan, router->ifaces[i]);
+    plan.settings.several = plan.ifaces.count > 1;
+    if (plan.settings.several)
+        whole &= plan_next_hops(router, &plan);
     for (unsigned i = 0; i < FAMILY_COUNT; i++) {
         plan.settings.families[i] = instance_is_enabled(&router->instances[i]);
         whole &= plan_iface(&plan, router->instances[i].gateway.uplink.device.name, 0);
@@ -145,7 +169,8 @@ static void plan_table(struct router *router, uint32_t idle_bytes)
 static void plan_rules(void *context, const struct rules *others, struct rules *wanted)
 {
     struct router *router = context;
-    struct steering_input input = {router->config, router->fib, .pins = &router->policy.pins};
+    struct steering_input input = {router->config, router->fib, &router->policy.pins,
+                                   .ipsec_marks = &router->policy.ipsec.marks};
 
     for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
         if (router->ifaces[i])
@@ -167,6 +192,8 @@ static void install_rules(struct router *router)
 
     policy->rules_error =
         rules_install(router->rtnl, router->config->kernel.protocol, plan_rules, router);
+    if (policy->rules_error == 0 && policy->steering.unsupported)
+        policy->rules_error = EAFNOSUPPORT;
     if (policy->rules_error != 0)
         log_printf(&router->log, LEVEL_WARNING, "cannot set the policy rules: %s",
                    strerror(policy->rules_error));
@@ -194,6 +221,8 @@ static void make_holes(struct router *router)
             fib_add_tunnel(router->fib, device->index, &device->remote);
     }
     fib_make_holes(router->fib, router->config->announce, router->config->announce_count);
+    FOR_EACH (address, router->netdevs.addresses)
+        fib_protect_source(router->fib, &address->addr);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         marking_each_recent(router->marking, RECENT_OUTSIDERS, family_at(i), protect_outsider,
                             router->fib);
@@ -238,6 +267,8 @@ void policy_settle(struct router *router, uint32_t idle_bytes, time_ms now)
 {
     struct policy *policy = &router->policy;
 
+    if (ipsec_update(&policy->ipsec, router->loop))
+        policy_invalidate(policy, POLICY_RULES);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         follow_gateways(router, i, now);
     if (policy->due >= POLICY_ROUTES)
@@ -260,6 +291,7 @@ void policy_close(struct router *router)
 
     rules_install(router->rtnl, router->state.protocol, NULL, NULL);
     pmtu_follow(&policy->pmtu, (uint32_t[PMTU_MAX_MARKS]){0});
+    ipsec_close(&policy->ipsec);
     pins_free(&policy->pins);
     ARRAY_FREE(policy->pin_tables);
     ARRAY_FREE(policy->steering.exempt);

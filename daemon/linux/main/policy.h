@@ -2,6 +2,7 @@
 #ifndef QOLSR_POLICY_H
 #define QOLSR_POLICY_H
 
+#include "daemon/linux/fib/ipsec.h"
 #include "daemon/linux/fib/pmtu.h"
 #include "daemon/linux/gateway/affinity.h"
 
@@ -23,6 +24,7 @@ struct policy {
     struct affinity affinity[FAMILY_COUNT];
     uint32_t group_serial;
     struct pmtu pmtu;
+    struct ipsec ipsec;
 };
 
 static inline void policy_invalidate(struct policy *policy, enum policy_due due)

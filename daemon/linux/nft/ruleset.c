@@ -37,6 +37,11 @@ static const struct nft_set to_counted = {"counted", .key = {FIELD_OUT_NAME}};
 static const struct nft_set to_shaped = {"shaped", .key = {FIELD_OUT_NAME}};
 static const struct nft_set to_congested = {"congested", .key = {FIELD_OUT_NAME}};
 
+static const struct nft_set our_hops[FAMILY_COUNT] = {
+    {"our_hops4", FAMILY_IPV4, .key = {FIELD_OUT_NAME, FIELD_NEXT_HOP}},
+    {"our_hops6", FAMILY_IPV6, .key = {FIELD_OUT_NAME, FIELD_NEXT_HOP}},
+};
+
 /* The first to have an entry decides. */
 static const struct nft_set queue_maps[] = {
     {"queues4", FAMILY_IPV4, {FIELD_OUT_NAME, FIELD_NEXT_HOP}, .of_priorities = true},
@@ -123,16 +128,16 @@ static void put_ifaces(struct writer *writer, const struct nft_set *set, enum if
             nft_put_element(&writer->batch, set, iface->name, 0);
 }
 
-static void put_queues(struct writer *writer, const struct nft_set *map)
+static void put_hops(struct writer *writer, const struct nft_set *set, const ruleset_hops *hops)
 {
-    nft_put_set(&writer->batch, map);
-    FOR_EACH (queue, writer->plan->queues) {
+    nft_put_set(&writer->batch, set);
+    FOR_EACH (hop, *hops) {
         uint8_t key[NFT_MAX_KEY_BYTES];
 
-        memcpy(key, queue->iface, sizeof(queue->iface));
-        memcpy(key + sizeof(queue->iface), queue->next_hop.bytes, sizeof(queue->next_hop.bytes));
-        if (queue->next_hop.family == map->family)
-            nft_put_element(&writer->batch, map, key, queue->priority);
+        memcpy(key, hop->iface, sizeof(hop->iface));
+        memcpy(key + sizeof(hop->iface), hop->next_hop.bytes, sizeof(hop->next_hop.bytes));
+        if (hop->next_hop.family == set->family)
+            nft_put_element(&writer->batch, set, key, hop->priority);
     }
 }
 
@@ -143,7 +148,7 @@ static void put_sets(struct writer *writer)
     put_ifaces(writer, &to_shaped, ROLE_SHAPED);
     put_ifaces(writer, &to_congested, ROLE_CONGESTED);
     for (size_t i = 0; i < ARRAY_SIZE(queue_maps); i++)
-        put_queues(writer, &queue_maps[i]);
+        put_hops(writer, &queue_maps[i], &writer->plan->queues);
     FOR_EACH (group, writer->plan->groups) {
         struct nft_set set = ruleset_connections(group);
 
@@ -375,14 +380,27 @@ static void put_steering(struct writer *writer)
 
     nft_put_hook(batch, "steer_forwarded", "filter", NF_INET_PRE_ROUTING, PRIORITY_LAST);
     put_verdict(writer, "steer_forwarded", NULL, NFT_GOTO, "steer");
+}
 
-    /* A local packet has a route already, and a change of its mark has it routed again. */
+/*
+ * A local packet has a route already, and a change of its mark has it routed again. That forgets an
+ * interface that the sender chose for this packet alone, which then must not be marked.
+ */
+static void put_local_steering(struct writer *writer)
+{
+    struct nft_batch *batch = &writer->batch;
+    bool several = writer->settings->several;
+
     nft_put_hook(batch, "steer_local", "route", NF_INET_LOCAL_OUT, PRIORITY_LAST);
-    nft_begin_rule(batch, "steer_local");
-    nft_match_set(batch, &to_mesh, true);
-    if (writer->options & OPTION_IPSEC)
-        nft_match_no_ipsec(batch);
-    nft_end_rule_with(batch, NFT_GOTO, "steer");
+    for (unsigned i = 0; i < (several ? FAMILY_COUNT : 1); i++) {
+        if (several)
+            put_hops(writer, &our_hops[i], &writer->plan->next_hops);
+        nft_begin_rule(batch, "steer_local");
+        nft_match_set(batch, several ? &our_hops[i] : &to_mesh, true);
+        if (writer->options & OPTION_IPSEC)
+            nft_match_no_ipsec(batch);
+        nft_end_rule_with(batch, NFT_GOTO, "steer");
+    }
 }
 
 /* After the route lookup: what the mark has to tell, and taking it off */
@@ -618,6 +636,7 @@ int ruleset_install(struct nl_sock *sock, const struct ruleset_plan *plan,
     put_sets(&writer);
     put_arrival(&writer);
     put_steering(&writer);
+    put_local_steering(&writer);
     put_routed(&writer);
     if (plan->settings.tunnels)
         put_outsiders(&writer);
@@ -639,13 +658,15 @@ bool ruleset_plan_equal(const struct ruleset_plan *a, const struct ruleset_plan 
     /* NOLINTNEXTLINE(*-suspicious-memory-comparison,cert-*): padding costs an update at worst */
     return memcmp(&a->settings, &b->settings, sizeof(a->settings)) == 0 &&
            ARRAYS_EQUAL(a->ifaces, b->ifaces) && ARRAYS_EQUAL(a->queues, b->queues) &&
-           ARRAYS_EQUAL(a->groups, b->groups) && ARRAYS_EQUAL(a->exempt, b->exempt);
+           ARRAYS_EQUAL(a->next_hops, b->next_hops) && ARRAYS_EQUAL(a->groups, b->groups) &&
+           ARRAYS_EQUAL(a->exempt, b->exempt);
 }
 
 void ruleset_plan_free(struct ruleset_plan *plan)
 {
     ARRAY_FREE(plan->ifaces);
     ARRAY_FREE(plan->queues);
+    ARRAY_FREE(plan->next_hops);
     ARRAY_FREE(plan->groups);
     ARRAY_FREE(plan->exempt);
 }

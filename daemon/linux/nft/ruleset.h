@@ -63,13 +63,14 @@ struct ruleset_iface {
     uint32_t roles;
 };
 
-/* The queueing priority of real-time packets. */
-struct ruleset_queue {
+struct ruleset_hop {
     char iface[IFACE_NAME_SIZE];
     struct addr next_hop; /* of no family: all that have no record of their own */
     uint8_t unused[3];
-    uint32_t priority;
+    uint32_t priority; /* of real-time packets in the queues */
 };
+
+typedef ARRAY(struct ruleset_hop) ruleset_hops;
 
 /* The connections that began in one class while it used one gateway. */
 struct ruleset_group {
@@ -85,13 +86,15 @@ struct ruleset_plan {
     struct ruleset_settings {
         struct config_kernel kernel;
         bool families[FAMILY_COUNT];
+        bool several;                           /* mesh interfaces */
         bool tunnels;                           /* some mesh interface is one */
         uint32_t mark, gateway_mark;            /* the bits that may be used now */
         uint32_t load_bytes;                    /* of TRIP_LOAD */
         uint32_t next_hops_ms, destinations_ms; /* how long they stay; 0: they are not kept */
     } settings;
     ARRAY(struct ruleset_iface) ifaces;
-    ARRAY(struct ruleset_queue) queues;
+    ruleset_hops queues;
+    ruleset_hops next_hops; /* of our best-effort routes, if there are `several` interfaces */
     ARRAY(struct ruleset_group) groups;
     mark_matches exempt; /* packets with these marks get none of ours */
 };
