@@ -325,7 +325,7 @@ static void count_traffic(struct prober *prober, const struct probe_realtime *re
 
 static void set_timer(struct prober *prober, uint32_t period_ms)
 {
-    struct timespec period = {period_ms / 1000, (long)(period_ms % 1000) * NS_PER_MS};
+    struct timespec period = {(time_t)(period_ms / 1000), (long)(period_ms % 1000) * NS_PER_MS};
 
     if (period_ms || prober->timer_ms)
         timerfd_settime(prober->timer_fd, 0, &(struct itimerspec){period, period}, NULL);
@@ -484,6 +484,11 @@ bool prober_station(const struct prober *prober, size_t index, uint8_t mac[6])
     if (station)
         memcpy(mac, station->mac, MAC_SIZE);
     return station;
+}
+
+const struct survey_reading *prober_survey(const struct prober *prober)
+{
+    return prober->radio ? radio_survey(prober->radio) : NULL;
 }
 
 const char *prober_reason(const struct prober *prober)

@@ -42,6 +42,7 @@ struct probe_realtime {
 };
 
 struct prober;
+struct survey_reading;
 
 /* NULL only when memory is short: a source that does not work shows in prober_reason(). */
 struct prober *prober_open(const char *iface, const struct probe_settings *settings,
@@ -72,6 +73,10 @@ void prober_poll_frames(struct prober *prober, prober_frames_visitor *visit, voi
 
 /* For going through the stations: sets the address of the one at `index`; false past the last. */
 bool prober_station(const struct prober *prober, size_t index, uint8_t mac[6]);
+
+/* The driver's latest survey as it gave it, believed or not (survey.h); NULL if there is no radio.
+ */
+const struct survey_reading *prober_survey(const struct prober *prober);
 
 /* Why the latest sample's source is in use, and why better ones are not, as one sentence. */
 const char *prober_reason(const struct prober *prober);

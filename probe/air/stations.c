@@ -14,7 +14,8 @@ struct flow {
 };
 
 struct peer {
-    struct station latest;
+    struct station latest;   /* as it was given */
+    struct station believed; /* with a rate that is stuck replaced */
     struct crosscheck check;
     bool listed;
     struct flow tx, rx;
@@ -56,12 +57,10 @@ static double per_packet(const struct peer *peer, double count, double limit)
 /* A link's two directions mostly run alike, so one may stand in for the other. */
 static const struct phy_rate *rate_of(const struct peer *peer, bool sending)
 {
-    const struct station *station = &peer->latest;
-    const struct phy_rate *tx =
-        peer->check.stand_in.phy ? &peer->check.stand_in : &station->tx_rate;
-    const struct phy_rate *wanted = sending ? tx : &station->rx_rate;
+    const struct station *station = &peer->believed;
+    const struct phy_rate *wanted = sending ? &station->tx_rate : &station->rx_rate;
 
-    return phy_kbps(wanted) ? wanted : sending ? &station->rx_rate : tx;
+    return phy_kbps(wanted) ? wanted : sending ? &station->rx_rate : &station->tx_rate;
 }
 
 static void update_goodput(struct peer *peer, double smoothing)
@@ -95,7 +94,9 @@ static void update_peer(struct peer *peer, const struct station *now,
         peer->failures = peer->failures * fade + growth.failures;
     }
     advance(&peer->rx, growth.rx_packets, growth.rx_bytes, smoothing);
-    peer->latest = *now;
+    peer->latest = peer->believed = *now;
+    if (peer->check.stand_in.phy)
+        peer->believed.tx_rate = peer->check.stand_in;
     peer->listed = true;
     update_goodput(peer, smoothing);
 }
@@ -129,7 +130,7 @@ void stations_free(struct stations *stations)
 
 const struct station *stations_at(const struct stations *stations, size_t index)
 {
-    return index < stations->peers.count ? &stations->peers.items[index].latest : NULL;
+    return index < stations->peers.count ? &stations->peers.items[index].believed : NULL;
 }
 
 bool stations_link(const struct stations *stations, const uint8_t mac[MAC_SIZE],

@@ -81,17 +81,22 @@ static void read_family(struct attributes info, const struct family *family, str
 /* Recent kernels give the 20 MHz value. Some values occur in only one of the two forms. */
 static struct phy_rate narrow_rate(struct phy_rate rate, uint32_t kbps, bool is_scaled)
 {
-    struct phy_rate wide = phy_nearest(PHY_OFDM, kbps, false);
+    struct phy_rate wide = phy_of_speed(kbps, false);
     bool too_fast = kbps > 54000U * rate.width_mhz / 20;
 
-    rate.phy = PHY_OFDM;
     rate.legacy_kbps = kbps;
     if (too_fast || (!is_scaled && wide.legacy_kbps == kbps))
-        rate.legacy_kbps = wide.legacy_kbps * rate.width_mhz / 20;
+        rate.legacy_kbps = MIN(kbps, 54000) * rate.width_mhz / 20;
+
+    /* On 2.4 GHz the rates of 802.11b are slowed down as well. */
+    rate.phy = PHY_OFDM;
+    if (phy_kbps(&rate) + 100 < rate.legacy_kbps)
+        rate.phy = PHY_DSSS;
     return rate;
 }
 
-struct phy_rate bitrate_parse(struct attributes info, const struct wifi_iface *iface, bool is_scaled)
+struct phy_rate bitrate_parse(struct attributes info, const struct wifi_iface *iface,
+                              bool is_scaled)
 {
     uint64_t units =
         number(info, NL80211_RATE_INFO_BITRATE32, number(info, NL80211_RATE_INFO_BITRATE, 0));

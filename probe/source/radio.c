@@ -215,6 +215,11 @@ const struct stations *radio_stations(const struct radio *radio)
     return &radio->stations;
 }
 
+const struct survey_reading *radio_survey(const struct radio *radio)
+{
+    return &radio->survey.previous;
+}
+
 void radio_poll_frames(struct radio *radio, unsigned index, prober_frames_visitor *visit,
                        void *context)
 {

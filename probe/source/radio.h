@@ -3,7 +3,7 @@
 #define QOLSR_RADIO_H
 
 #include "nic.h"
-#include "qolsr/stations.h"
+#include "qolsr/survey.h"
 
 /* What is asked of the radio at one sample. */
 struct radio_orders {
@@ -30,6 +30,7 @@ bool radio_read_survey(const struct radio *radio, const struct interval *interva
 bool radio_read_capture(const struct radio *radio, struct load *load, struct error *words);
 
 const struct stations *radio_stations(const struct radio *radio);
+const struct survey_reading *radio_survey(const struct radio *radio);
 
 void radio_poll_frames(struct radio *radio, unsigned index, prober_frames_visitor *visit,
                        void *context);

@@ -478,6 +478,9 @@ TEST(every_rate_that_nl80211_can_send)
         {{57647, {{NEWER, 13}, {MHZ_320}}}, "be", 5764700},
         {{540, {{MHZ_10}}}, "a", 27000},
         {{60, {{MHZ_10}}}, "a", 3000},
+        {{10, {{MHZ_10}}}, "b", 500},
+        {{5, {{MHZ_10}}}, "b", 500},
+        {{23, {{MHZ_5}}}, "a", 2250},
         {{90, {{MHZ_5}}}, "a", 2250},
         {{135, {{MHZ_5}}}, "a", 13500},
         {{650, {{HT, 7}, {MHZ_10}}}, "n", 32500},
@@ -609,6 +612,7 @@ TEST(ath10k_sticks_at_6_mbit)
 
     CHECK_EQ(link.rate_kbps, 780000);
     CHECK_EQ(link.distrusted, QUIRK_BIT(QUIRK_TX_RATE_STUCK));
+    CHECK_EQ(stations_at(&history.stations, 0)->tx_rate.phy, PHY_VHT);
     history.station.rx_rate = phy_legacy(6000, false);
     CHECK_EQ(go_on(&history, 0, 0, 0).rate_kbps, 780000);
 

@@ -4,6 +4,7 @@
 #include <poll.h>
 
 #include "probe.h"
+#include "qolsr/survey.h"
 #include "qolsr/text.h"
 
 #define MIN_INTERVAL_MS 100
@@ -53,6 +54,32 @@ static json_t *json_available(const struct live *live, uint32_t goodput_kbps)
     return goodput_kbps ? json_integer(left_of(live, goodput_kbps)) : json_null();
 }
 
+static json_t *json_quirks(uint32_t set)
+{
+    json_t *list = json_array();
+
+    for (const struct quirk *quirk; (quirk = quirk_take(&set));)
+        json_array_append_new(list, json_string(quirk->name));
+    return list;
+}
+
+static json_t *json_survey(const struct survey_reading *reading)
+{
+    static const char *const keys[SURVEY_COUNTERS] = {"time_ms", "busy_ms", "rx_ms", "tx_ms"};
+
+    if (!reading || !reading->in_use)
+        return json_null();
+
+    json_t *counters = json_object();
+
+    for (size_t i = 0; i < SURVEY_COUNTERS; i++)
+        json_object_set_new(counters, keys[i],
+                            reading->has[i]
+                                ? json_integer((json_int_t)MIN(reading->ms[i], INT64_MAX))
+                                : json_null());
+    return counters;
+}
+
 static json_t *json_stations(const struct live *live)
 {
     json_t *list = json_array();
@@ -62,7 +89,7 @@ static json_t *json_stations(const struct live *live)
     for (size_t i = 0; prober_station(live->prober, i, mac); i++)
         if (prober_link(live->prober, mac, &link))
             json_array_append_new(
-                list, json_pack("{ss so so sf so so so so}", "address", probe_mac_text(mac).text,
+                list, json_pack("{ss so so sf so so so so so}", "address", probe_mac_text(mac).text,
                                 "rate_kbps", probe_number_or_null(link.rate_kbps), "signal_dbm",
                                 probe_number_or_null(link.signal_dbm), "retries_per_frame",
                                 link.retry_permille / (double)PERMILLE, "mean_frame_bytes",
@@ -71,7 +98,8 @@ static json_t *json_stations(const struct live *live)
                                 "available_average_kbps",
                                 json_available(live, link.goodput_kbps[FRAME_AVERAGE]),
                                 "available_large_kbps",
-                                json_available(live, link.goodput_kbps[FRAME_LARGE])));
+                                json_available(live, link.goodput_kbps[FRAME_LARGE]), "distrusted",
+                                json_quirks(link.distrusted)));
     return list;
 }
 
@@ -79,12 +107,14 @@ static void print_json(const struct live *live, const char *reason)
 {
     const struct probe_sample *sample = &live->sample;
     json_t *line = json_pack(
-        "{sI ss ss sf sf sf sf sI sI so}", "time_ms", (json_int_t)(live->now - live->started_at),
-        "source", probe_source_name(sample->source), "reason", reason, "idle_fraction",
-        1 - fraction(sample->busy_permille), "busy_fraction", fraction(sample->busy_permille),
-        "rx_fraction", fraction(sample->rx_permille), "tx_fraction", fraction(sample->tx_permille),
-        "capacity_kbps", (json_int_t)sample->capacity_kbps, "available_kbps", available(live),
-        "stations", json_stations(live));
+        "{sI ss ss sf sf sf sf sI sI so so so so}", "time_ms",
+        (json_int_t)(live->now - live->started_at), "source", probe_source_name(sample->source),
+        "reason", reason, "idle_fraction", 1 - fraction(sample->busy_permille), "busy_fraction",
+        fraction(sample->busy_permille), "rx_fraction", fraction(sample->rx_permille),
+        "tx_fraction", fraction(sample->tx_permille), "capacity_kbps",
+        (json_int_t)sample->capacity_kbps, "available_kbps", available(live), "stations",
+        json_stations(live), "frequency_mhz", probe_number_or_null(sample->frequency_mhz), "survey",
+        json_survey(prober_survey(live->prober)), "distrusted", json_quirks(sample->distrusted));
 
     json_dumpf(line, stdout, JSON_COMPACT | JSON_REAL_PRECISION(10));
     json_decref(line);
@@ -112,13 +142,18 @@ static void print_text(struct live *live, const char *reason)
            100 * (1 - fraction(sample->busy_permille)), 100 * fraction(sample->busy_permille),
            100 * fraction(sample->rx_permille), 100 * fraction(sample->tx_permille),
            cli_known_bandwidth((double)available(live)).text);
-    for (size_t i = 0; prober_station(live->prober, i, mac); i++)
-        if (prober_link(live->prober, mac, &link) && link.rate_kbps)
-            printf("          %s at %s, %s, %.0f %% retries: %s for small frames, %s for large\n",
-                   probe_mac_text(mac).text, cli_bandwidth(link.rate_kbps).text,
-                   probe_signal(link.signal_dbm).text, link.retry_permille / 10.0,
-                   available_text(live, link.goodput_kbps[FRAME_SMALL]).text,
-                   available_text(live, link.goodput_kbps[FRAME_LARGE]).text);
+    for (size_t i = 0; prober_station(live->prober, i, mac); i++) {
+        if (!prober_link(live->prober, mac, &link) || !link.rate_kbps)
+            continue;
+        printf("          %s at %s, %s, %.0f %% retries: %s for small frames, %s for large\n",
+               probe_mac_text(mac).text, cli_bandwidth(link.rate_kbps).text,
+               probe_signal(link.signal_dbm).text, link.retry_permille / 10.0,
+               available_text(live, link.goodput_kbps[FRAME_SMALL]).text,
+               available_text(live, link.goodput_kbps[FRAME_LARGE]).text);
+        for (const struct quirk *quirk; (quirk = quirk_take(&link.distrusted));)
+            printf("            %s is distrusted: %s; %s\n", quirk->figure, quirk->reason,
+                   quirk->treatment);
+    }
 }
 
 /* Needs no signal handler: what the prober made goes away with the process. */
