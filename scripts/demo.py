@@ -1,4 +1,4 @@
-"""The experiment behind scripts/demo: one voice stream, routed by hop count and then by width."""
+"""The experiment behind scripts/demo: an unmarked call is found, and moved off a filling path."""
 
 import signal
 import statistics
@@ -6,7 +6,7 @@ import sys
 import time
 
 from meshlab import Mesh, wait_until
-from traffic import EF, Stream, trace
+from traffic import Stream
 
 CALLER, BUSY, NORTH, EAST, CALLEE, NEIGHBOUR = range(1, 7)
 NAMES = dict(enumerate(["caller", "busy", "north", "east", "callee", "neighbour"], 1))
@@ -22,7 +22,11 @@ EDGES = [
 RATE_KBPS = 4000
 CROSS_KBPS = 5000
 CROSS_BYTES = 1400
-CALL_S = 10
+FULL_S = 15
+
+CALL_PORTS = "16384-16483"
+CALL_PORT = 16400
+OTHER_PORT = 20000
 
 INTRODUCTION = f"""
 Six routers in network namespaces, each of which can send {RATE_KBPS / 1000:g} Mbit/s:
@@ -33,53 +37,61 @@ Six routers in network namespaces, each of which can send {RATE_KBPS / 1000:g} M
                  |
              neighbour
 
-busy tries to send {CROSS_KBPS / 1000:g} Mbit/s to neighbour, while caller sends callee a voice
-stream (50 packets a second, marked EF) for {CALL_S} s under each routing metric.
+caller sends callee two voice streams of 50 packets a second, and marks neither.
+Its qolsrd.conf says  routing = {{ realtime_ports = ["{CALL_PORTS}"]; }};
+The call goes to UDP port {CALL_PORT}, and the other stream, for comparison, to port {OTHER_PORT}.
 """
 
 
 def start(mesh: Mesh) -> None:
     for node in mesh:
         node.limit_rate("m0", RATE_KBPS)
-        node.start_qolsrd(
-            config=f"""
+        config = f"""
             hostname = "{NAMES[node.id]}";
             interfaces = ({{ name = "m0"; probe = "procfs"; capacity_kbps = {RATE_KBPS}; }});
-            routing = {{ realtime = "hops"; }};
             """
-        )
+        if node.id == CALLER:
+            config += f'routing = {{ realtime_ports = ["{CALL_PORTS}"]; }};'
+        node.start_qolsrd(config=config)
     wait_until(lambda: mesh.missing_routes() == 0, 60, "the mesh to form")
+    wait_until(lambda: int(mesh[CALLER].view("status")["unchanged_s"]) >= 2, 60, "a quiet mesh")
 
 
-def settle(mesh: Mesh, least_s: float) -> None:
-    """Waits until the caller's route has stood still for that long, whichever way it goes."""
-    route, since = None, time.monotonic()
-    deadline = since + 4 * least_s
-    while time.monotonic() < min(since + least_s, deadline):
-        routes = mesh[CALLER].view("routes", mesh[CALLEE].addr())
-        if (hops := [entry["next_hop"] for entry in routes]) != route:
-            route, since = hops, time.monotonic()
-        time.sleep(0.2)
+def path_of_call(mesh: Mesh) -> list[str]:
+    """Empty while it has none."""
+    return next((flow["path"] for flow in mesh[CALLER].flows() if flow["state"] == "pinned"), [])
 
 
-def observed_path(mesh: Mesh) -> str:
-    hops = wait_until(lambda: trace(mesh[CALLER], mesh[CALLEE].addr(), EF), 20, "a traced path")
-    numbers = [CALLER, *map(mesh.owner, hops or [])]
-    return " > ".join(NAMES.get(number or 0, "?") for number in numbers)
+def show_flows(mesh: Mesh, event: str, since: float) -> None:
+    print(f"{event} after {time.monotonic() - since:.1f} s.\n\ncaller$ qolsr flow list")
+    print(mesh[CALLER].qolsr("flow", "list"), flush=True)
 
 
-def call(mesh: Mesh, metric: str) -> None:
-    for node in mesh:
-        node.qolsr("set", "routing.realtime", metric)
-    settle(mesh, 4)
-    with Stream(mesh[CALLER], mesh[CALLEE], mesh[CALLEE].addr(), EF) as voice:
-        time.sleep(CALL_S)
-    delays_ms = [1000 * delay for delay in voice.delays_s.values()] or [float("nan")]
-    print(
-        f"{metric:8}{observed_path(mesh):32}{100 * voice.lost / voice.sent:5.1f} %"
-        f"{statistics.mean(delays_ms):10.1f} ms{max(delays_ms):10.1f} ms",
-        flush=True,
-    )
+def show_quality(name: str, stream: Stream, first: int) -> None:
+    """Of the packets from that sequence number on."""
+    delays_ms = [1000 * delay for number, delay in stream.delays_s.items() if number >= first]
+    lost = stream.lost_among(first, stream.sent) / (stream.sent - first)
+    print(f"{name:14}{100 * lost:6.1f} %{statistics.median(delays_ms or [float('nan')]):12.1f} ms")
+
+
+def experiment(mesh: Mesh) -> None:
+    ends = mesh[CALLER], mesh[CALLEE], mesh[CALLEE].addr()
+    cross_ends = mesh[BUSY], mesh[NEIGHBOUR], mesh[NEIGHBOUR].addr()
+    with Stream(*ends, port=CALL_PORT) as call, Stream(*ends, port=OTHER_PORT) as other:
+        began = time.monotonic()
+        first_path = wait_until(lambda: path_of_call(mesh), 30, "the call to be found")
+        show_flows(mesh, "The call is found", began)
+        time.sleep(3)
+
+        print(f"Now busy tries to send {CROSS_KBPS / 1000:g} Mbit/s to neighbour for {FULL_S} s.")
+        with Stream(*cross_ends, 0, CROSS_KBPS * 1000 / 8 / CROSS_BYTES, CROSS_BYTES):
+            began, first = time.monotonic(), call.sent
+            wait_until(lambda: path_of_call(mesh) != first_path, FULL_S, "the call to move")
+            show_flows(mesh, "The call has moved", began)
+            time.sleep(max(0, began + FULL_S - time.monotonic()))
+    print(f"{f'IN THOSE {FULL_S} S':14}{'LOST':>8}{'MEDIAN DELAY':>15}")
+    show_quality("the call", call, first)
+    show_quality("the other", other, first)
 
 
 def main() -> None:
@@ -87,18 +99,11 @@ def main() -> None:
     with Mesh(EDGES) as mesh:
         try:
             start(mesh)
-            per_second = CROSS_KBPS * 1000 / 8 / CROSS_BYTES
-            target = mesh[NEIGHBOUR]
-            with Stream(mesh[BUSY], target, target.addr(), 0, per_second, CROSS_BYTES):
-                print(f"{'METRIC':8}{'PATH, AS TRACED':32}{'LOSS':>7}   MEAN DELAY  WORST DELAY")
-                call(mesh, "hops")
-                call(mesh, "widest")
-                print("\ncaller$ qolsr routes callee")
-                print(mesh[CALLER].qolsr("routes", "callee"))
+            experiment(mesh)
         except (RuntimeError, TimeoutError):
             print(mesh[CALLER].log(), file=sys.stderr)
             raise
-    print("The namespaces are gone again.")
+    print("\nThe namespaces are gone again.")
 
 
 if __name__ == "__main__":
