@@ -46,6 +46,10 @@ uses() {
     ask "$1" interfaces | grep -q "\"source\": \"$2\""
 }
 
+has_flow() {
+    qolsr -r "/run/node$1" --json flow list | grep -q '"state": "pinned"'
+}
+
 has_namespace() {
     [ "$(readlink "/proc/$1/ns/net")" != "$(readlink /proc/1/ns/net)" ]
 }
@@ -97,6 +101,11 @@ snapshot() {
     save "$1.links0" ask 0 links
 }
 
+# hwsim0 hears all radios.
+capture() {
+    tcpdump -Z root -i hwsim0 -s 128 -c 40 -w - type data 2>/dev/null | base64
+}
+
 for module in /modules/*; do
     case $module in
     *hwsim*) insmod "$module" radios=3 ;;
@@ -108,8 +117,8 @@ raise_radio 1 3
 raise_radio 2 2
 for n in 0 1 2; do start_daemon $n; done
 
-await on 0 ping -c 1 -W 1 10.0.0.3
-save ping on 0 ping -c 5 -i 0.2 10.0.0.3
+await on 0 /bin/ping -c 1 -W 1 10.0.0.3
+save ping on 0 /bin/ping -c 5 -i 0.2 10.0.0.3
 save routes ask 0 routes
 for n in 0 1 2; do await uses $n radiotap; done
 sleep 4
@@ -117,7 +126,7 @@ snapshot idle
 save idle.interfaces2 ask 2 interfaces
 
 # The window and the smoothing take a few seconds to fill.
-nsenter -n -t "$(cat /run/namespace0)" ping -q -s 1000 -i 0.01 10.0.0.3 >/dev/null &
+nsenter -n -t "$(cat /run/namespace0)" /bin/ping -q -s 1000 -i 0.01 10.0.0.3 >/dev/null &
 load=$!
 sleep 4
 save load.start progress
@@ -136,6 +145,19 @@ sleep 7
 snapshot realtime
 kill $load
 
+# A call marked AF41, first in the queue that the daemons choose and then in that of its DSCP.
+for n in 0 1 2; do qolsr -r "/run/node$n" set routing.realtime_dscp AF41; done
+ip link set hwsim0 up
+nsenter -n -t "$(cat /run/namespace0)" /bin/ping -q -Q 0x88 -s 172 -i 0.02 10.0.0.3 >/dev/null &
+call=$!
+await has_flow 0
+save chosen.pcap capture
+save call.flows qolsr -r /run/node0 --json flow list
+for n in 0 1 2; do qolsr -r "/run/node$n" set routing.choose_queue false; done
+sleep 1
+save by_dscp.pcap capture
+kill $call
+
 # A monitor that someone removes is made again.
 on 1 iw dev "$(on 1 iw dev | awk '/Interface qolsr/ { print $2 }')" del
 await uses 1 procfs
@@ -149,7 +171,7 @@ save agents echo "$agents"
 # shellcheck disable=SC2086 # a list
 kill -STOP $agents
 sleep 4
-save stalled.ping on 0 ping -c 5 -i 0.2 10.0.0.3
+save stalled.ping on 0 /bin/ping -c 5 -i 0.2 10.0.0.3
 save stalled.links0 ask 0 links
 # shellcheck disable=SC2086
 kill -CONT $agents

@@ -14,7 +14,8 @@ from pathlib import Path
 from programs import BUILD, QOLSR, QOLSRD
 
 CACHE = BUILD / "hwsim"
-TOOLS = ["qemu-system-x86_64", "busybox", "iw", "cpio", "depmod", "modprobe", "apt-get"]
+TOOLS = ["qemu-system-x86_64", "cpio", "depmod", "modprobe", "apt-get"]
+GUEST_TOOLS = ["busybox", "iw", "tcpdump", "ping"]
 MODULES = ["crc32c_generic", "mac80211_hwsim", "nf_tables", "nft_objref"]
 UNPACKED = ["./boot/vmlinuz-*", "*/modules.builtin*", "*/modules.order", "*/mac80211_hwsim.ko*"]
 UNPACKED += [f"*/kernel/{folder}/*" for folder in ("net", "lib", "crypto", "drivers/virtio")]
@@ -45,7 +46,7 @@ def kernel():
     """The folder of the kernel that Debian installs today, fetched on first use."""
     if platform.machine() != "x86_64":
         raise unittest.SkipTest("the guest runs this machine's programs, and is x86-64")
-    for tool in TOOLS:
+    for tool in TOOLS + GUEST_TOOLS:
         if not shutil.which(tool):
             raise unittest.SkipTest(f"{tool} is not in PATH")
     CACHE.mkdir(parents=True, exist_ok=True)
@@ -87,11 +88,12 @@ def run(script, arguments, timeout):
     folder = kernel()
     with tempfile.TemporaryDirectory() as scratch:
         root, console, results = (Path(scratch, name) for name in ("root", "console", "results"))
-        for name in ("bin", "modules", "proc", "sys", "dev", "run"):
+        for name in ("bin", "modules", "proc", "sys", "dev", "run", "etc"):
             (root / name).mkdir(parents=True)
-        for program in (QOLSR, QOLSRD, shutil.which("busybox"), shutil.which("iw")):
+        for program in (QOLSR, QOLSRD, *map(shutil.which, GUEST_TOOLS)):
             add_program(root, program)
         add_modules(root, folder)
+        (root / "etc/passwd").write_text("root:x:0:0::/:/bin/sh\n")  # for tcpdump
         shutil.copy(script, root / "init")
         (root / "init").chmod(0o755)
         (root / "bin/sh").symlink_to("busybox")

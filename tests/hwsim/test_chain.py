@@ -1,12 +1,18 @@
 """Three daemons on the kernel's real wireless stack. chain.sh is the scenario."""
 
+import base64
 import json
+import struct
 import unittest
 from pathlib import Path
 
 import machine
 
 PING_IP_BYTES = 1028
+
+# Its user priority is 4 in every kernel, and so differs from both queues that qolsrd may choose.
+AF41 = 34
+QUEUE_TIDS = {"best_effort": 3, "video": 5}
 
 
 def exchange_us(ip_bytes, overhead_bytes):
@@ -18,13 +24,28 @@ def exchange_us(ip_bytes, overhead_bytes):
     return 28 + 67.5 + on_air(ip_bytes + overhead_bytes) + 10 + on_air(14)
 
 
+def echo_requests(text):
+    """The set of (sending node, TID, DSCP) in a radiotap pcap, which is written in base64."""
+    capture, at, found = base64.b64decode(text), 24, set()
+    while at < len(capture):
+        (size,) = struct.unpack_from("<I", capture, at + 8)
+        record, at = capture[at + 16 : at + 16 + size], at + 16 + size
+        frame = record[struct.unpack_from("<H", record, 2)[0] :]
+        _, is_ipv4, packet = frame.partition(b"\xaa\xaa\x03\0\0\0\x08\0")
+        if is_ipv4 and packet[9] == 1 and packet[20] == 8:
+            assert frame[0] == 0x88, "a QoS data frame"
+            qos_control = frame[30 if frame[1] & 3 == 3 else 24]
+            found.add((frame[14], qos_control & 15, packet[1] >> 2))
+    return found
+
+
 class Chain(unittest.TestCase):
     def view(self, name):
         (rows,) = json.loads(self.saved[name]).values()
         return rows
 
     def check_routing(self):
-        self.assertIn("5 packets received", self.saved["ping"])
+        self.assertIn(" 5 received", self.saved["ping"])
         routes = [r for r in self.view("routes") if r["destination"] == "10.0.0.3/32"]
         self.assertEqual({(r["next_hop"], r["hops"]) for r in routes}, {("10.0.0.2", 2)})
 
@@ -66,9 +87,19 @@ class Chain(unittest.TestCase):
         self.assertAlmostEqual(meter["busy_fraction"], implied, delta=0.4 * implied)
         self.assertEqual([s["rate_kbps"] for s in meter["stations"]], [12000, 12000])
 
+    def check_queues(self):
+        (flow,) = (f for f in self.view("call.flows") if f["destination"] == "10.0.0.3")
+        frames = echo_requests(self.saved["chosen.pcap"])
+        self.assertIn((0, QUEUE_TIDS[flow["queue"]], AF41), frames)
+        self.assertEqual({(node, dscp) for node, _, dscp in frames}, {(0, AF41), (1, AF41)})
+        self.assertLessEqual({tid for _, tid, _ in frames}, set(QUEUE_TIDS.values()))
+        self.assertEqual(echo_requests(self.saved["by_dscp.pcap"]), {(0, 4, AF41), (1, 4, AF41)})
+        print(f"  node, TID and DSCP with the queue chosen: {sorted(frames)}")
+
     def check_processes(self):
-        self.assertEqual(len(self.saved["agents"].split()), 3)
-        self.assertIn("5 packets received", self.saved["stalled.ping"])
+        # Each daemon has one for its samples and, after data traffic, one for its failed frames.
+        self.assertEqual(len(self.saved["agents"].split()), 6)
+        self.assertIn(" 5 received", self.saved["stalled.ping"])
         self.assertTrue(self.view("stalled.links0")[0]["symmetric"])
         self.assertIn("type monitor", self.saved["running.devices"])
         for name in ("ended.devices", "killed.devices"):
@@ -91,6 +122,7 @@ class Chain(unittest.TestCase):
             self.check_sources()
             self.check_bandwidth(overhead_bytes)
             self.check_empty_datagrams()
+            self.check_queues()
             self.check_processes()
         except Exception as error:
             saved = "".join(f"=== {name}\n{text}" for name, text in self.saved.items())
