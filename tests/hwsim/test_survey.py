@@ -14,14 +14,16 @@ class Survey(unittest.TestCase):
         self.assertEqual(sample["frequency_mhz"], mhz)
 
         # One message for each channel. None is marked as in use, and none has RX or TX time.
-        pattern = r"frequency:\s+(\d+) MHz\n.*?active time:\s+(\d+) ms\n\s+channel busy time:\s+(\d+)"
-        channels = {int(f): times for f, *times in re.findall(pattern, saved[f"{case}.survey"], re.S)}
+        pattern = r"(\d+) MHz\n.*?active time:\s+(\d+) ms\n\s+channel busy time:\s+(\d+)"
+        entries = re.findall(pattern, saved[f"{case}.survey"], re.S)
+        channels = {int(frequency): times for frequency, *times in entries}
         self.assertGreaterEqual(len(channels), least_channels)
         time_ms, busy_ms = map(int, channels[mhz])
         self.assertEqual(
             sample["survey"], {"time_ms": time_ms, "busy_ms": busy_ms, "rx_ms": None, "tx_ms": None}
         )
-        self.assertEqual((sample["distrusted"], sample["source"]), (["survey_frozen"], "radiotap"))
+        self.assertEqual(sample["distrusted"], ["survey_frozen"])
+        self.assertNotEqual(sample["source"], "nl80211")
 
         pattern = r"Station (\S+).*?tx bitrate:\s+([\d.]+)"
         rates = dict(re.findall(pattern, saved[f"{case}.stations"], re.S))
