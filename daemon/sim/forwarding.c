@@ -30,7 +30,7 @@ struct sim_routes *sim_routes_create(const struct sim *sim)
         .sim = sim,
         .next_hops = calloc(slot_of(sim, CLASS_COUNT, 0, SIM_INTERNET), sizeof(uint16_t)),
         .parts = calloc(sim->node_count, sizeof(*routes->parts)),
-        .airtime = calloc(sim->node_count, TOPOLOGY_MAX_CHANNELS * sizeof(*routes->airtime)),
+        .airtime = airtime_create(sim),
     };
     if (!routes->next_hops || !routes->parts || !routes->airtime) {
         sim_routes_free(routes);

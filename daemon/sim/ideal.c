@@ -108,7 +108,8 @@ static bool build_airspace(const struct sim *sim, const struct olsr_settings *se
 }
 
 struct listener {
-    void (*visit)(void *context, const struct sim_path *path);
+    struct sim_routes *scratch;
+    sim_path_visitor *visit;
     void *context;
 };
 
@@ -120,20 +121,26 @@ static void pass_on(void *context, const struct qos_flow *flow)
     path.outcome = SIM_DELIVERED;
     path.hops = (uint32_t)flow->hops;
     memcpy(path.nodes, flow->vertices, (flow->hops + 1) * sizeof(*path.nodes));
-    listener->visit(listener->context, &path);
+
+    struct sim_quality quality = sim_measure(listener->scratch, &path);
+
+    listener->visit(listener->context, &path, &quality);
 }
 
 bool sim_ideal_flows(const struct sim *sim, const struct olsr_settings *settings,
-                     uint32_t rate_kbps, uint32_t packet_bytes,
-                     void (*visit)(void *context, const struct sim_path *path), void *context)
+                     const struct sim_flow *flow, sim_path_visitor *visit, void *context)
 {
-    struct qos_flow flow = {
-        .rate_kbps = rate_kbps, .radio_kbps = rate_kbps, .packet_bytes = packet_bytes};
+    const struct qos_flow wanted = {.rate_kbps = flow->rate_kbps,
+                                    .radio_kbps = flow->rate_kbps,
+                                    .vertices = {flow->from},
+                                    .packet_bytes = flow->packet_bytes};
+    struct sim_routes scratch = {sim, .airtime = airtime_create(sim)};
     struct qos_airspace space = {0};
-    bool ok = build_airspace(sim, settings, &space);
+    bool ok =
+        scratch.airtime && build_airspace(sim, settings, &space) &&
+        qos_choose_all(&space, &wanted, pass_on, &(struct listener){&scratch, visit, context});
 
-    for (; ok && flow.vertices[0] < sim->node_count; flow.vertices[0]++)
-        ok = qos_choose_all(&space, &flow, pass_on, &(struct listener){visit, context});
     ARRAY_FREE(space.links);
+    free(scratch.airtime);
     return ok;
 }

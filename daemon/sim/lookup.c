@@ -28,21 +28,22 @@ struct addr sim_address(const struct sim *sim, uint32_t node, unsigned slot)
     return sim->nodes[node].stations[slot].address;
 }
 
-int sim_compare_links(const void *left, const void *right)
-{
-    const struct sim_link *a = left, *b = right;
-
-    return COMPARE(a->peer, b->peer);
-}
-
 struct sim_link *sim_find_link(const struct sim *sim, uint32_t from, uint32_t to)
 {
     const struct sim_node *node = &sim->nodes[from];
-    const struct sim_link key = {.peer = to};
+    size_t low = 0, high = node->links.count;
 
-    if (!node->links.count)
-        return NULL;
-    return bsearch(&key, node->links.items, node->links.count, sizeof(key), sim_compare_links);
+    /* Not bsearch(): `compare` spends much of its time here. */
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+
+        if (node->links.items[middle].peer < to)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low < node->links.count && node->links.items[low].peer == to ? &node->links.items[low]
+                                                                        : NULL;
 }
 
 const struct sim_link *sim_link(const struct sim *sim, uint32_t from, uint32_t to)

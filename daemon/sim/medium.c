@@ -17,6 +17,13 @@ struct payload {
     uint8_t data[];
 };
 
+static int compare_links(const void *left, const void *right)
+{
+    const struct sim_link *a = left, *b = right;
+
+    return COMPARE(a->peer, b->peer);
+}
+
 /* The interface for a channel, added if it is new. Loading a file enforces the limit. */
 static uint8_t iface_for(struct sim_node *node, uint32_t frequency_mhz)
 {
@@ -76,7 +83,7 @@ bool medium_create(struct sim *sim)
                                     iface_for(&sim->nodes[link->ends[1]], link->frequency_mhz)});
     }
     for (uint32_t i = 0; i < sim->node_count; i++)
-        ARRAY_SORT(sim->nodes[i].links, sim_compare_links);
+        ARRAY_SORT(sim->nodes[i].links, compare_links);
     return !sim->out_of_memory;
 }
 
@@ -87,8 +94,8 @@ bool sim_add_link(struct sim *sim, uint32_t a, uint32_t b, uint32_t kbps)
 
     if (a == b || sim_find_link(sim, a, b) || !append_link(sim, &link, (uint8_t[2]){0}))
         return false;
-    ARRAY_SORT(sim->nodes[a].links, sim_compare_links);
-    ARRAY_SORT(sim->nodes[b].links, sim_compare_links);
+    ARRAY_SORT(sim->nodes[a].links, compare_links);
+    ARRAY_SORT(sim->nodes[b].links, compare_links);
     return true;
 }
 

@@ -20,6 +20,11 @@ static inline size_t slot_of(const struct sim *sim, unsigned traffic, uint32_t f
     return (destination * CLASS_COUNT + traffic) * sim->node_count + from;
 }
 
+static inline double *airtime_create(const struct sim *sim)
+{
+    return calloc(sim->node_count, TOPOLOGY_MAX_CHANNELS * sizeof(double));
+}
+
 /* Without any route. NULL if memory is short. */
 struct sim_routes *sim_routes_create(const struct sim *sim);
 

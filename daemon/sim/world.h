@@ -94,7 +94,6 @@ static inline bool node_runs(const struct sim *sim, uint32_t node)
 /* lookup.c */
 uint32_t node_at(const struct sim *sim, const struct addr *address);
 struct sim_link *sim_find_link(const struct sim *sim, uint32_t from, uint32_t to);
-int sim_compare_links(const void *left, const void *right);
 int sim_compare_entries(const void *left, const void *right);
 
 /* station.c */

@@ -207,14 +207,6 @@ struct sim_path {
 void sim_walk(const struct sim_routes *routes, enum traffic_class traffic, uint32_t from,
               uint32_t to, struct sim_path *path);
 
-/*
- * From each node to each in reach, the path that a lone flow would be given by a source that knew
- * every link exactly. False if memory is short.
- */
-bool sim_ideal_flows(const struct sim *sim, const struct olsr_settings *settings,
-                     uint32_t rate_kbps, uint32_t packet_bytes,
-                     void (*visit)(void *context, const struct sim_path *path), void *context);
-
 /* A delivered path on the true, unrounded figures. */
 struct sim_quality {
     double bottleneck_kbps; /* the least available bandwidth of a hop */
@@ -224,6 +216,16 @@ struct sim_quality {
 
 /* Of the hops that the path has. Uses scratch space in `routes`. */
 struct sim_quality sim_measure(struct sim_routes *routes, const struct sim_path *path);
+
+typedef void sim_path_visitor(void *context, const struct sim_path *path,
+                              const struct sim_quality *quality);
+
+/*
+ * To each node in reach, the path that a lone flow would be given by a source that knew every link
+ * exactly. Of `flow`, the destination is not used. False if memory is short.
+ */
+bool sim_ideal_flows(const struct sim *sim, const struct olsr_settings *settings,
+                     const struct sim_flow *flow, sim_path_visitor *visit, void *context);
 
 /* Captures */
 

@@ -16,7 +16,8 @@
 /* What became of a packet from one node to another. The figures are those of a delivered one. */
 struct pair_result {
     float bottleneck_kbps, capacity_kbps, etx;
-    uint32_t path;     /* of a flow: where the nodes after the source start in `paths` */
+    uint32_t
+        own_path; /* of a call that has one: where its nodes after the source are kept, plus 1 */
     uint16_t next_hop; /* the source's, if `hops` is not 0 */
     uint8_t hops;
     uint8_t outcome; /* enum sim_outcome, or PAIR_APART */
@@ -29,7 +30,6 @@ struct pair_result {
 struct trial {
     const char *name;
     struct pair_result *pairs;
-    ARRAY(uint16_t) paths; /* only of flows, as the others follow from the next hops */
     json_t *stats;
 };
 
@@ -41,6 +41,8 @@ struct study {
     time_ms duration_ms; /* of each run; 0 to compute the routes without running engines */
 
     struct trial trials[TRIAL_COUNT]; /* hop count, the baseline, comes first */
+    ARRAY(uint16_t) * call_paths;     /* for each source */
+    size_t table_trial; /* the one whose tables a call follows without a path of its own */
     json_t *summary;
 };
 

@@ -51,7 +51,7 @@ static double capacity_gain(const struct pair_result *pair, const struct pair_re
 /* One figure for each pair that every trial delivers, so that all are judged on the same pairs. */
 struct series {
     const struct study *study;
-    float *values; /* rising */
+    float *values; /* rising; as many again are room for sorting */
     size_t count;
 };
 
@@ -62,7 +62,7 @@ static size_t pair_count(const struct study *study)
 
 static bool series_open(struct series *series, const struct study *study)
 {
-    *series = (struct series){study, calloc(pair_count(study), sizeof(float)), 0};
+    *series = (struct series){study, calloc(2 * pair_count(study), sizeof(float)), 0};
     return series->values;
 }
 
@@ -74,9 +74,31 @@ static bool always_delivered(const struct study *study, size_t pair)
     return true;
 }
 
-static int compare_floats(const void *left, const void *right)
+static uint8_t byte_of(float value, unsigned shift)
 {
-    return COMPARE(*(const float *)left, *(const float *)right);
+    uint32_t bits;
+
+    memcpy(&bits, &value, sizeof(bits));
+    return (uint8_t)(bits >> shift);
+}
+
+/* A radix sort, as qsort() took a third of the time. Floats from 0 up sort as their bits do. */
+static void sort_values(struct series *series)
+{
+    float *spare = series->values + pair_count(series->study);
+
+    for (unsigned shift = 0; shift < 32; shift += 8) {
+        const float *from = shift & 8 ? spare : series->values;
+        float *to = shift & 8 ? series->values : spare;
+        size_t starts[257] = {0};
+
+        for (size_t i = 0; i < series->count; i++)
+            starts[byte_of(from[i], shift) + 1]++;
+        for (size_t i = 1; i < ARRAY_SIZE(starts); i++)
+            starts[i] += starts[i - 1];
+        for (size_t i = 0; i < series->count; i++)
+            to[starts[byte_of(from[i], shift)]++] = from[i];
+    }
 }
 
 static void series_fill(struct series *series, size_t trial, figure *figure_of)
@@ -88,7 +110,7 @@ static void series_fill(struct series *series, size_t trial, figure *figure_of)
         if (always_delivered(series->study, pair))
             series->values[series->count++] =
                 (float)figure_of(&trials[trial].pairs[pair], &trials[0].pairs[pair]);
-    qsort(series->values, series->count, sizeof(float), compare_floats);
+    sort_values(series);
 }
 
 static double quantile(const struct series *series, double share)
