@@ -272,10 +272,10 @@ static void hold_last_figure(const struct prober *prober, struct reading *readin
 {
     const struct last_good *last = &prober->last_good;
     double left_kbps = MAX(last->capacity_kbps * (1 - last->foreign), 1);
-    uint32_t kbps = capacity_kbps(prober, last->scope == SCOPE_STATION);
+    uint32_t kbps = prober->settings.capacity_kbps;
 
     /* A line simply narrows. A radio's share has to apply to each of its links. */
-    if (reading->origin != CAPACITY_STATED)
+    if (!kbps)
         kbps = last->scope == SCOPE_LINE ? (uint32_t)left_kbps : last->capacity_kbps;
 
     struct load load = load_of_line(&prober->interval, kbps, false);

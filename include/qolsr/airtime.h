@@ -97,7 +97,8 @@ struct exchange {
 
 /*
  * Sends up to `packets` IP packets at once: one before 802.11n, and never more than an aggregate
- * holds: 64 frames, 64 kB and 5.484 ms from n to ax. `retries` is per packet. All zeroes if the fields make no rate.
+ * holds: 64 frames, 64 kB and 5.484 ms from n to ax. `retries` is per packet. All zeroes if the
+ * fields make no rate.
  */
 struct exchange mac_exchange(const struct phy_rate *rate, uint32_t ip_bytes, uint32_t packets,
                              double retries);

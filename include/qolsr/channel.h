@@ -39,9 +39,9 @@ struct burst {
     uint32_t frames;
     int64_t started_us, payload_ns;
     uint32_t max_frames;
-    int64_t wait_ns; /* for a further sender's turn */
-    int64_t firm_at_start_ns;     /* the channel's */
-    bool absorbed;                /* the latest transmission has been merged into an earlier one */
+    int64_t wait_ns;          /* for a further sender's turn */
+    int64_t firm_at_start_ns; /* the channel's */
+    bool absorbed;            /* the latest transmission has been merged into an earlier one */
 };
 
 /* A station that transmits, or that we transmit to. */

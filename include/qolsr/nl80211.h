@@ -21,7 +21,7 @@ bool nl80211_parse_station(const void *message, size_t size, const struct wifi_i
 
 /* The same for kernels before 6.7, which scale the legacy rates of a narrow channel themselves. */
 bool nl80211_parse_scaled_station(const void *message, size_t size, const struct wifi_iface *iface,
-                           struct station *station);
+                                  struct station *station);
 
 /* The 802.11 and LLC headers, which mac80211 counts in the bytes that it sends. */
 unsigned nl80211_header_bytes(const struct wifi_iface *iface);

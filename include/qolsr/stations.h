@@ -51,13 +51,15 @@ double stations_share(const struct stations *stations, const struct traffic *tra
                       uint32_t elapsed_ms, uint32_t aggregate);
 
 /* The packets in each aggregate of the transmissions in `traffic`, once they have to wait. */
-uint32_t stations_aggregate(const struct stations *stations, const struct traffic *traffic, uint32_t elapsed_ms);
+uint32_t stations_aggregate(const struct stations *stations, const struct traffic *traffic,
+                            uint32_t elapsed_ms);
 
 /* The rate of the link that is most in use, or else of the fastest. PHY_UNKNOWN if none has one. */
 struct phy_rate stations_main_rate(const struct stations *stations);
 
 /* The share of the time that the bytes of `traffic` take on the air at the fastest link's rate. */
-double stations_least_share(const struct stations *stations, const struct traffic *traffic, uint32_t elapsed_ms);
+double stations_least_share(const struct stations *stations, const struct traffic *traffic,
+                            uint32_t elapsed_ms);
 
 /* Busy time per unit of time on the air, for traffic like what we now send, or else receive. */
 double stations_overhead(const struct stations *stations, bool sending, uint32_t aggregate);

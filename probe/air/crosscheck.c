@@ -4,7 +4,7 @@
 
 #define MAX_ATTEMPTS 64 /* twice the highest retry limit of Linux drivers */
 
-/* A packet is counted when it is queued, and its fate when that is known, perhaps a reading later. */
+/* A packet is counted when it is queued, and its fate perhaps a reading later. */
 #define IN_FLIGHT_PACKETS 64
 
 /* Counters wrap at 32 bits. One that seems to have gone more than half way round has fallen. */
@@ -31,7 +31,8 @@ static void check_attempts(struct crosscheck *check, const struct station *now,
     uint64_t packets = (uint64_t)growth->tx_packets + IN_FLIGHT_PACKETS;
 
     if (growth->retries)
-        check->mirrored_run = are_alike(growth->retries, growth->failures) ? check->mirrored_run + 1 : 0;
+        check->mirrored_run =
+            are_alike(growth->retries, growth->failures) ? check->mirrored_run + 1 : 0;
 
     /* Such a driver adds the true failures on top. */
     if (judge(check, QUIRK_FAILED_MIRRORS_RETRIES,
@@ -60,7 +61,8 @@ static void check_rate(struct crosscheck *check, const struct station *before,
     bool unchanged = kbps && kbps == phy_kbps(&before->tx_rate);
 
     /* The tenth is for readings that are not quite as far apart as they seem. */
-    if (!judge(check, QUIRK_TX_RATE_STUCK, unchanged && (check->stand_in.phy || carried_kbps > kbps * 1.1))) {
+    if (!judge(check, QUIRK_TX_RATE_STUCK,
+               unchanged && (check->stand_in.phy || carried_kbps > kbps * 1.1))) {
         check->stand_in = (struct phy_rate){0};
         return;
     }
@@ -75,7 +77,8 @@ static void check_rate(struct crosscheck *check, const struct station *before,
 struct growth crosscheck(struct crosscheck *check, const struct station *before,
                          const struct station *now, uint32_t interval_ms)
 {
-    time_ms elapsed_ms = now->read_at > before->read_at ? now->read_at - before->read_at : interval_ms;
+    time_ms elapsed_ms =
+        now->read_at > before->read_at ? now->read_at - before->read_at : interval_ms;
     struct growth growth = {
         .tx_packets = since(before->tx_packets, now->tx_packets),
         .tx_bytes = since(before->tx_bytes, now->tx_bytes),

@@ -95,9 +95,11 @@ static uint32_t subframes_that_fit(const struct phy_rate *rate, uint32_t subfram
     static const struct limits {
         uint32_t frames, bytes, us;
     } usual = {64, 65535, 5484}, eht = {512, 1048575, 5484}, slow = {64, 65535, 27840};
-    const struct limits *limits = rate->phy == PHY_EHT ? &eht : rate->phy == PHY_S1G ? &slow : &usual;
+    const struct limits *limits = rate->phy == PHY_EHT   ? &eht
+                                  : rate->phy == PHY_S1G ? &slow
+                                                         : &usual;
     int64_t data_ns = (int64_t)limits->us * NS_PER_US - phy_duration_ns(rate, 0);
-    int64_t bytes = MIN(data_ns * phy_kbps(rate) / (8 * NS_PER_MS), limits->bytes);
+    int64_t bytes = MIN(data_ns * phy_kbps(rate) / 8 / NS_PER_MS, limits->bytes);
 
     return MIN((uint32_t)bytes / subframe_bytes, limits->frames);
 }

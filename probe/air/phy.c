@@ -7,21 +7,20 @@
 #define SYMBOL_NS           4000
 #define SIGNAL_EXTENSION_NS 6000
 #define MAX_STREAMS         8
-#define SPEED_STEP_KBPS 100 /* in which drivers give a speed */
+#define SPEED_STEP_KBPS     100 /* in which drivers give a speed */
 
 /* Bits per subcarrier and code rate, by MCS. */
 static const struct modulation {
     uint8_t bits, numerator, denominator;
 } modulations[] = {
-    {1, 1, 2}, {2, 1, 2}, {2, 3, 4}, {4, 1, 2}, {4, 3, 4},  {6, 2, 3},
-    {6, 3, 4}, {6, 5, 6}, {8, 3, 4}, {8, 5, 6}, {10, 3, 4}, {10, 5, 6},
-    {12, 3, 4}, {12, 5, 6},
+    {1, 1, 2}, {2, 1, 2}, {2, 3, 4}, {4, 1, 2},  {4, 3, 4},  {6, 2, 3},  {6, 3, 4},
+    {6, 5, 6}, {8, 3, 4}, {8, 5, 6}, {10, 3, 4}, {10, 5, 6}, {12, 3, 4}, {12, 5, 6},
 };
 
-#define MAX_HE_MCS 11
+#define MAX_HE_MCS        11
 #define EHT_MCS_DUPLICATE 14 /* MCS 0 with DCM, sent in both halves of the channel */
-#define EHT_MCS_DCM 15 /* MCS 0 with DCM */
-#define S1G_MCS_REPEATED 10 /* MCS 0 sent twice */
+#define EHT_MCS_DCM       15 /* MCS 0 with DCM */
+#define S1G_MCS_REPEATED  10 /* MCS 0 sent twice */
 
 /* What the data field of any OFDM PHY comes down to. */
 struct layout {
@@ -117,11 +116,13 @@ static struct layout ht_layout(const struct phy_rate *rate)
         modulation = unequal_modulation(rate->mcs, &streams);
     }
 
-    struct layout layout = modulate(&modulation, carriers, (3200 + guard_ns(rate)) * slowdown(rate));
+    struct layout layout =
+        modulate(&modulation, carriers, (3200 + guard_ns(rate)) * slowdown(rate));
     unsigned fields = training_fields(MIN(streams + rate->stbc_streams, 4)) +
                       training_fields(rate->extension_streams);
 
-    layout.preamble_ns = ((rate->greenfield ? 20000U : 32000U) + fields * SYMBOL_NS) * slowdown(rate);
+    layout.preamble_ns =
+        ((rate->greenfield ? 20000U : 32000U) + fields * SYMBOL_NS) * slowdown(rate);
     layout.encoders = layout.data_bits > 1080 ? 2 : 1; /* 300 Mbit/s each */
     return layout;
 }
@@ -135,11 +136,12 @@ static struct layout vht_layout(const struct phy_rate *rate)
     if (rate->mcs > MAX_HE_MCS || streams > MAX_STREAMS || width > 160)
         return (struct layout){0};
 
-    struct layout layout =
-        modulate(&modulations[rate->mcs], carriers * streams, (3200 + guard_ns(rate)) * slowdown(rate));
+    struct layout layout = modulate(&modulations[rate->mcs], carriers * streams,
+                                    (3200 + guard_ns(rate)) * slowdown(rate));
 
     layout.preamble_ns =
-        (36000 + training_fields(MIN(streams + rate->stbc_streams, MAX_STREAMS)) * SYMBOL_NS) * slowdown(rate);
+        (36000 + training_fields(MIN(streams + rate->stbc_streams, MAX_STREAMS)) * SYMBOL_NS) *
+        slowdown(rate);
 
     /* An encoder takes 600 Mbit/s, and the bits must divide evenly among them. */
     layout.encoders = (uint32_t)MAX(divide_up(layout.data_bits, 2160), 1);
@@ -156,7 +158,9 @@ static unsigned he_carriers(const struct phy_rate *rate)
         uint16_t tones, carriers;
     } units[] = {{996, 980}, {484, 468}, {242, 234}, {106, 102}, {52, 48}, {26, 24}};
     unsigned width = width_mhz(rate), carriers = 0;
-    unsigned tones = rate->ru_tones ? rate->ru_tones : width < 80 ? width / 20 * 242 : width / 80 * 996;
+    unsigned tones = rate->ru_tones ? rate->ru_tones
+                     : width < 80   ? width / 20 * 242
+                                    : width / 80 * 996;
 
     for (size_t i = 0; i < ARRAY_SIZE(units); i++) {
         carriers += tones / units[i].tones * units[i].carriers;
@@ -214,8 +218,9 @@ static struct layout s1g_layout(const struct phy_rate *rate)
     if (width >= ARRAY_SIZE(carriers) || streams > 4 || rate->mcs > MAX_HE_MCS)
         return (struct layout){0};
 
-    struct layout layout = modulate(&modulations[repeated ? 0 : rate->mcs],
-                                    carriers[width] * streams >> repeated, 10 * (3200 + guard_ns(rate)));
+    struct layout layout =
+        modulate(&modulations[repeated ? 0 : rate->mcs], carriers[width] * streams >> repeated,
+                 10 * (3200 + guard_ns(rate)));
 
     layout.preamble_ns = ((width == 1 ? 13 : 5) + training_fields(streams)) * 10 * SYMBOL_NS;
     return layout;
@@ -339,7 +344,8 @@ static void keep_nearer(struct phy_rate *best, const struct phy_rate *rate, uint
 static void try_modulations(struct phy_rate *best, struct phy_rate rate, uint32_t kbps)
 {
     static const uint16_t guards_ns[][3] = {{800, 400}, {800, 1600, 3200}};
-    static const uint8_t counts[] = {[PHY_HT] = 8, [PHY_VHT] = 10, [PHY_HE] = 12, [PHY_EHT] = 14, [PHY_S1G] = 11};
+    static const uint8_t counts[] = {
+        [PHY_HT] = 8, [PHY_VHT] = 10, [PHY_HE] = 12, [PHY_EHT] = 14, [PHY_S1G] = 11};
     unsigned first = rate.phy == PHY_HT ? 8U * (rate.streams - 1) : 0;
     unsigned count = counts[rate.phy];
 
@@ -355,7 +361,9 @@ struct phy_rate phy_nearest(enum phy phy, uint32_t kbps, bool band_2ghz)
     static const uint16_t legacy_kbps[] = {1000,  2000,  5500,  11000, 6000,  9000,
                                            12000, 18000, 24000, 36000, 48000, 54000};
     struct phy_rate best = {0}, rate = {.phy = phy, .band_2ghz = band_2ghz};
-    uint16_t narrowest = phy == PHY_S1G ? 1 : 20, widest = phy == PHY_S1G ? 16 : phy == PHY_EHT ? 320 : 160;
+    uint16_t narrowest = phy == PHY_S1G ? 1 : 20, widest = phy == PHY_S1G   ? 16
+                                                           : phy == PHY_EHT ? 320
+                                                                            : 160;
 
     for (rate.streams = 1; phy >= PHY_HT && rate.streams <= 4; rate.streams++)
         for (rate.width_mhz = narrowest; rate.width_mhz <= widest; rate.width_mhz *= 2)

@@ -145,7 +145,7 @@ static int start(struct agent *agent)
     }
     while (waitpid(child, NULL, 0) < 0 && errno == EINTR)
         continue;
-    *agent = (struct agent){.running = true, .fd = fds[0]};
+    *agent = (struct agent){.state = AGENT_IDLE, .fd = fds[0]};
     return 0;
 }
 
@@ -157,7 +157,7 @@ static void forget(struct agent *agent)
 
 int agent_ask(struct agent *agent, const struct agent_request *request)
 {
-    int error = agent->running ? 0 : start(agent);
+    int error = agent->state == AGENT_STOPPED ? start(agent) : 0;
 
     if (error)
         return error;
@@ -166,14 +166,14 @@ int agent_ask(struct agent *agent, const struct agent_request *request)
         forget(agent);
         return error;
     }
-    agent->busy = true;
+    agent->state = AGENT_ASKED;
     agent->has_monitor = request->monitor[0];
     return 0;
 }
 
 struct agent_report *agent_collect(struct agent *agent)
 {
-    if (!agent->busy)
+    if (agent->state != AGENT_ASKED)
         return NULL;
 
     ssize_t size = recv(agent->fd, NULL, 0, MSG_DONTWAIT | MSG_PEEK | MSG_TRUNC);
@@ -189,7 +189,7 @@ struct agent_report *agent_collect(struct agent *agent)
         forget(agent);
         return NULL;
     }
-    agent->busy = false;
+    agent->state = AGENT_IDLE;
     return report;
 }
 
@@ -197,7 +197,7 @@ void agent_stop(struct agent *agent)
 {
     char rest;
 
-    if (!agent->running)
+    if (agent->state == AGENT_STOPPED)
         return;
     shutdown(agent->fd, SHUT_WR);
     while (agent->has_monitor && wait_readable(agent->fd, STOP_WAIT_MS) &&

@@ -25,15 +25,20 @@ struct agent_report {
 
 #define AGENT_REPORT_SIZE(count) (sizeof(struct agent_report) + (count) * sizeof(struct station))
 
-/* All zeroes is one that is not running. */
+enum agent_state {
+    AGENT_STOPPED,
+    AGENT_IDLE,
+    AGENT_ASKED, /* and has not answered */
+};
+
+/* All zeroes is one that is stopped. */
 struct agent {
-    bool running;
-    bool busy; /* a request has not been answered */
+    enum agent_state state;
     bool has_monitor;
     int fd;
 };
 
-/* Starts the process if need be. Call only when it is not busy. Returns 0 or an errno value. */
+/* Starts the process if need be. Not for one that is asked. Returns 0 or an errno value. */
 int agent_ask(struct agent *agent, const struct agent_request *request);
 
 /* The answer, for the caller to free; NULL if it has not come. */

@@ -9,6 +9,7 @@
  * From the attributes in TX_BITRATE or RX_BITRATE; PHY_UNKNOWN if they make no rate. `is_scaled`:
  * the kernel gives the legacy rates of a narrow channel as they are.
  */
-struct phy_rate bitrate_parse(struct attributes info, const struct wifi_iface *iface, bool is_scaled);
+struct phy_rate bitrate_parse(struct attributes info, const struct wifi_iface *iface,
+                              bool is_scaled);
 
 #endif

@@ -7,6 +7,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "qolsr/number.h"
+
 #define MAX_KBPS 1e9
 #define BLANKS   " \t"
 
@@ -84,13 +86,13 @@ static double unit_scale(const char *unit, bool percent)
 
 static bool parse_value(enum key key, const char *text, struct values *values)
 {
-    char *end;
-    double number = strtod(text, &end);
-    double scale = unit_scale(end + strspn(end, BLANKS), keys[key].percent);
+    double number;
+    const char *unit = number_scan(text, &number);
+    double scale = unit ? unit_scale(unit + strspn(unit, BLANKS), keys[key].percent) : 0;
 
     values->of[key] = number * scale;
     values->has[key] = true;
-    return isdigit((unsigned char)text[*text == '.']) && !strpbrk(text, "xX") && scale > 0 &&
+    return isdigit((unsigned char)text[*text == '.']) && scale > 0 &&
            values->of[key] <= (keys[key].percent ? 100 : MAX_KBPS);
 }
 

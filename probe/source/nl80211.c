@@ -59,7 +59,8 @@ unsigned nl80211_header_bytes(const struct wifi_iface *iface)
     return iface->type == NL80211_IFTYPE_MESH_POINT ? 46 : 34;
 }
 
-static struct station parse_info(struct attributes info, const struct wifi_iface *iface, bool scaled)
+static struct station parse_info(struct attributes info, const struct wifi_iface *iface,
+                                 bool scaled)
 {
     uint8_t signal = number8(info, NL80211_STA_INFO_SIGNAL_AVG);
 
@@ -121,7 +122,7 @@ static void complete_from_links(struct station *station, struct attributes links
 }
 
 static bool parse_station(struct attributes list, const struct wifi_iface *iface, bool scaled,
-                           struct station *station)
+                          struct station *station)
 {
     struct attributes info = nested(list, NL80211_ATTR_STA_INFO);
     struct attributes links = nested(list, ATTR_MLO_LINKS);
@@ -144,7 +145,7 @@ bool nl80211_parse_station(const void *message, size_t size, const struct wifi_i
 }
 
 bool nl80211_parse_scaled_station(const void *message, size_t size, const struct wifi_iface *iface,
-                           struct station *station)
+                                  struct station *station)
 {
     return parse_station(of_message(message, size), iface, true, station);
 }

@@ -19,7 +19,7 @@
 struct radio {
     struct agent agent;
     time_ms asked_at;
-    bool has_asked, asked_survey;
+    bool asked_survey;
     int survey_error;
     struct survey survey;
     uint32_t frequency_mhz; /* as the driver gives it */
@@ -94,7 +94,8 @@ static void hear_driver(struct radio *radio, const struct radio_orders *orders,
                                                          : "the interface is missing");
     else if (!nl80211_may_survey(orders->dev->driver))
         survey_distrust(&radio->survey, QUIRK_SURVEY_RETUNES);
-    else if (radio->agent.busy && now - radio->asked_at > PATIENCE_MS + orders->tuning->interval_ms)
+    else if (radio->agent.state == AGENT_ASKED &&
+             now - radio->asked_at > PATIENCE_MS + orders->tuning->interval_ms)
         survey_distrust(&radio->survey, QUIRK_SURVEY_SILENT);
 }
 
@@ -104,11 +105,12 @@ static void ask_driver(struct radio *radio, const struct radio_orders *orders, b
     uint32_t interval_ms = orders->tuning->interval_ms;
     struct agent_request request;
 
-    if (radio->agent.busy || orders->dev->kind != NIC_WIRELESS)
+    if (radio->agent.state == AGENT_ASKED || orders->dev->kind != NIC_WIRELESS)
         return;
     memset(&request, 0, sizeof(request));
     request.index = orders->dev->index;
-    request.delay_ms = radio->has_asked ? interval_ms - MIN(LEAD_MS, interval_ms / 2) : 0;
+    request.delay_ms =
+        radio->agent.state == AGENT_IDLE ? interval_ms - MIN(LEAD_MS, interval_ms / 2) : 0;
     request.survey = orders->may_survey && nl80211_may_survey(orders->dev->driver);
     if (monitor && now >= radio->make_at)
         memcpy(request.monitor, radio->monitor, sizeof(request.monitor));
@@ -119,7 +121,6 @@ static void ask_driver(struct radio *radio, const struct radio_orders *orders, b
         radio->survey_error = error;
         survey_reject(&radio->survey, "the driver cannot be asked");
     }
-    radio->has_asked = true;
     radio->asked_at = now;
     radio->asked_survey = request.survey;
 }
@@ -238,7 +239,7 @@ void radio_poll_frames(struct radio *radio, unsigned index, prober_frames_visito
     radio->samples_since_poll = 0;
     memset(&request, 0, sizeof(request));
     request.index = index;
-    if (!radio->poller.busy && radio->driver_lists_stations)
+    if (radio->poller.state != AGENT_ASKED && radio->driver_lists_stations)
         agent_ask(&radio->poller, &request);
 }
 

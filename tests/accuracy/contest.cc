@@ -1,7 +1,7 @@
 /*
  * One channel in ns-3, on which our station and some foreign ones send to a common receiver. All
  * hear each other equally well, so frames that collide are lost. Prints each side's goodput and our
- * station's survey counters as JSON, and saves what our station hears.
+ * station's busy share as JSON, and saves what our station hears.
  */
 #include <ns3/core-module.h>
 #include <ns3/mobility-helper.h>
@@ -38,7 +38,7 @@ struct Side {
 };
 
 Side own, foreign;
-Time from, until, on_air, receiving;
+Time from, until, on_air;
 Address sink;
 
 void send(Ptr<WifiNetDevice> device, const Side *side, uint32_t packets)
@@ -73,12 +73,8 @@ bool on_delivery(Ptr<NetDevice>, Ptr<const Packet> packet, uint16_t type, const 
 
 void on_state(Time start, Time duration, WifiPhyState state)
 {
-    Time part = Max(Min(start + duration, until) - Max(start, from), Time());
-
     if (state != WifiPhyState::IDLE)
-        on_air += part;
-    if (state == WifiPhyState::RX)
-        receiving += part;
+        on_air += Max(Min(start + duration, until) - Max(start, from), Time());
 }
 
 YansWifiPhyHelper make_phy(unsigned width_mhz, unsigned streams)
@@ -162,8 +158,8 @@ int main(int argc, char **argv)
         Simulator::Schedule(from, [&] { phy.EnablePcap(pcap, ours, true, true); });
     Simulator::Stop(until);
     Simulator::Run();
-    printf("{\"own_kbps\": %.0f, \"foreign_kbps\": %.0f, \"busy\": %.5f, \"rx\": %.5f}\n",
+    printf("{\"own_kbps\": %.0f, \"foreign_kbps\": %.0f, \"busy\": %.5f}\n",
            own.delivered_bytes * 0.008 / span_s, foreign.delivered_bytes * 0.008 / span_s,
-           on_air.GetSeconds() / span_s, receiving.GetSeconds() / span_s);
+           on_air.GetSeconds() / span_s);
     Simulator::Destroy();
 }

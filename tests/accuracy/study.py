@@ -74,7 +74,10 @@ DEVELOPMENT = [
 ]
 
 REPORTED = [
-    *(Case("a", 20, 1, mbps, size) for mbps, size in ((6, 1500), (12, 1028), (24, 1028), (48, 1500))),
+    Case("a", 20, 1, 6, 1500),
+    Case("a", 20, 1, 12, 1028),
+    Case("a", 20, 1, 24, 1028),
+    Case("a", 20, 1, 48, 1500),
     Case("n", 20, 1, 7, 1028),
     Case("n", 20, 2, 3, 1500),
     Case("n", 40, 1, 4, 1500),
@@ -163,10 +166,12 @@ class Channel:
         case = self.case
         heard = self.run(0, load * self.alone_kbps, self.span / 6, capture=True)
         shape = (case.standard, case.width, case.streams, case.mcs, case.size)
-        found = output(BUILD / "tests/accuracy/estimate", *shape, heard["busy"], heard["span"], heard["pcap"])
-        sender = ("--phy", case.standard, "--rate", found["rate_kbps"] / 1000, "--packet", case.size)
+        recording = (heard["busy"], heard["span"], heard["pcap"])
+        found = output(BUILD / "tests/accuracy/estimate", *shape, *recording)
+        mbps = found["rate_kbps"] / 1000
+        sender = ("--phy", case.standard, "--rate", mbps, "--packet", case.size)
         saved = output(BUILD / "qolsr", "--json", "probe", "--pcap", heard["pcap"], *sender)
-        return found | {"capture": saved["available_kbps"], "air": heard["busy"]}
+        return found | {"capture": saved["available_kbps"]}
 
 
 def output(*command: object) -> dict:

@@ -84,7 +84,7 @@ class Captures(unittest.TestCase):
             captures.nanosecond_pcap(frames),
             gzip.compress(captures.pcapng(frames, two)),
             captures.pcapng(frames[:51], two, ">") + captures.pcapng(frames[51:]),
-            captures.pcapng(wired[::-1][:1] + wired, [(1, 0, 6), (127, 0, 6)]),
+            captures.pcapng(wired[-1:] + wired, [(1, 0, 6), (127, 0, 6)]),
         ):
             self.assertEqual(probe(self.write(content)), expected)
             piped = subprocess.run(
@@ -130,7 +130,8 @@ class Captures(unittest.TestCase):
             path = self.write(captures.pcap(frames))
             result = probe(path)
             channels = result["channels"]
-            self.assertEqual([c["frequency_mhz"] for c in channels], [5180, 5200, 5220][: len(shares)])
+            frequencies = [channel["frequency_mhz"] for channel in channels]
+            self.assertEqual(frequencies, [5180, 5200, 5220][: len(shares)])
             for channel, share in zip(channels, shares):
                 self.assertAlmostEqual(channel["busy_fraction"], share, delta=share / 20)
             self.assertEqual(sum(c["frames"] for c in channels), result["frames"])

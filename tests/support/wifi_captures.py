@@ -71,7 +71,8 @@ def pcapng(frames, interfaces=((RADIOTAP, 0, 6),), order="<"):
 
     blocks = [block(0x0A0D0D0A, struct.pack(order + "IHHq", 0x1A2B3C4D, 1, 0, -1))]
     for link_type, snap, digits in interfaces:
-        blocks.append(block(1, struct.pack(order + "HHIHHB3xI", link_type, 0, snap, 9, 1, digits, 0)))
+        resolution = struct.pack(order + "HHB3xI", 9, 1, digits, 0)
+        blocks.append(block(1, struct.pack(order + "HHI", link_type, 0, snap) + resolution))
     blocks.append(block(0xBAD, bytes(300000)))
     for number, (time_us, frame, *named) in enumerate(frames):
         index = named[0] if named else number % len(interfaces)

@@ -76,7 +76,7 @@ struct tuned {
     uint64_t most_weight;
 };
 
-/* All zeroes at first. */
+/* All zeroes at first. Find the frequency 0 before adding frames. */
 struct spectrum {
     struct tuned *tuned[MAX_FREQUENCIES];
     size_t count;

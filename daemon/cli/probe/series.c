@@ -44,5 +44,6 @@ void series_add(struct series *series, int64_t time_us, const struct frame_cost 
 
     series->count = MAX(series->count, index + 1);
     add(&series->steps[index],
-        &(struct series_step){1, cost->contest, cost->new_round, cost->airtime_ns, cost->busy_ns, cost->firm_ns});
+        &(struct series_step){1, cost->contest, cost->new_round, cost->airtime_ns, cost->busy_ns,
+                              cost->firm_ns});
 }

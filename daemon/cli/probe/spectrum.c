@@ -110,7 +110,7 @@ bool spectrum_add(struct spectrum *spectrum, const struct probe_options *options
                  *tuned = before ? before : spectrum->tuned[0];
 
     /* Own frames and malformed ones name no frequency. */
-    if (!tuned || (frame->frequency_mhz && frame->frequency_mhz != tuned->frequency_mhz))
+    if (frame->frequency_mhz && frame->frequency_mhz != tuned->frequency_mhz)
         tuned = spectrum_find(spectrum, options, frame->frequency_mhz);
     if (!tuned)
         return false;
