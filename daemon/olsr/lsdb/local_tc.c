@@ -96,7 +96,8 @@ static bool list_neighbor(const struct olsr *node, entry_list *entries,
         return !link || list_link(entries, link, merged.weight.width_kbps);
     }
     LL_FOREACH (neighbor->links, link)
-        if (link_is_worth_listing(node, link) && !list_link(entries, link, link->bandwidth_kbps))
+        if (link_is_worth_listing(node, link, false) &&
+            !list_link(entries, link, link->bandwidth_kbps))
             return false;
     return true;
 }

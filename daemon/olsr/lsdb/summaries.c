@@ -327,7 +327,10 @@ struct originator *summaries_receive_copy(struct olsr *node, const struct link *
     if (!originator || (originator->version.expires_at &&
                         !sequence_after(copy->ansn, version_held(&originator->version))))
         return NULL;
-    if (!originator->version.expires_at || !originator->version.whole)
+
+    bool missing = !originator->version.expires_at || !originator->version.whole;
+
+    if (missing)
         expect_more_gaps(node);
     topology_receive(node, originator, copy);
 
@@ -341,7 +344,7 @@ struct originator *summaries_receive_copy(struct olsr *node, const struct link *
      * when they see the new digest. A single one goes on as its flood would have.
      */
     if (node->now - node->summaries.sent_at < ANSWER_MS || !is_whole(copy))
-        trigger_hello(node, NULL);
+        (missing ? trigger_hello : trigger_hello_update)(node, NULL);
     else if (link->neighbor->mpr_selector)
         pass_on(node, originator, copy);
     return originator;

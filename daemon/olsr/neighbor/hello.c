@@ -87,7 +87,7 @@ static bool is_listed(const struct olsr *node, const struct iface *iface, const 
         return link->status != LINK_LOST ||
                node->now < link->heard_until + hello_validity_ms(node, iface);
     if (link->status != LINK_SYMMETRIC || node->profile->parallel_links)
-        return link_is_worth_listing(node, link);
+        return link_is_worth_listing(node, link, iface_listens(iface));
     LL_FOREACH (link->neighbor->links, other)
         if (other->iface == iface && other->status != LINK_LOST)
             return false;

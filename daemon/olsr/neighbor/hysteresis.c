@@ -18,9 +18,11 @@
 
 /*
  * A call makes a radio's figures jump before the neighbours' HELLOs say that it is real-time, and
- * the idle share of a steadily loaded channel varies by 8 % from one window to the next.
+ * its retries disturb them for as long as it seeks its path. The idle share of a steadily loaded
+ * channel varies by 8 % from one window to the next.
  */
 #define RADIO_MS             4000
+#define RADIO_CALL_MS        15000
 #define RADIO_NOISE_PERMILLE 80
 
 /* A capacity that changes after standing still for this long was set by someone, and is no noise.
@@ -33,14 +35,16 @@
 static struct qos_hysteresis load_rule(const struct olsr *node, const struct iface *iface,
                                        uint32_t least_step)
 {
-    uint32_t rested_ms = iface_listens(iface) ? RADIO_MS : 0;
+    uint32_t rested_ms = !iface_listens(iface)                          ? 0
+                         : airtime_has_realtime(&iface->medium.airtime) ? RADIO_CALL_MS
+                                                                        : RADIO_MS;
 
     return (struct qos_hysteresis){
         .step_percent = node->settings.bandwidth_change_percent,
         .least_step = least_step,
         .rested_ms = rested_ms,
         .moved_ms =
-            2 * rested_ms + MOVED_MS + MOVED_PER_NODE_MS * (uint32_t)node->originators.all.count,
+            rested_ms + MOVED_MS + MOVED_PER_NODE_MS * (uint32_t)node->originators.all.count,
     };
 }
 
@@ -159,7 +163,7 @@ bool link_commit(struct olsr *node, struct link *link)
            memcmp(&link->service, &service, sizeof(service)) != 0;
 }
 
-bool link_is_worth_listing(const struct olsr *node, const struct link *link)
+bool link_is_worth_listing(const struct olsr *node, const struct link *link, bool sparing)
 {
     const struct link *other;
     uint32_t etx = link_weight(node, link).etx;
@@ -174,7 +178,7 @@ bool link_is_worth_listing(const struct olsr *node, const struct link *link)
             other->bandwidth_kbps >= link->bandwidth_kbps &&
             other->reported_kbps >= link->reported_kbps &&
             (earlier || other_etx < etx || other->bandwidth_kbps > link->bandwidth_kbps) &&
-            ++better == MAX_EQUAL_LINKS)
+            ++better == (sparing ? 1 : MAX_EQUAL_LINKS))
             return false;
     }
     return link->status == LINK_SYMMETRIC;

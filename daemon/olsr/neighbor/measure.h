@@ -51,8 +51,8 @@ void link_watch(struct olsr *node, struct link *link);
 void iface_measure(struct olsr *node, struct iface *iface);
 /* Makes the link's figures the advertised ones; returns whether those changed. */
 bool link_commit(struct olsr *node, struct link *link);
-/* Whether it is symmetric, and not one of very many to the same neighbour. */
-bool link_is_worth_listing(const struct olsr *node, const struct link *link);
+/* Whether it is symmetric, and no several parallel links (if `sparing`, no one) are as good. */
+bool link_is_worth_listing(const struct olsr *node, const struct link *link, bool sparing);
 /* Has the next bandwidths advertised whatever the last ones were. */
 void links_unsettle(struct olsr *node);
 
