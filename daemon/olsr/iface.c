@@ -36,6 +36,7 @@ void iface_free(struct olsr *node, struct iface *iface)
         if (other != iface)
             node->ifaces.items[kept++] = other;
     node->ifaces.count = kept;
+    signing_reset(iface);
     free(iface->output.packet);
     free(iface);
 }

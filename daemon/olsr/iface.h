@@ -3,6 +3,7 @@
 #define QOLSR_ENGINE_IFACE_H
 
 #include "daemon/olsr/flood/output.h"
+#include "daemon/olsr/flood/signing.h"
 #include "daemon/olsr/neighbor/hello.h"
 #include "daemon/olsr/neighbor/liveness.h"
 #include "daemon/olsr/neighbor/measure.h"
@@ -18,6 +19,7 @@ struct iface {
     struct hello_trigger trigger;
     struct iface_hello hello;
     struct iface_output output;
+    struct iface_signing signing;
     struct iface_liveness liveness;
     struct iface_probe probe;
     struct medium medium;

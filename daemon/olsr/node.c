@@ -61,6 +61,7 @@ void olsr_destroy(struct olsr *node)
     while (node->ifaces.count)
         iface_free(node, node->ifaces.items[0]);
     settings_free(node);
+    signing_free(node);
     ARRAY_FREE(node->ifaces);
     ARRAY_FREE(node->local_tc.entries);
     ARRAY_FREE(node->routes);
@@ -108,6 +109,16 @@ void olsr_configure(struct olsr *node, const struct olsr_settings *settings, tim
     local_tc_configure(node, &old);
     reconsider(node);
     EXTENSIONS_CALL(node, configure, node, &old);
+}
+
+void olsr_set_keys(struct olsr *node, const struct auth_keys *keys, bool accept_unsigned,
+                   time_ms now)
+{
+    node->now = now;
+    output_flush(node, NULL);
+    signing_set_keys(node, keys, accept_unsigned);
+    FOR_EACH_IFACE (iface, node)
+        output_resize(node, iface, iface->info.mtu);
 }
 
 void olsr_set_steering(struct olsr *node, bool able, time_ms now)
@@ -160,7 +171,7 @@ bool olsr_iface_up(struct olsr *node, unsigned id, const struct olsr_iface_info 
         return false;
     if (iface->info.mtu != info->mtu || !iface->output.packet) {
         output_flush(node, iface);
-        if (!output_resize(iface, info->mtu, node->address.family)) {
+        if (!output_resize(node, iface, info->mtu)) {
             olsr_iface_down(node, id, now);
             return false;
         }
@@ -171,6 +182,7 @@ bool olsr_iface_up(struct olsr *node, unsigned id, const struct olsr_iface_info 
 
     iface->info = *info;
     if (moved) {
+        signing_reset(iface);
         links_remove(node, iface);
         iface_measure(node, iface);
         addresses_changed(node, false);

@@ -66,6 +66,7 @@ struct olsr {
 
     struct wire_message in; /* the message being read */
     struct output output;
+    struct signing signing;
     struct warnings warnings;
     struct olsr_counters counters;
 };

@@ -249,6 +249,9 @@ void olsr_receive(struct olsr *node, unsigned iface, const struct addr *source,
     node->now = now;
     if (!arrival.iface || source->family != node->address.family)
         return;
+    packet = signing_check(node, arrival.iface, source, packet, &size);
+    if (!packet)
+        return;
 
     if (wire_packet_open(&reader, node->address.family, packet, size)) {
         arrival.sequence = reader.sequence;

@@ -1,8 +1,7 @@
 #include "qolsr/auth.h"
 
-#include <sodium.h>
-
 #include "dialect.h"
+#include "mac.h"
 
 /* Version, purpose, number of MACs, a reserved byte; the index; the counter. */
 #define FIXED_SIZE (4 + AUTH_INDEX_SIZE + 4)
@@ -13,11 +12,15 @@
 #define REPEAT_GAP_MS     90
 #define SENDER_HOLD_MS    300000
 
+/* Packets in different queues overtake each other (RFC 9467, 3.2). */
+#define WINDOW 64
+
 struct sender {
     struct addr address;
     bool proven;
     uint8_t index[AUTH_INDEX_SIZE];
-    uint32_t counter;
+    uint32_t counter; /* the highest */
+    uint64_t seen;    /* bit n: counter - n */
     uint8_t nonce[AUTH_NONCE_SIZE];
     time_ms nonce_until; /* 0 when no challenge is open */
     uint8_t answered[AUTH_NONCE_SIZE];
@@ -25,6 +28,7 @@ struct sender {
 };
 
 struct auth {
+    struct mac *mac;
     struct addr address;
     uint8_t index[AUTH_INDEX_SIZE]; /* names this run of the counter */
     uint32_t counter;
@@ -42,31 +46,23 @@ struct auth *auth_create(const struct addr *address,
                          void (*send)(void *context, const uint8_t *packet, size_t size),
                          void *context)
 {
-    struct auth *auth = sodium_init() < 0 ? NULL : calloc(1, sizeof(*auth));
+    struct mac *mac = mac_create(&(struct error){""});
+    struct auth *auth = mac ? malloc(sizeof(*auth)) : NULL;
 
     if (auth)
-        *auth = (struct auth){.address = *address, .send = send, .context = context};
+        *auth = (struct auth){.mac = mac, .address = *address, .send = send, .context = context};
+    else
+        free(mac);
     return auth;
 }
 
 void auth_destroy(struct auth *auth)
 {
-    if (auth)
-        ARRAY_FREE(auth->senders);
+    if (!auth)
+        return;
+    ARRAY_FREE(auth->senders);
+    free(auth->mac);
     free(auth);
-}
-
-/* The source address is covered too, so that nobody else can pass the packet off as theirs. */
-static void compute_mac(const uint8_t key[AUTH_KEY_SIZE], const struct addr *source,
-                        const uint8_t *packet, size_t size, uint8_t mac[AUTH_MAC_SIZE])
-{
-    crypto_generichash_state state;
-
-    crypto_generichash_init(&state, key, AUTH_KEY_SIZE, AUTH_MAC_SIZE);
-    crypto_generichash_update(&state, &source->family, 1);
-    crypto_generichash_update(&state, source->bytes, family_size(source->family));
-    crypto_generichash_update(&state, packet, size);
-    crypto_generichash_final(&state, mac, AUTH_MAC_SIZE);
 }
 
 static size_t append_signature(struct auth *auth, const struct auth_keys *keys, uint8_t *packet,
@@ -79,7 +75,7 @@ static size_t append_signature(struct auth *auth, const struct auth_keys *keys, 
     struct writer out = {packet, size + length, size, false};
 
     if (auth->counter == 0)
-        randombytes_buf(auth->index, sizeof(auth->index));
+        mac_random(auth->mac, auth->index, sizeof(auth->index));
 
     put_u8(&out, WIRE_SIGNATURE_TYPE);
     put_time(&out, 0);
@@ -98,7 +94,7 @@ static size_t append_signature(struct auth *auth, const struct auth_keys *keys, 
     patch_u16(&out, 0, size + length);
 
     for (size_t i = 0; i < keys->count; i++)
-        compute_mac(keys->keys[i], &auth->address, packet, out.size,
+        mac_compute(auth->mac, keys->keys[i], &auth->address, packet, out.size,
                     packet + out.size + i * AUTH_MAC_SIZE);
     return size + length;
 }
@@ -164,15 +160,17 @@ static size_t find_signature(enum family family, const uint8_t *packet, size_t s
 }
 
 /* The cost is one hash for each of our keys, however many MACs the packet offers. */
-static bool is_genuine(const struct auth_keys *keys, const struct addr *source,
-                       const uint8_t *packet, const struct auth_signature *signature)
+static bool is_genuine(const struct auth *auth, const struct auth_keys *keys,
+                       const struct addr *source, const uint8_t *packet,
+                       const struct auth_signature *signature)
 {
     uint8_t mac[AUTH_MAC_SIZE];
 
     for (size_t i = 0; i < keys->count; i++) {
-        compute_mac(keys->keys[i], source, packet, (size_t)(signature->macs - packet), mac);
+        mac_compute(auth->mac, keys->keys[i], source, packet, (size_t)(signature->macs - packet),
+                    mac);
         for (size_t k = 0; k < signature->mac_count; k++)
-            if (crypto_verify_16(mac, signature->macs + k * AUTH_MAC_SIZE) == 0)
+            if (mac_equal(auth->mac, mac, signature->macs + k * AUTH_MAC_SIZE))
                 return true;
     }
     return false;
@@ -204,7 +202,7 @@ static void challenge(struct auth *auth, const struct auth_keys *keys, struct se
     if (now < sender->challenge_from)
         return;
     if (sender->nonce_until <= now) {
-        randombytes_buf(sender->nonce, AUTH_NONCE_SIZE);
+        mac_random(auth->mac, sender->nonce, AUTH_NONCE_SIZE);
         sender->nonce_until = now + CHALLENGE_HOLD_MS;
     }
     sender->challenge_from = now + CHALLENGE_GAP_MS;
@@ -223,6 +221,26 @@ static bool may_answer(struct sender *sender, const struct auth_signature *signa
     return true;
 }
 
+static bool is_replay(const struct sender *sender, uint32_t counter)
+{
+    return counter <= sender->counter &&
+           (sender->counter - counter >= WINDOW || sender->seen >> (sender->counter - counter) & 1);
+}
+
+/* Of what came before the proof, we cannot tell whether we saw it in an earlier run. */
+static void note_counter(struct sender *sender, uint32_t counter, bool known)
+{
+    if (!known) {
+        sender->seen = UINT64_MAX;
+        sender->counter = counter;
+    } else if (counter > sender->counter) {
+        sender->seen =
+            counter - sender->counter < WINDOW ? sender->seen << (counter - sender->counter) : 0;
+        sender->counter = counter;
+    }
+    sender->seen |= UINT64_C(1) << (sender->counter - counter);
+}
+
 static enum auth_verdict check_freshness(struct auth *auth, const struct auth_keys *keys,
                                          struct sender *sender,
                                          const struct auth_signature *signature, time_ms now)
@@ -230,9 +248,9 @@ static enum auth_verdict check_freshness(struct auth *auth, const struct auth_ke
     bool for_us = addr_equal(&signature->target, &auth->address);
     bool known = sender->proven && memcmp(sender->index, signature->index, AUTH_INDEX_SIZE) == 0;
     bool proof = for_us && signature->purpose == PURPOSE_ANSWER && sender->nonce_until > now &&
-                 sodium_memcmp(sender->nonce, signature->nonce, AUTH_NONCE_SIZE) == 0;
+                 mac_equal(auth->mac, sender->nonce, signature->nonce);
 
-    if (known && signature->counter <= sender->counter)
+    if (known && is_replay(sender, signature->counter))
         return AUTH_REPLAYED;
     if (for_us && signature->purpose == PURPOSE_CHALLENGE &&
         (known || may_answer(sender, signature, now)))
@@ -247,7 +265,7 @@ static enum auth_verdict check_freshness(struct auth *auth, const struct auth_ke
         sender->nonce_until = 0;
     sender->proven = true;
     memcpy(sender->index, signature->index, AUTH_INDEX_SIZE);
-    sender->counter = signature->counter;
+    note_counter(sender, signature->counter, known);
     sender->keep_until = now + SENDER_HOLD_MS;
     return signature->purpose == PURPOSE_SIGNATURE ? AUTH_ACCEPTED : AUTH_HANDSHAKE;
 }
@@ -261,7 +279,7 @@ enum auth_verdict auth_check(struct auth *auth, const struct auth_keys *keys,
     if (!unsigned_size)
         return AUTH_UNSIGNED;
 
-    bool genuine = is_genuine(keys, source, packet, &signature);
+    bool genuine = is_genuine(auth, keys, source, packet, &signature);
 
     *size = unsigned_size;
     patch_u16(&(struct writer){packet, *size, *size, false}, 0, *size);

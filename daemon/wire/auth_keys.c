@@ -1,7 +1,7 @@
 /* Keys as text. */
-#include <sodium.h>
+#include <sys/random.h>
 
-#include "qolsr/auth.h"
+#include "mac.h"
 
 #define BLANKS " \t\r"
 
@@ -9,11 +9,11 @@ bool auth_generate_key(char text[AUTH_KEY_TEXT_SIZE])
 {
     uint8_t key[AUTH_KEY_SIZE];
 
-    if (sodium_init() < 0)
+    if (getrandom(key, sizeof(key), 0) != sizeof(key))
         return false;
-    randombytes_buf(key, sizeof(key));
-    sodium_bin2hex(text, AUTH_KEY_TEXT_SIZE, key, sizeof(key));
-    sodium_memzero(key, sizeof(key));
+    for (size_t i = 0; i < sizeof(key); i++)
+        snprintf(text + 2 * i, 3, "%02x", key[i]);
+    explicit_bzero(key, sizeof(key));
     return true;
 }
 
@@ -29,10 +29,13 @@ static bool parse_line(const char *line, unsigned number, struct auth_keys *keys
     if (keys->count == AUTH_MAX_KEYS)
         return error_set(error, "line %u: at most %d keys can be in use", number, AUTH_MAX_KEYS);
     if (length != AUTH_KEY_TEXT_SIZE - 1 || (*rest && *rest != '#' && *rest != '\n') ||
-        sodium_hex2bin(keys->keys[keys->count++], AUTH_KEY_SIZE, word, length, NULL, NULL, NULL) !=
-            0)
+        strspn(word, "0123456789abcdefABCDEF") != length)
         return error_set(error, "line %u: a key is 64 hexadecimal digits, as `qolsr keygen` prints",
                          number);
+    for (size_t i = 0; i < AUTH_KEY_SIZE; i++)
+        keys->keys[keys->count][i] =
+            (uint8_t)strtoul((char[]){word[2 * i], word[2 * i + 1], 0}, NULL, 16);
+    keys->count++;
     return true;
 }
 
@@ -48,8 +51,13 @@ bool auth_parse_keys(const char *text, struct auth_keys *keys, struct error *err
     }
     if (ok && !parsed.count)
         ok = error_set(error, "there is no key in it; `qolsr keygen` makes one");
+
+    struct mac *mac = ok ? mac_create(error) : NULL;
+
+    ok = mac != NULL;
+    free(mac);
     if (ok)
         *keys = parsed;
-    sodium_memzero(&parsed, sizeof(parsed));
+    explicit_bzero(&parsed, sizeof(parsed));
     return ok;
 }

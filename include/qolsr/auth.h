@@ -1,5 +1,5 @@
 /*
- * Shared-key authentication of packets, between the socket and the engine. As in RFC 8967, replays
+ * Shared-key authentication of packets; see olsr_set_keys(). As in RFC 8967, replays
  * are told by a counter, and a counter that we do not know is tested with a challenge, so neither
  * a clock nor saved state is needed. docs/protocol.md has the format.
  */
@@ -26,10 +26,13 @@ struct auth_keys {
 /* Writes a new key in hexadecimal. False if the system has no randomness to give. */
 bool auth_generate_key(char text[AUTH_KEY_TEXT_SIZE]);
 
-/* Reads a key file's text: a key on each line, and # comments. An error never quotes the text. */
+/*
+ * Reads a key file's text: a key on each line, and # comments. An error never quotes the text.
+ * Fails too where the keys could not be used, for want of libsodium.
+ */
 bool auth_parse_keys(const char *text, struct auth_keys *keys, struct error *error);
 
-/* What signing adds to a packet: take it off the MTU that the engine is given. */
+/* What signing adds to a packet. */
 size_t auth_overhead(const struct auth_keys *keys, enum family family);
 
 enum auth_purpose {

@@ -6,6 +6,7 @@
 #ifndef QOLSR_OLSR_H
 #define QOLSR_OLSR_H
 
+#include "qolsr/auth.h"
 #include "qolsr/olsr_iface.h"
 #include "qolsr/qos.h"
 #include "qolsr/sample.h"
@@ -163,6 +164,10 @@ struct olsr_host {
      */
     int64_t (*clock_us)(void *context);
     int64_t (*arrival_us)(void *context);
+
+    /* With keys: what was made of a packet, before it is read. Unless `believed`, it is dropped. */
+    void (*judged)(void *context, unsigned iface, const struct addr *source,
+                   enum auth_verdict verdict, bool believed);
 };
 
 struct olsr;
@@ -179,6 +184,14 @@ void olsr_leave(struct olsr *node, time_ms now);
 
 /* Changes settings in place. Neighbours and routes stay, unless the dialect changes. */
 void olsr_configure(struct olsr *node, const struct olsr_settings *settings, time_ms now);
+
+/*
+ * Has packets signed with these keys, which are copied, and checked. With none (or NULL) they are
+ * not. With `accept_unsigned`, packets without a signature are believed too. Where libsodium or
+ * memory is missing, a node with keys neither sends nor receives.
+ */
+void olsr_set_keys(struct olsr *node, const struct auth_keys *keys, bool accept_unsigned,
+                   time_ms now);
 
 /* Changes the main address, within the family. */
 void olsr_set_address(struct olsr *node, const struct addr *address, time_ms now);

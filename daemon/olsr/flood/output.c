@@ -15,25 +15,37 @@
 #define FORWARD_JITTER_MS 20
 #define PACKET_GAP_MS     60
 
-bool output_resize(struct iface *iface, uint32_t mtu, enum family family)
+bool output_resize(struct olsr *node, struct iface *iface, uint32_t mtu)
 {
+    enum family family = node->address.family;
     size_t room = MIN(MAX(mtu, MIN_IP_PACKET), MAX_IP_PACKET) - (family == FAMILY_IPV6 ? 48U : 28U);
-    uint8_t *packet = realloc(iface->output.packet, room);
+    uint8_t *packet =
+        room == iface->output.capacity ? iface->output.packet : realloc(iface->output.packet, room);
 
     if (!packet)
         return false;
     iface->output.packet = packet;
-    iface->output.room = room;
+    iface->output.capacity = room;
+    iface->output.room = room - auth_overhead(&node->signing.keys, family);
     iface->output.size = WIRE_PACKET_HEADER_SIZE;
     return true;
+}
+
+/* Signs and counts a packet that is about to go. Returns its size, or 0 if it must not. */
+static size_t finish(struct olsr *node, struct iface *iface, uint8_t *packet, size_t size)
+{
+    size = signing_sign(node, iface, packet, size);
+    node->counters.packets_sent += size > 0;
+    node->counters.bytes_sent += size;
+    return size;
 }
 
 static void transmit(struct olsr *node, struct iface *iface, uint8_t *packet, size_t size)
 {
     wire_seal_packet(packet, size, iface->output.sequence++);
-    node->counters.packets_sent++;
-    node->counters.bytes_sent += size;
-    node->host.send(node->host.context, iface->id, packet, size);
+    size = finish(node, iface, packet, size);
+    if (size)
+        node->host.send(node->host.context, iface->id, packet, size);
 }
 
 static void flush(struct olsr *node, struct iface *iface)
@@ -143,8 +155,9 @@ void output_send_to(struct olsr *node, const struct link *link, bool as_realtime
             return;
         size += start;
         wire_seal_unicast(packet, size, node->address.family);
-        node->counters.packets_sent++;
-        node->counters.bytes_sent += size;
+        size = finish(node, link->iface, packet, size);
+        if (!size)
+            return;
         if (host->send_to)
             host->send_to(host->context, link->iface->id, &link->remote, packet, size, as_realtime);
         else
@@ -155,7 +168,7 @@ void output_send_to(struct olsr *node, const struct link *link, bool as_realtime
 /* A message from a link with larger packets goes alone, for IP to fragment. */
 static void forward_oversize(struct olsr *node, struct iface *iface, const struct wire_frame *frame)
 {
-    uint8_t packet[WIRE_PACKET_HEADER_SIZE + MAX_IP_PACKET];
+    uint8_t packet[WIRE_PACKET_HEADER_SIZE + MAX_IP_PACKET + AUTH_MAX_OVERHEAD];
 
     if (frame->size > MAX_IP_PACKET) {
         warn_refused(node, "to forward a message of over 1,500 bytes");

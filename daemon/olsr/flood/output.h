@@ -17,7 +17,8 @@ struct output {
 /* The packet being filled for one interface. */
 struct iface_output {
     uint8_t *packet;
-    size_t size, room;
+    size_t size, room; /* without a signature */
+    size_t capacity;
     uint16_t sequence;
     time_ms flushed_at;
 };
@@ -38,7 +39,9 @@ void output_send_to(struct olsr *node, const struct link *link, bool as_realtime
 size_t output_unicast_room(const struct olsr *node, const struct iface *iface);
 
 void output_forward(struct olsr *node, const struct wire_frame *frame, const struct iface *from);
-bool output_resize(struct iface *iface, uint32_t mtu, enum family family);
+
+/* Fits the empty packet to an MTU and the keys. It can fail only if the MTU has changed. */
+bool output_resize(struct olsr *node, struct iface *iface, uint32_t mtu);
 
 /* Sends what is queued on one interface or (NULL) on all. */
 void output_flush(struct olsr *node, struct iface *only);
