@@ -187,7 +187,9 @@ static void receive_flooded(struct olsr *node, struct arrival *arrival)
 {
     const struct wire_header *header = &arrival->frame.header;
     struct originator *originator =
-        is_in_scope(arrival, FLOODED) ? originator_get(node, &header->originator) : NULL;
+        is_in_scope(arrival, FLOODED)
+            ? originator_get_vouched(node, &header->originator, VOUCH_NOBODY)
+            : NULL;
     enum wire_verdict verdict = WIRE_ACCEPT;
 
     if (!originator)
@@ -265,8 +267,10 @@ void olsr_receive(struct olsr *node, unsigned iface, const struct addr *source,
     /* Unicast packets and those of an authentication handshake have no sequence number. */
     if (arrival.link && reader.rest_size && reader.rest[0] != WIRE_SIGNATURE_TYPE)
         count_packet(node, &arrival);
+    output_set_replying(node, true);
     while (wire_packet_next(&reader, &arrival.frame))
         receive_message(node, &arrival);
+    output_set_replying(node, false);
     if (reader.problem)
         note_malformed(node, &arrival, reader.problem);
 }

@@ -20,9 +20,11 @@
 #define NEWS_BURST      3
 #define LOSS_BURST      5
 
-/* Searches are spaced by the size of the mesh, to keep them to a small share of the time. */
+/* Searches are spaced by the size of the mesh and their work, to take a small share of the time. */
 #define SEARCH_GAP_MS     20
 #define TUPLES_PER_GAP_MS 50
+#define MAX_SIZE_GAP_MS   2000
+#define STEPS_PER_GAP_MS  10000
 
 void triggers_init(struct olsr *node)
 {
@@ -154,10 +156,12 @@ void trigger_routes(struct olsr *node, enum cause cause, const struct addr *subj
         timer_arm(node, TIMER_ROUTES, MAX(node->now, node->triggers.routes_from));
 }
 
-void trigger_routes_done(struct olsr *node, bool reported)
+void trigger_routes_done(struct olsr *node, bool reported, size_t steps)
 {
     node->triggers.routes_from =
-        node->now + SEARCH_GAP_MS + (time_ms)(node->tuples.count / TUPLES_PER_GAP_MS);
+        node->now + SEARCH_GAP_MS +
+        (time_ms)MIN(node->tuples.count / TUPLES_PER_GAP_MS, MAX_SIZE_GAP_MS) +
+        (time_ms)(steps / STEPS_PER_GAP_MS);
     if (reported)
         node->triggers.blame = (struct blame){0};
 }

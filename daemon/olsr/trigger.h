@@ -84,7 +84,7 @@ bool trigger_tc_extra(struct olsr *node);
 
 /* `subject` is the node that the cause is about, or NULL. */
 void trigger_routes(struct olsr *node, enum cause cause, const struct addr *subject);
-void trigger_routes_done(struct olsr *node, bool reported);
+void trigger_routes_done(struct olsr *node, bool reported, size_t steps);
 
 /* Triggers the routes, and tells the extensions. */
 void topology_changed(struct olsr *node, enum cause cause, const struct addr *subject);

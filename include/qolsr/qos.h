@@ -15,10 +15,11 @@ enum metric {
 
 const char *metric_name(enum metric metric);
 
-#define LQ_PERFECT      255  /* link quality: the share of packets that arrive */
-#define ETX_ONE         1024 /* ETX is fixed-point */
-#define LQ_STEP_PERCENT 10   /* a count of 16 to 64 packets moves by this much when a few are lost \
-                              */
+#define LQ_PERFECT 255  /* link quality: the share of packets that arrive */
+#define ETX_ONE    1024 /* ETX is fixed-point */
+#define LQ_STEP_PERCENT                                                                            \
+    10 /* a count of 16 to 64 packets moves by this much when a few are lost                       \
+        */
 #define WIDTH_UNLIMITED UINT32_MAX /* of a path without links */
 
 /* 1 / (LQ x NLQ); UINT32_MAX if either is 0. */
@@ -94,7 +95,8 @@ uint8_t qos_damp_quality(uint8_t advertised, uint8_t measured);
 
 /* Path search */
 
-#define QOS_NONE UINT32_MAX
+#define QOS_NONE      UINT32_MAX
+#define QOS_MAX_STEPS 40000000
 
 struct qos_edge {
     uint32_t from, to;
@@ -118,11 +120,17 @@ struct qos_path {
 struct qos_tree {
     uint32_t *best; /* per vertex, an index into `paths`, or QOS_NONE if out of reach */
     ARRAY(struct qos_path) paths;
+    size_t steps; /* links tried: the work that it took */
+    bool cost_is_etx;
 };
 
 /*
  * Finds the best path from `source` to every vertex. For METRIC_WIDEST that is exact: the least
  * ETX over links at least as wide as that vertex's widest path. False when memory is short.
+ *
+ * Thousands of distinct widths can make that work grow with the square of the graph. Beyond 32
+ * stored hops a vertex, paths keep their exact width, cost and first edge, but their hops are
+ * those of a path that is only as wide. Beyond QOS_MAX_STEPS, only the width is exact.
  */
 bool qos_search(const struct qos_graph *graph, uint32_t source, const struct qos_policy *policy,
                 struct qos_tree *tree);

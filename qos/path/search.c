@@ -19,7 +19,7 @@ struct turn {
 
 struct vertex {
     struct qos_path path; /* the cheapest over the links admitted so far */
-    uint32_t stored;      /* where the tree has `path`, once settled */
+    uint32_t stored;      /* where the tree has `path`; QOS_NONE until it is needed */
     uint32_t heap_index;  /* QOS_NONE unless waiting */
     uint32_t first_arc, end_arc;
     bool open; /* admitted links lead to it */
@@ -32,6 +32,10 @@ struct waiting {
 };
 
 #define HEAP_ARITY 4
+
+/* Real meshes need fewer than four. */
+#define PATHS_PER_VERTEX 32
+#define SPARE_PATHS      16384
 
 struct search {
     const struct qos_graph *graph;
@@ -98,14 +102,49 @@ static void relax(struct search *search, const struct vertex *from, const struct
         .cost = from->path.cost + arc->cost,
         .edge = arc->edge,
         .first_edge = from->path.hops ? from->path.first_edge : arc->edge,
-        .before = from->stored,
+        .before = (uint32_t)(from - search->vertices), /* a vertex, until it is stored */
         .hops = from->path.hops + 1,
     };
 
-    if (is_better(&path, &search->vertices[arc->to].path)) {
-        search->vertices[arc->to].path = path;
+    struct vertex *to = &search->vertices[arc->to];
+    bool frozen = ++search->tree->steps > QOS_MAX_STEPS && search->tree->best[arc->to] != QOS_NONE;
+
+    if (is_better(&path, &to->path) && !frozen) {
+        to->path = path;
+        to->stored = QOS_NONE;
         heap_raise(search, arc->to);
     }
+}
+
+/* Puts a vertex's path into the tree, with those before it that are not there yet. */
+static bool store(struct search *search, struct vertex *vertex)
+{
+    struct qos_tree *tree = search->tree;
+    size_t most = SPARE_PATHS + (size_t)PATHS_PER_VERTEX * search->graph->vertex_count;
+    bool whole = tree->paths.count < most && tree->steps <= QOS_MAX_STEPS;
+    const struct vertex *first = vertex;
+    uint32_t count = 1;
+
+    for (; whole && first->path.hops && search->vertices[first->path.before].stored == QOS_NONE;
+         count++)
+        first = &search->vertices[first->path.before];
+    if (!ARRAY_RESERVE(tree->paths, tree->paths.count + count))
+        return false;
+
+    /* The best path of the vertex before is at least as wide. */
+    uint32_t before = !first->path.hops ? QOS_NONE
+                      : whole           ? search->vertices[first->path.before].stored
+                                        : tree->best[first->path.before];
+    uint32_t hops = before == QOS_NONE ? 0 : tree->paths.items[before].hops + 1;
+
+    for (uint32_t i = count; i--; vertex = i ? &search->vertices[vertex->path.before] : vertex) {
+        vertex->stored = (uint32_t)tree->paths.count + i;
+        tree->paths.items[vertex->stored] = vertex->path;
+        tree->paths.items[vertex->stored].before = i ? vertex->stored - 1 : before;
+        tree->paths.items[vertex->stored].hops = hops + i;
+    }
+    tree->paths.count += count;
+    return true;
 }
 
 /* Runs Dijkstra's algorithm from the waiting vertices, for as long as one is wanted. */
@@ -117,10 +156,9 @@ static bool settle(struct search *search)
         uint32_t index = heap_pop(search);
         struct vertex *vertex = &search->vertices[index];
 
-        vertex->stored = (uint32_t)tree->paths.count;
-        if (!ARRAY_PUSH(tree->paths, vertex->path))
-            return false;
         if (tree->best[index] == QOS_NONE) {
+            if (!store(search, vertex))
+                return false;
             tree->best[index] = vertex->stored;
             search->wanted--;
         }
@@ -209,7 +247,7 @@ static void admit(struct search *search, uint32_t index, uint32_t *stack)
         open_up(search, arc->to, stack);
 
     /* A waiting vertex tries all its links when it is settled. */
-    if (from->stored != QOS_NONE && from->heap_index == QOS_NONE)
+    if (from->path.cost != UINT64_MAX && from->heap_index == QOS_NONE)
         relax(search, from, arc);
 }
 
@@ -255,7 +293,8 @@ bool qos_search(const struct qos_graph *graph, uint32_t source, const struct qos
         .closed = graph->vertex_count,
     };
 
-    *tree = (struct qos_tree){.best = scratch_alloc(count, sizeof(*tree->best))};
+    *tree = (struct qos_tree){.best = scratch_alloc(count, sizeof(*tree->best)),
+                              .cost_is_etx = policy->metric == METRIC_WIDEST};
 
     bool ok = search.vertices && search.arcs && search.heap && tree->best;
 
@@ -294,7 +333,7 @@ struct qos_weight qos_path_weight(const struct qos_graph *graph, const struct qo
                                   const struct qos_path *path)
 {
     uint32_t width_kbps = WIDTH_UNLIMITED;
-    uint64_t etx = 0;
+    uint64_t etx = 0, cost = path->cost;
 
     for (; path->hops; path = &tree->paths.items[path->before]) {
         const struct qos_weight *weight = &graph->edges.items[path->edge].weight;
@@ -302,5 +341,6 @@ struct qos_weight qos_path_weight(const struct qos_graph *graph, const struct qo
         width_kbps = MIN(width_kbps, weight->width_kbps);
         etx += weight->etx;
     }
-    return (struct qos_weight){width_kbps, (uint32_t)MIN(etx, UINT32_MAX - 1)};
+    return (struct qos_weight){width_kbps,
+                               (uint32_t)MIN(tree->cost_is_etx ? cost : etx, UINT32_MAX - 1)};
 }

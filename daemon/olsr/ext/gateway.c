@@ -168,7 +168,7 @@ static bool is_news(const struct offer *held, const struct wire_gateway *offer, 
 
 static void take_offer(struct olsr *node, const struct wire_gateway *offer, bool flooded)
 {
-    struct originator *originator = originator_get(node, &offer->gateway);
+    struct originator *originator = originator_get_vouched(node, &offer->gateway, VOUCH_NOBODY);
 
     if (!originator || originator->own || !offer->validity_ms ||
         !is_news(&originator->offer, offer, flooded))

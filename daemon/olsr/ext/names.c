@@ -13,6 +13,7 @@
 #define FIRST_ASK_MS     400
 #define MAX_ASK_GAP_MS   60000
 #define MAX_ASKS         16
+#define MAX_ANSWERS      128 /* at a time, which is up to 10 kB; the rest is asked for again */
 #define ANSWER_JITTER_MS 200
 
 #define OLSRD_INTERVALS   6 /* of TC, between name messages */
@@ -278,7 +279,8 @@ static void answer(struct olsr *node)
     node->names.own_wanted = false;
     FOR_EACH_ORIGINATOR (originator, node) {
         if (originator->name.wanted && originator->name.text) {
-            add_answer(message, &originator->addr, originator->name.text);
+            if (message->entries.count < MAX_ANSWERS)
+                add_answer(message, &originator->addr, originator->name.text);
             originator->name.wanted = false;
         }
     }

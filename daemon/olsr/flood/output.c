@@ -15,6 +15,9 @@
 #define FORWARD_JITTER_MS 20
 #define PACKET_GAP_MS     60
 
+/* Of messages. With the headers and signatures of small packets, and names, it is under 50 kB. */
+#define MAX_REPLY_SIZE 30000
+
 bool output_resize(struct olsr *node, struct iface *iface, uint32_t mtu)
 {
     enum family family = node->address.family;
@@ -80,6 +83,17 @@ static uint8_t *claim(struct olsr *node, struct iface *iface, size_t size)
     return iface->output.packet + iface->output.size - size;
 }
 
+void output_set_replying(struct olsr *node, bool replying)
+{
+    node->output.replying = replying;
+    node->output.replied = 0;
+}
+
+bool output_is_spent(const struct olsr *node)
+{
+    return node->output.replying && node->output.replied >= MAX_REPLY_SIZE;
+}
+
 struct wire_message *output_begin(struct olsr *node, enum message_kind kind, uint8_t ttl,
                                   uint32_t validity_ms)
 {
@@ -98,11 +112,13 @@ static bool is_outlet(const struct iface *iface, const struct iface *only)
     return only ? iface == only : iface->link_count > 0;
 }
 
-/* Encodes the entries from `*next` on that fit. Returns the size, or 0 with a warning. */
+/* Encodes the entries from `*next` on that fit. Returns the size, or 0 if none may go. */
 static size_t encode_part(struct olsr *node, size_t *next, uint8_t *buffer, size_t room)
 {
     struct wire_message *message = &node->output.message;
 
+    if (output_is_spent(node))
+        return 0;
     if (!*next)
         ARRAY_SORT(message->entries, wire_entry_compare);
     message->header.sequence = node->output.sequence;
@@ -114,6 +130,7 @@ static size_t encode_part(struct olsr *node, size_t *next, uint8_t *buffer, size
         return 0;
     }
     node->output.sequence++;
+    node->output.replied += size;
     node->counters.messages_originated++;
     return size;
 }
@@ -180,6 +197,9 @@ static void forward_oversize(struct olsr *node, struct iface *iface, const struc
 
 void output_forward(struct olsr *node, const struct wire_frame *frame, const struct iface *from)
 {
+    if (output_is_spent(node))
+        return;
+    node->output.replied += frame->size;
     node->counters.messages_forwarded++;
     FOR_EACH_IFACE (iface, node) {
         enum iface_mode mode = iface->info.settings.mode;

@@ -12,6 +12,8 @@ struct link;
 struct output {
     struct wire_message message;
     uint16_t sequence; /* of our next message */
+    bool replying;
+    size_t replied; /* bytes */
 };
 
 /* The packet being filled for one interface. */
@@ -22,6 +24,10 @@ struct iface_output {
     uint16_t sequence;
     time_ms flushed_at;
 };
+
+/* While a packet is being read, what it draws from us is limited; the rest is dropped. */
+void output_set_replying(struct olsr *node, bool replying);
+bool output_is_spent(const struct olsr *node);
 
 struct wire_message *output_begin(struct olsr *node, enum message_kind kind, uint8_t ttl,
                                   uint32_t validity_ms);

@@ -64,14 +64,15 @@ static bool grow_table(struct olsr *node)
     return true;
 }
 
-static bool make_room(struct olsr *node)
+static bool make_room(struct olsr *node, enum vouch vouch)
 {
-    return node->originators.all.count < OLSR_MAX_PEERS &&
+    return node->originators.all.count < vouched_share(OLSR_MAX_PEERS, vouch) &&
            (node->originators.all.count < node->originators.slot_count / 2 || grow_table(node)) &&
            ARRAY_RESERVE(node->originators.all, node->originators.all.count + 1);
 }
 
-struct originator *originator_get(struct olsr *node, const struct addr *addr)
+struct originator *originator_get_vouched(struct olsr *node, const struct addr *addr,
+                                          enum vouch vouch)
 {
     struct originator *originator = originator_find(node, addr);
 
@@ -82,7 +83,7 @@ struct originator *originator_get(struct olsr *node, const struct addr *addr)
         return NULL;
     }
 
-    originator = make_room(node) ? calloc(1, sizeof(*originator)) : NULL;
+    originator = make_room(node, vouch) ? calloc(1, sizeof(*originator)) : NULL;
     if (!originator) {
         warn_refused(node, "a new node");
         return NULL;
@@ -94,6 +95,11 @@ struct originator *originator_get(struct olsr *node, const struct addr *addr)
     node->originators.all.items[node->originators.all.count++] = originator;
     place(node, originator);
     return originator;
+}
+
+struct originator *originator_get(struct olsr *node, const struct addr *addr)
+{
+    return originator_get_vouched(node, addr, VOUCH_HELLO);
 }
 
 void originator_remove(struct olsr *node, struct originator *originator)

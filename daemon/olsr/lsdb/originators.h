@@ -39,9 +39,28 @@ struct originators {
     uint64_t hash_key;
 };
 
+/*
+ * Who vouches for a new entry. The last of a table is kept for the better vouched, so that made-up
+ * entries cannot shut out a true newcomer.
+ */
+enum vouch {
+    VOUCH_NOBODY,
+    VOUCH_MESH,     /* a node in reach */
+    VOUCH_NEIGHBOR, /* a neighbour's TC */
+    VOUCH_HELLO,
+};
+
+/* How much of a table's limit is open to it: from 13 to all 16 sixteenths. */
+static inline size_t vouched_share(size_t limit, enum vouch vouch)
+{
+    return limit - limit / 16 * (size_t)(VOUCH_HELLO - vouch);
+}
+
 struct originator *originator_find(const struct olsr *node, const struct addr *addr);
 /* Finds or adds. NULL, counted as refused, for an unroutable address or beyond the limit. */
-struct originator *originator_get(struct olsr *node, const struct addr *addr);
+struct originator *originator_get_vouched(struct olsr *node, const struct addr *addr,
+                                          enum vouch vouch);
+struct originator *originator_get(struct olsr *node, const struct addr *addr); /* for a HELLO */
 void originator_remove(struct olsr *node, struct originator *originator);
 void originators_mark_own(struct olsr *node);
 void originators_free(struct olsr *node);

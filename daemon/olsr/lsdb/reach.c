@@ -144,6 +144,7 @@ static void survey_mesh(struct olsr *node, struct survey *survey)
         node->reach.whole_count += originator->counted;
         EXTENSIONS_CALL(node, in_reach, node, originator);
     }
+    node->reach.count = (uint32_t)survey->count;
     if (!addr_equal(&false_neighbor, &node->reach.false_neighbor))
         node->reach.false_since = node->now;
     node->reach.false_neighbor = false_neighbor;

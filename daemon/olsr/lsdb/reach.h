@@ -24,9 +24,9 @@ struct digest_change {
 struct reach {
     enum reach_state state;
     time_ms surveyed_at;
-    time_ms nearby_change_at; /* when a link within two hops last came or went */
-    uint32_t whole_count;
-    uint32_t digest_sum; /* of the originators in reach */
+    time_ms nearby_change_at;    /* when a link within two hops last came or went */
+    uint32_t count, whole_count; /* of the originators in reach, and of their whole TCs */
+    uint32_t digest_sum;         /* of the originators in reach */
     uint32_t own_digest;
     struct digest_change history[REACH_HISTORY]; /* a ring */
     size_t changes;

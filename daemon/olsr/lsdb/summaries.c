@@ -14,6 +14,8 @@
 #define CHEAP_NODES          25
 #define PATIENCE_PER_NODE_MS 60
 
+#define MAX_STRAYS 1000
+
 #define VAIN_TRIES_PER_ETX 3
 #define FUTILE_GAP_MS      120000
 
@@ -36,7 +38,7 @@
 
 static uint32_t summary_gap_ms(const struct olsr *node)
 {
-    return SUMMARY_GAP_MS + SUMMARY_GAP_PER_NODE_MS * (uint32_t)node->originators.all.count;
+    return SUMMARY_GAP_MS + SUMMARY_GAP_PER_NODE_MS * node->reach.count;
 }
 
 static void send_summary(struct olsr *node, const struct link *link)
@@ -44,13 +46,17 @@ static void send_summary(struct olsr *node, const struct link *link)
     struct wire_message *summary = output_begin(node, MESSAGE_SUMMARY, 1, 0);
     struct wire_entry own = {.addr = node->address, .ansn = node->local_tc.ansn};
 
+    /* What is out of reach may come back, unless there is so much of it that it is made up. */
+    bool crowded = node->originators.all.count > 2 * (size_t)node->reach.count + MAX_STRAYS;
+
     summary->target = link->neighbor->originator->addr;
     if (!ARRAY_RESERVE(summary->entries, node->originators.all.count + 1))
         return;
     if (node->local_tc.valid_until > node->now)
         summary->entries.items[summary->entries.count++] = own;
     FOR_EACH_ORIGINATOR (originator, node)
-        if (originator->version.expires_at && !originator->own)
+        if (originator->version.expires_at && !originator->own &&
+            (originator->reachable || !crowded))
             summary->entries.items[summary->entries.count++] = (struct wire_entry){
                 .addr = originator->addr, .ansn = version_held(&originator->version)};
     output_send(node, link->iface);
@@ -191,15 +197,14 @@ void summaries_compare(struct olsr *node, struct link *link, const struct wire_m
         node->now - MAX(node->topology.flooded_at, node->local_tc.changed_at) >= SETTLE_MS;
 
     /* A summary lists the whole mesh, so it waits while either end may find the gap without. */
-    if (!urgent && hello_is_revised(hello) && node->originators.all.count > CHEAP_NODES) {
+    if (!urgent && hello_is_revised(hello) && node->reach.count > CHEAP_NODES) {
         if (is_futile(node, link))
             return;
         if (repair(node, link, again)) {
             link->digest.tries++;
             return;
         }
-        if (lasted_ms <
-            PATIENCE_PER_NODE_MS * ((time_ms)node->originators.all.count - CHEAP_NODES)) {
+        if (lasted_ms < PATIENCE_PER_NODE_MS * ((time_ms)node->reach.count - CHEAP_NODES)) {
             if (settled && !again)
                 trigger_hello_once(node, link->iface);
             return;
@@ -231,7 +236,7 @@ static const struct wire_entry *summary_entry(const struct wire_message *summary
 static bool should_copy(struct olsr *node, const struct wire_message *summary,
                         const struct addr *originator, uint16_t ansn, bool empty)
 {
-    if (!message_covers(summary, originator))
+    if (output_is_spent(node) || !message_covers(summary, originator))
         return false;
 
     const struct wire_entry *held = summary_entry(summary, originator);
@@ -267,7 +272,7 @@ void summaries_receive(struct olsr *node, struct link *link, const struct wire_m
     const struct wire_entry *ours = summary_entry(summary, &node->address);
     const struct local_tc *local_tc = &node->local_tc;
 
-    if (!addr_equal(&summary->target, &node->address))
+    if (!addr_equal(&summary->target, &node->address) || output_is_spent(node))
         return;
     flush_old_tcs(node, summary);
     if (ours && is_from_earlier_run(node, ours->ansn))
@@ -322,7 +327,8 @@ struct originator *summaries_receive_copy(struct olsr *node, const struct link *
         return NULL;
     }
 
-    struct originator *originator = originator_get(node, &copy->header.originator);
+    struct originator *originator =
+        originator_get_vouched(node, &copy->header.originator, VOUCH_NOBODY);
 
     if (!originator || (originator->version.expires_at &&
                         !sequence_after(copy->ansn, version_held(&originator->version))))

@@ -84,12 +84,22 @@ static bool is_sound_prefix(const struct wire_entry *entry)
     return addr_equal(&prefix.addr, &entry->addr) && prefix_is_routable(&prefix);
 }
 
+static enum vouch vouch_of(const struct originator *owner)
+{
+    return !owner             ? VOUCH_HELLO
+           : owner->neighbor  ? VOUCH_NEIGHBOR
+           : owner->reachable ? VOUCH_MESH
+                              : VOUCH_NOBODY;
+}
+
 static bool admit(struct merge *merge, const struct wire_entry *entry, struct tuple *tuple)
 {
     struct olsr *node = merge->node;
+    enum vouch vouch = vouch_of(merge->owner);
     size_t held = node->tuples.merged.count + (size_t)(merge->old_end - merge->old);
 
-    if (node->tuples.count >= OLSR_MAX_FACTS || held >= OLSR_MAX_FACTS_PER_NODE) {
+    if (node->tuples.count >= vouched_share(OLSR_MAX_FACTS, vouch) ||
+        held >= OLSR_MAX_FACTS_PER_NODE) {
         warn_refused(node, "a new link, address or prefix");
         return false;
     }
@@ -101,7 +111,7 @@ static bool admit(struct merge *merge, const struct wire_entry *entry, struct tu
     *tuple = (struct tuple){
         .addr = entry->addr, .kind = entry->kind, .prefix_length = entry->prefix_length};
     if (entry->kind == ENTRY_LINK || entry->kind == ENTRY_ALIAS) {
-        tuple->target = originator_get(node, &entry->addr);
+        tuple->target = originator_get_vouched(node, &entry->addr, vouch);
         if (!tuple->target)
             return false;
         tuple->target->users++;

@@ -43,14 +43,13 @@ static struct qos_hysteresis load_rule(const struct olsr *node, const struct ifa
         .step_percent = node->settings.bandwidth_change_percent,
         .least_step = least_step,
         .rested_ms = rested_ms,
-        .moved_ms =
-            rested_ms + MOVED_MS + MOVED_PER_NODE_MS * (uint32_t)node->originators.all.count,
+        .moved_ms = rested_ms + MOVED_MS + MOVED_PER_NODE_MS * node->reach.count,
     };
 }
 
 static bool note_quality(const struct olsr *node, struct link *link)
 {
-    uint32_t moved_ms = QUALITY_MS + QUALITY_PER_NODE_MS * (uint32_t)node->originators.all.count;
+    uint32_t moved_ms = QUALITY_MS + QUALITY_PER_NODE_MS * node->reach.count;
     struct qos_hysteresis rule = {LQ_STEP_PERCENT, QUALITY_NOISE, QUALITY_MS, moved_ms, LQ_PERFECT};
 
     return qos_figure_note(&link->figures.quality, &rule, loss_quality(link), node->now);

@@ -189,6 +189,8 @@ void routes_run(struct olsr *node)
         warn_refused(node, "to update the routes");
         timer_arm(node, TIMER_ROUTES, node->now + RETRY_MS);
     }
+    trigger_routes_done(node, ok && node->host.route,
+                        spf.mesh.trees[CLASS_REALTIME].steps +
+                            spf.outward.trees[CLASS_REALTIME].steps);
     spf_free(&spf);
-    trigger_routes_done(node, ok && node->host.route);
 }
