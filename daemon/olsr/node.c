@@ -2,16 +2,25 @@
 #include "node.h"
 
 static const struct extension *const extensions[] = {&gateway_extension, &flow_extension,
-                                                     &names_extension, NULL};
+                                                     &names_extension, &agreement_extension, NULL};
 
 static void (*const timer_handlers[TIMER_COUNT])(struct olsr *node) = {
-    [TIMER_LINKS] = links_run,           [TIMER_PROBE] = probe_run,
-    [TIMER_EXPIRY] = topology_expire,    [TIMER_RELAYS] = relays_select,
-    [TIMER_OFFER] = gateway_run,         [TIMER_TC_REPEAT] = local_tc_repeat,
-    [TIMER_TC_COMMIT] = local_tc_commit, [TIMER_ROUTES] = routes_run,
-    [TIMER_FLOWS] = flows_run,           [TIMER_SUMMARY] = summaries_run,
-    [TIMER_DISCOVERY] = discovery_run,   [TIMER_NAMES_ASK] = names_ask,
+    [TIMER_LINKS] = links_run,
+    [TIMER_PROBE] = probe_run,
+    [TIMER_EXPIRY] = topology_expire,
+    [TIMER_RELAYS] = relays_select,
+    [TIMER_OFFER] = gateway_run,
+    [TIMER_TC_REPEAT] = local_tc_repeat,
+    [TIMER_TC_COMMIT] = local_tc_commit,
+    [TIMER_WITHDRAWAL] = local_tc_withdraw,
+    [TIMER_ROUTES] = routes_run,
+    [TIMER_FLOWS] = flows_run,
+    [TIMER_SUMMARY] = summaries_run,
+    [TIMER_DISCOVERY] = discovery_run,
+    [TIMER_NAMES_ASK] = names_ask,
     [TIMER_NAMES_TELL] = names_tell,
+    [TIMER_NAMES_DISAVOW] = names_disavow,
+    [TIMER_POLICY] = agreement_run,
 };
 
 struct olsr *olsr_create(const struct olsr_settings *settings, const struct addr *address,
@@ -63,7 +72,7 @@ void olsr_destroy(struct olsr *node)
     settings_free(node);
     signing_free(node);
     ARRAY_FREE(node->ifaces);
-    ARRAY_FREE(node->local_tc.entries);
+    local_tc_free(node);
     ARRAY_FREE(node->routes);
     ARRAY_FREE(node->tuples.merged);
     wire_message_free(&node->in);
@@ -75,6 +84,7 @@ void olsr_leave(struct olsr *node, time_ms now)
 {
     node->now = now;
     EXTENSIONS_CALL(node, leave, node);
+    local_tc_leave(node);
     FOR_EACH_LINK (link, node)
         link_break(node, link);
     FOR_EACH_IFACE (iface, node)

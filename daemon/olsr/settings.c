@@ -121,7 +121,8 @@ uint32_t hello_validity_ms(const struct olsr *node, const struct iface *iface)
         return iface->info.settings.hello_validity_ms;
 
     /* The node's validity may be too short for an interface with a longer interval. */
-    if (node->settings.hello_validity_ms > interval_ms)
+    if (node->settings.hello_validity_ms > interval_ms &&
+        node->settings.hello_validity_ms != 3 * node->settings.hello_interval_ms)
         return node->settings.hello_validity_ms;
     return 3 * interval_ms; /* NEIGHB_HOLD_TIME, RFC 3626, 18.3 */
 }

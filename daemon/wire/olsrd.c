@@ -174,7 +174,10 @@ const char *olsrd_read_names(struct reader *in, struct wire_message *message)
         return NULL;
 
     /* Real messages have junk after their last entry, so the count decides. */
-    for (unsigned count = get_u16(in); count && !in->overrun; count--) {
+    unsigned count = get_u16(in);
+
+    message->name_withdrawn = !count;
+    for (; count && !in->overrun; count--) {
         uint16_t type = get_u16(in);
         size_t length = get_u16(in);
         struct reader address = get_part(in, NAME_ADDR_BYTES);
@@ -200,7 +203,9 @@ void olsrd_write_names(struct writer *out, const struct part *part)
     size_t length = strlen(message->name);
 
     put_u16(out, NAMES_VERSION);
-    put_u16(out, 1);
+    put_u16(out, !message->name_withdrawn);
+    if (message->name_withdrawn)
+        return;
     put_u16(out, NAME_TYPE_HOST);
     put_u16(out, length);
     put_bytes(out, message->header.originator.bytes, NAME_ADDR_BYTES);

@@ -194,6 +194,27 @@ static void correct_if_outdated(struct olsr *node, const struct wire_gateway *of
     discovery_correct(node, neighbor, &offer->gateway);
 }
 
+/* The mesh holds an offer from before our restart. */
+static void disown(struct olsr *node, const struct wire_gateway *offer)
+{
+    struct gateway_state *gateway = &node->gateway;
+
+    if (gateway->offering || gateway->withdrawals || !offer->uplink_kbps)
+        return;
+    gateway->serial = offer->serial;
+    gateway->withdrawals = WITHDRAWALS;
+    offer_soon(node);
+}
+
+/* A gateway that has restarted may be one no longer, and cannot know that it was. */
+static void note_link(struct olsr *node, const struct link *link)
+{
+    const struct originator *neighbor = link->neighbor->originator;
+
+    if (link->status == LINK_SYMMETRIC && neighbor->offer.expires_at && neighbor->offer.uplink_kbps)
+        discovery_correct(node, &neighbor->addr, &neighbor->addr);
+}
+
 static void receive_offers(struct olsr *node, const struct wire_message *message)
 {
     bool flooded = message->kind == MESSAGE_GATEWAY;
@@ -203,6 +224,8 @@ static void receive_offers(struct olsr *node, const struct wire_message *message
 
         if (!flooded && !addr_equal(&offer->next_hop, &node->address))
             continue;
+        if (addr_equal(&offer->gateway, &node->address))
+            disown(node, offer);
         take_offer(node, offer, flooded);
         if (!flooded)
             correct_if_outdated(node, offer, &message->header.originator);
@@ -242,5 +265,6 @@ const struct extension gateway_extension = {
     .kinds = KIND(MESSAGE_GATEWAY) | KIND(MESSAGE_GATEWAY_REQUEST) | KIND(MESSAGE_HELLO),
     .receive = receive,
     .amend = discovery_amend,
-    .routed = discovery_routed,
+    .routed = note_routes,
+    .link_changed = note_link,
 };

@@ -16,6 +16,9 @@
 #define MAX_ANSWERS      128 /* at a time, which is up to 10 kB; the rest is asked for again */
 #define ANSWER_JITTER_MS 200
 
+#define DISAVOWALS       4
+#define DISAVOWAL_GAP_MS 2000
+
 #define OLSRD_INTERVALS   6 /* of TC, between name messages */
 #define OLSRD_VALIDITY_MS 1800000
 
@@ -116,8 +119,67 @@ static void learn(struct olsr *node, struct originator *originator,
         hear_entries(node, message);
 }
 
+static void note_newcomer(struct olsr *node)
+{
+    if (!node->profile->native && node->settings.hostname[0])
+        timer_arm(node, TIMER_NAMES_TELL, MAX(node->names.rate.paid_at, node->now + FIRST_ASK_MS));
+}
+
+static void forget(struct olsr *node, struct originator *originator)
+{
+    (void)node;
+    free(originator->name.text);
+    originator->name = (struct originator_name){0};
+}
+
+static void note_own_change(struct olsr *node)
+{
+    note_change(node);
+    hello_greet(node, 4);
+    if (node->now > node->started_at) {
+        node->names.own_news_until = node->now + 2 * (time_ms)node->settings.tc_interval_ms;
+        local_tc_outdate(node);
+    }
+    if (!node->settings.names)
+        FOR_EACH_ORIGINATOR (originator, node)
+            forget(node, originator);
+    note_newcomer(node);
+    node->names.disavowals = node->settings.hostname[0] ? 0 : DISAVOWALS;
+    if (node->names.disavowals && node->links.count)
+        timer_arm(node, TIMER_NAMES_DISAVOW, node->now);
+}
+
+/*
+ * An earlier run may have had a name. Beside olsrd we withdraw it regardless. Otherwise we ask our
+ * neighbours what we are called, and flood a withdrawal only if they know.
+ */
+void names_disavow(struct olsr *node)
+{
+    bool native = node->profile->native;
+    struct wire_message *message = output_begin(node, MESSAGE_NAMES, native ? 1 : FLOOD_TTL, 0);
+
+    if (!node->names.disavowals)
+        return;
+    message->query = native;
+    message->name_withdrawn = !native;
+    if (!native || ARRAY_PUSH(message->entries, (struct wire_entry){.addr = node->address}))
+        output_send(node, NULL);
+    if (--node->names.disavowals)
+        timer_set(node, TIMER_NAMES_DISAVOW, after_interval(node, DISAVOWAL_GAP_MS));
+}
+
+static void note_link(struct olsr *node, const struct link *link)
+{
+    if (node->names.disavowals && link->status == LINK_SYMMETRIC)
+        timer_arm(node, TIMER_NAMES_DISAVOW, node->now + DISAVOWAL_GAP_MS / 2);
+}
+
 static void receive_list(struct olsr *node, const struct wire_message *message)
 {
+    FOR_EACH (entry, message->entries)
+        if (entry->name_length && addr_equal(&entry->addr, &node->address) &&
+            !node->settings.hostname[0] && node->names.own_news_until <= node->now)
+            note_own_change(node);
     if (!node->settings.names)
         return;
     if (!message->query) {
@@ -203,33 +265,6 @@ static void note_in_reach(struct olsr *node, const struct originator *originator
         timer_set(node, TIMER_NAMES_ASK,
                   MAX(node->now, node->triggers.quiet_until) + FIRST_ASK_MS +
                       random_below(&node->random, FIRST_ASK_MS));
-}
-
-static void note_newcomer(struct olsr *node)
-{
-    if (!node->profile->native && node->settings.hostname[0])
-        timer_arm(node, TIMER_NAMES_TELL, MAX(node->names.rate.paid_at, node->now + FIRST_ASK_MS));
-}
-
-static void forget(struct olsr *node, struct originator *originator)
-{
-    (void)node;
-    free(originator->name.text);
-    originator->name = (struct originator_name){0};
-}
-
-static void note_own_change(struct olsr *node)
-{
-    note_change(node);
-    hello_greet(node, 4);
-    if (node->now > node->started_at) {
-        node->names.own_news_until = node->now + 2 * (time_ms)node->settings.tc_interval_ms;
-        local_tc_outdate(node);
-    }
-    if (!node->settings.names)
-        FOR_EACH_ORIGINATOR (originator, node)
-            forget(node, originator);
-    note_newcomer(node);
 }
 
 void names_ask(struct olsr *node)
@@ -372,6 +407,7 @@ const struct extension names_extension = {
     .tidy = names_report_conflicts,
     .selectors_changed = note_selectors,
     .addresses_changed = note_addresses,
+    .link_changed = note_link,
     .first_tc = note_newcomer,
     .in_reach = note_in_reach,
     .forget = forget,

@@ -16,6 +16,7 @@ struct originator_name {
 struct names {
     time_ms own_news_until;
     bool own_wanted;
+    unsigned disavowals; /* without a name: tries left to rid the mesh of one that we had */
     uint32_t backoff_ms;
     struct rate rate;
     bool dirty;     /* the host has yet to hear of a change */
@@ -25,6 +26,7 @@ struct names {
 extern const struct extension names_extension;
 
 void names_ask(struct olsr *node);
+void names_disavow(struct olsr *node);
 void names_tell(struct olsr *node);
 void names_report_conflicts(struct olsr *node);
 

@@ -10,9 +10,21 @@
 /* How long a former selector stays in our TC, while its new QMPR's TC spreads. */
 #define HANDOVER_MS 2000
 
+/* Sent at doubling gaps, over 6 s. Each can give olsrd the route again for a moment, so no more. */
+#define WITHDRAWALS   5
+#define MAX_WITHDRAWN (OLSR_MAX_ANNOUNCED + OLSR_MAX_IFACES)
+
 void local_tc_init(struct olsr *node)
 {
     node->local_tc.ansn = (uint16_t)random_next(&node->random);
+
+    /* An earlier run may have announced an uplink that has failed since. */
+    FOR_EACH (prefix, node->announce)
+        if (!prefix->length && !node->profile->native)
+            (void)ARRAY_PUSH(node->local_tc.entries,
+                             (struct wire_entry){.addr = prefix->addr, .kind = ENTRY_PREFIX});
+    if (node->local_tc.entries.count)
+        local_tc_outdate(node);
     trigger_tc(node, URGENCY_NEWS);
 }
 
@@ -155,13 +167,19 @@ static bool list_all(struct olsr *node, entry_list *entries)
     return ok;
 }
 
+/* 0 if it is left to us. So is RFC 3626's own TOP_HOLD_TIME, which an operator may write out. */
+static uint32_t stated_validity_ms(const struct olsr_settings *settings)
+{
+    return settings->tc_validity_ms == 3 * settings->tc_interval_ms ? 0 : settings->tc_validity_ms;
+}
+
 static uint32_t refresh_ms(const struct olsr *node)
 {
     const struct olsr_settings *settings = &node->settings;
     uint64_t longest_ms =
         MIN((uint64_t)settings->tc_interval_ms * REFRESH_INTERVALS, MAX_REFRESH_MS);
 
-    if (settings->tc_validity_ms)
+    if (stated_validity_ms(settings))
         longest_ms = settings->tc_validity_ms / 3;
     return is_adaptive(node) ? (uint32_t)MAX(longest_ms, settings->tc_interval_ms)
                              : settings->tc_interval_ms;
@@ -169,7 +187,8 @@ static uint32_t refresh_ms(const struct olsr *node)
 
 static uint32_t validity_ms(const struct olsr *node)
 {
-    return node->settings.tc_validity_ms ? node->settings.tc_validity_ms : 3 * refresh_ms(node);
+    return stated_validity_ms(&node->settings) ? node->settings.tc_validity_ms
+                                               : 3 * refresh_ms(node);
 }
 
 /* Begins a message with our entries of one kind, or in our own dialect with all. */
@@ -238,16 +257,64 @@ static void flood(struct olsr *node)
     }
 }
 
-/* HNA cannot take a prefix back, but it can say that the prefix is valid for no time. */
-static void withdraw_prefixes(struct olsr *node, const entry_list *kept)
+/* HNA and MID cannot take an entry back, but they can say that it is valid for no time. */
+static void withdraw_list(struct olsr *node, enum message_kind kind, enum entry_kind entry_kind)
 {
-    struct wire_message *hna = output_begin(node, MESSAGE_HNA, FLOOD_TTL, 0);
+    struct wire_message *message = output_begin(node, kind, FLOOD_TTL, 0);
 
-    FOR_EACH (entry, node->local_tc.entries)
-        if (entry->kind == ENTRY_PREFIX && !lists(kept, entry) && !ARRAY_PUSH(hna->entries, *entry))
-            return;
-    if (hna->entries.count)
+    FOR_EACH (entry, node->local_tc.withdrawn)
+        if (entry->kind == entry_kind && !lists(&node->local_tc.entries, entry) &&
+            !ARRAY_PUSH(message->entries, *entry))
+            break;
+    if (message->entries.count)
         output_send(node, NULL);
+}
+
+void local_tc_withdraw(struct olsr *node)
+{
+    struct local_tc *local_tc = &node->local_tc;
+
+    withdraw_list(node, MESSAGE_HNA, ENTRY_PREFIX);
+    withdraw_list(node, MESSAGE_MID, ENTRY_ALIAS);
+
+    /* olsrd keeps one validity for all the addresses of a node. */
+    flood_list(node, MESSAGE_MID, ENTRY_ALIAS);
+    if (--local_tc->withdrawals)
+        timer_set(node, TIMER_WITHDRAWAL,
+                  node->now + (QUICK_REPEAT_MS << (WITHDRAWALS - 1 - local_tc->withdrawals)));
+    else
+        ARRAY_FREE(local_tc->withdrawn);
+}
+
+/* Takes over new entries, and has those that are gone withdrawn. */
+static void replace_entries(struct olsr *node, entry_list entries)
+{
+    struct local_tc *local_tc = &node->local_tc;
+
+    FOR_EACH (entry, local_tc->entries) {
+        if (node->profile->native || entry->kind == ENTRY_LINK || lists(&entries, entry) ||
+            local_tc->withdrawn.count >= MAX_WITHDRAWN || !list_once(&local_tc->withdrawn, *entry))
+            continue;
+        local_tc->withdrawals = WITHDRAWALS;
+        timer_set(node, TIMER_WITHDRAWAL, node->now);
+    }
+    free(local_tc->entries.items);
+    local_tc->entries = entries;
+}
+
+void local_tc_leave(struct olsr *node)
+{
+    if (node->profile->native)
+        return;
+    replace_entries(node, (entry_list){0});
+    if (take_timer(node, &node->timers[TIMER_WITHDRAWAL]))
+        local_tc_withdraw(node);
+}
+
+void local_tc_free(struct olsr *node)
+{
+    ARRAY_FREE(node->local_tc.entries);
+    ARRAY_FREE(node->local_tc.withdrawn);
 }
 
 static bool same_entries(const entry_list *a, const entry_list *b)
@@ -320,12 +387,9 @@ static bool commit(struct olsr *node)
         return false;
     }
 
-    if (!node->profile->native)
-        withdraw_prefixes(node, &entries);
     if (local_tc->state == TC_OUTDATED && node->profile->native)
         local_tc->valid_until = node->now + validity_ms(node);
-    free(local_tc->entries.items);
-    local_tc->entries = entries;
+    replace_entries(node, entries);
     local_tc->state = TC_TO_REPEAT;
     new_version(node);
     return true;

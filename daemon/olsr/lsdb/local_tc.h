@@ -17,6 +17,8 @@ enum tc_state {
 
 struct local_tc {
     entry_list entries;
+    entry_list withdrawn; /* prefixes and addresses, where a TC does not replace them */
+    unsigned withdrawals; /* still to send */
     uint16_t ansn;
     enum tc_state state;
     size_t breaks_told;  /* of the node's `breaks` */
@@ -31,6 +33,9 @@ struct listing {
 };
 
 void local_tc_init(struct olsr *node);
+void local_tc_leave(struct olsr *node);
+void local_tc_free(struct olsr *node);
+void local_tc_withdraw(struct olsr *node); /* for TIMER_WITHDRAWAL */
 void local_tc_configure(struct olsr *node, const struct olsr_settings *old);
 
 /* Whether the entries and ANSN are what the mesh should hold. */

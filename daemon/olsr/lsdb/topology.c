@@ -126,6 +126,15 @@ static bool has_aliases(const tuple_list *tuples)
     return false;
 }
 
+/* Beside olsrd, a node of ours (its links have bandwidths) sends HNA and MID with each TC. */
+static bool is_ours_restarted(const struct olsr *node, const struct version *held,
+                              const struct wire_message *tc)
+{
+    return !node->profile->native && held->expires_at && tc->entries.count &&
+           tc->entries.items[0].bandwidth_kbps &&
+           (uint16_t)(tc->ansn - held->ansn) > RESTART_DISTANCE;
+}
+
 bool topology_receive(struct olsr *node, struct originator *originator,
                       const struct wire_message *message)
 {
@@ -137,6 +146,9 @@ bool topology_receive(struct olsr *node, struct originator *originator,
         return false;
     if (message->kind == MESSAGE_TC && !originator->version.expires_at)
         EXTENSIONS_CALL(node, first_tc, node);
+    if (message->kind == MESSAGE_TC && is_ours_restarted(node, &originator->version, message))
+        tuples_doubt(node, &originator->tuples,
+                     node->now + 3 * (time_ms)node->settings.tc_interval_ms);
     if (message->kind == MESSAGE_TC || message->kind == MESSAGE_COPY)
         note_version(node, &originator->version, message, expires_at);
     originator_keep(originator, node->now + ORIGINATOR_HOLD_MS);

@@ -1,6 +1,9 @@
 /* Merges what a message says into what its originator said before, in any dialect. */
 #include "daemon/olsr/node.h"
 
+/* The least validity that RFC 3626, 18.3 can state, which stands for none. */
+#define WITHDRAWAL_MS 63
+
 struct merge {
     struct olsr *node;
     const struct wire_message *message;
@@ -129,7 +132,7 @@ static void merge_entry(struct merge *merge, const struct wire_entry *entry, tim
 
     if (merge->old < merge->old_end && compare_tuple(merge->old, entry) == 0)
         *tuple = *merge->old++;
-    else if (!admit(merge, entry, tuple))
+    else if (merge->message->header.validity_ms <= WITHDRAWAL_MS || !admit(merge, entry, tuple))
         return;
     merged->count++;
 
@@ -223,6 +226,13 @@ bool tuples_expire(struct olsr *node, tuple_list *tuples, struct originator *own
     if (!kept)
         ARRAY_FREE(*tuples);
     return kept != before;
+}
+
+void tuples_doubt(struct olsr *node, tuple_list *tuples, time_ms until)
+{
+    FOR_EACH (tuple, *tuples)
+        schedule(&tuple->expires_at, until);
+    timer_arm(node, TIMER_EXPIRY, until);
 }
 
 static int compare_to_tuple(const void *entry, const void *tuple)

@@ -31,6 +31,9 @@ bool tuples_update(struct olsr *node, tuple_list *tuples, struct originator *own
                    const struct wire_message *message, time_ms expires_at);
 bool tuples_expire(struct olsr *node, tuple_list *tuples, struct originator *owner, time_ms until);
 
+/* Has the tuples expire by then, unless they are stated again. */
+void tuples_doubt(struct olsr *node, tuple_list *tuples, time_ms until);
+
 bool tuples_have_link(const tuple_list *tuples, const struct addr *addr);
 
 #endif
