@@ -152,7 +152,7 @@ void trigger_routes(struct olsr *node, enum cause cause, const struct addr *subj
     if (cause > blame->cause)
         *blame = (struct blame){cause, subject ? *subject : (struct addr){0}, blame->more};
     node->triggers.changed_at = node->now;
-    if (node->host.route || gateway_mode(node) != GATEWAY_PROACTIVE)
+    if (node->host.route || node->gateway.offering || gateway_mode(node) != GATEWAY_PROACTIVE)
         timer_arm(node, TIMER_ROUTES, MAX(node->now, node->triggers.routes_from));
 }
 

@@ -1,6 +1,8 @@
 /* The views that need a search: routes with their paths, and gateways. */
 #include "daemon/olsr/route/spf.h"
 
+#define MAX_GATEWAYS_IN_A_ROW 16
+
 struct route_walk {
     const struct spf *spf;
     ARRAY(struct olsr_hop) hops;
@@ -53,6 +55,22 @@ bool olsr_each_route(const struct olsr *node,
     return ok;
 }
 
+/* Where traffic leaves the mesh in the end. */
+static const struct originator *final_gateway(const struct spf *spf, enum traffic_class traffic)
+{
+    struct spf_path path = spf_path_out(spf, traffic);
+    const struct originator *gateway = path_gateway(spf, &path);
+
+    for (unsigned i = 0; gateway && traffic == CLASS_REALTIME && i < MAX_GATEWAYS_IN_A_ROW; i++) {
+        const struct originator *next = originator_find(spf->node, &gateway->offer.onward);
+
+        if (!next || !gateway_uplink_kbps(spf->node, next, NULL))
+            break;
+        gateway = next;
+    }
+    return gateway;
+}
+
 static bool describe_gateway(const struct spf *spf, const struct originator *originator,
                              struct olsr_gateway_view *view)
 {
@@ -62,7 +80,7 @@ static bool describe_gateway(const struct spf *spf, const struct originator *ori
                                        .name = olsr_name_of(spf->node, &originator->addr)};
     view->uplink_kbps = gateway_uplink_kbps(spf->node, originator, &view->plain);
 
-    /* One that lies behind another gateway is in reach, but is never chosen. */
+    /* One that lies behind another gateway is reached through that one. */
     if (!path.last)
         path = spf_path_to(&spf->mesh, CLASS_REALTIME, originator->index);
     if (!view->uplink_kbps || !path.last)
@@ -71,10 +89,8 @@ static bool describe_gateway(const struct spf *spf, const struct originator *ori
     view->hops = path.last->hops;
     view->weight = qos_path_weight(&path.layout->graph, path.tree, path.last);
     view->weight.width_kbps = MIN(view->weight.width_kbps, view->uplink_kbps);
-    for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
-        path = spf_path_out(spf, traffic);
-        view->chosen[traffic] = path_gateway(spf, &path) == originator;
-    }
+    for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++)
+        view->chosen[traffic] = final_gateway(spf, traffic) == originator;
     return true;
 }
 
@@ -82,14 +98,14 @@ bool olsr_each_gateway(const struct olsr *node,
                        void (*visit)(void *context, const struct olsr_gateway_view *),
                        void *context)
 {
-    uint32_t uplink_kbps = node->gateway.damper.class_kbps;
+    uint32_t uplink_kbps = node->gateway.offered_kbps;
     struct olsr_gateway_view view = {
         .address = node->address,
         .name = node->settings.hostname,
         .self = true,
         .uplink_kbps = uplink_kbps,
         .weight.width_kbps = uplink_kbps,
-        .chosen = {true, true},
+        .chosen = {[CLASS_REALTIME] = !node->gateway.onward.family, [CLASS_BEST_EFFORT] = true},
     };
     struct spf spf;
     bool ok = spf_run(&spf, node);

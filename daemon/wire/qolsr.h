@@ -32,6 +32,7 @@ enum field_type {
     /* Each type of message gives these its own meaning. */
     FIELD_OWN_FIRST = 32,
     FIELD_OWN_LAST = 63,
+    FIELD_ONWARD = FIELD_OWN_FIRST, /* GATEWAY */
 };
 
 #define LONG_LENGTH   0x80

@@ -201,6 +201,14 @@ const char *qolsr_read_list(struct reader *in, struct wire_message *message)
     return qolsr_read_fields(in, message);
 }
 
+static const char *read_gateway_field(struct reader *in, struct wire_message *message,
+                                      unsigned type)
+{
+    if (type == FIELD_ONWARD)
+        message->gateways[0].onward = get_addr(in, message->header.originator.family);
+    return NULL;
+}
+
 const char *qolsr_read_gateway(struct reader *in, struct wire_message *message)
 {
     struct wire_gateway offer = {.gateway = message->header.originator,
@@ -210,5 +218,5 @@ const char *qolsr_read_gateway(struct reader *in, struct wire_message *message)
     offer.serial = get_u16(in);
     offer.uplink_kbps = get_bandwidth(in);
     message->gateways[message->gateway_count++] = offer;
-    return qolsr_read_fields(in, message);
+    return qolsr_read_fields_with(in, message, read_gateway_field);
 }

@@ -165,6 +165,10 @@ void qolsr_write_gateway(struct writer *out, const struct part *part)
     put_u8(out, offer->mesh_wide ? FLAG_MESH_WIDE : 0);
     put_u16(out, offer->serial);
     put_bandwidth(out, offer->uplink_kbps);
+    if (offer->onward.family) {
+        begin_field(out, FIELD_ONWARD, family_size(offer->onward.family));
+        put_addr(out, &offer->onward);
+    }
 }
 
 /* The header says all: who asks, and from how far. */

@@ -148,6 +148,8 @@ struct wire_gateway {
     uint32_t uplink_kbps; /* 0 withdraws the gateway */
     uint32_t validity_ms;
     bool mesh_wide;
+    struct addr
+        onward; /* GATEWAY: a better one, to which it passes real-time traffic; or no family */
 };
 
 #define WIRE_MAX_HANDOVERS 3

@@ -149,11 +149,10 @@ static void note_choices(struct olsr *node, const struct gateway_choice choices[
     search_if_needed(node);
 }
 
-void discovery_routed(struct olsr *node, const struct spf *spf, bool destinations_changed)
+void discovery_routed(struct olsr *node, const struct spf *spf)
 {
     struct gateway_choice choices[CLASS_COUNT] = {0};
 
-    (void)destinations_changed;
     for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
         struct spf_path path = spf_path_out(spf, traffic);
         const struct originator *gateway = path_gateway(spf, &path);

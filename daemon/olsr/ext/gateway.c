@@ -25,10 +25,18 @@ static void offer_soon(struct olsr *node)
     timer_arm(node, TIMER_OFFER, MAX(MAX(allowed_at, node->now), node->triggers.quiet_until));
 }
 
-static uint32_t own_uplink_kbps(const struct olsr *node)
+/* Returns whether the uplink's settled figure has moved. */
+static bool note_uplink(struct olsr *node)
 {
-    return node->gateway.uplink_kbps ? node->gateway.uplink_kbps
-                                     : node->settings.default_bandwidth_kbps;
+    struct gateway_state *gateway = &node->gateway;
+    struct qos_hysteresis rule = settled_rule(node, 0, 0);
+    bool moved = qos_figure_note(&gateway->figure, &rule,
+                                 gateway->uplink_kbps ? gateway->uplink_kbps
+                                                      : node->settings.default_bandwidth_kbps,
+                                 node->now);
+
+    gateway->news_for_lease |= moved;
+    return moved;
 }
 
 static void gateway_review(struct olsr *node)
@@ -52,8 +60,7 @@ static void gateway_review(struct olsr *node)
         offer_soon(node);
         trigger_tc(node, URGENCY_LOSS);
         trigger_routes(node, CAUSE_GATEWAY, &node->address);
-    } else if (offering && qos_bandwidth_moved(&gateway->damper, own_uplink_kbps(node),
-                                               node->settings.bandwidth_change_percent)) {
+    } else if (offering && note_uplink(node)) {
         offer_soon(node);
     }
 }
@@ -71,6 +78,8 @@ void olsr_set_uplink(struct olsr *node, bool up, uint32_t available_kbps, time_m
     }
     if (up && !gateway->uplink_up)
         gateway->trusted_at = now + gateway->hold_ms;
+    if (up != gateway->uplink_up || !available_kbps != !gateway->uplink_kbps)
+        gateway->figure = (struct qos_figure){0};
     gateway->uplink_up = up;
     gateway->uplink_kbps = available_kbps;
     gateway_review(node);
@@ -94,13 +103,18 @@ static uint8_t offer_reach(const struct olsr *node)
 static void send_offer(struct olsr *node)
 {
     struct gateway_state *gateway = &node->gateway;
-    uint32_t step_percent = node->settings.bandwidth_change_percent;
+
     bool mesh_wide = gateway_mode(node) == GATEWAY_PROACTIVE;
     uint32_t validity_ms = 3 * node->settings.gateway_interval_ms;
 
-    gateway->news_for_lease |=
-        qos_bandwidth_moved(&gateway->damper, own_uplink_kbps(node), step_percent);
-    qos_damp_bandwidth(&gateway->damper, own_uplink_kbps(node), step_percent);
+    note_uplink(node);
+
+    uint32_t kbps = wire_round_bandwidth(
+        qos_bandwidth_class(gateway->figure.value, node->settings.bandwidth_change_percent));
+
+    if (kbps != gateway->offered_kbps)
+        trigger_routes(node, CAUSE_GATEWAY, &node->address);
+    gateway->offered_kbps = kbps;
 
     uint8_t ttl = offer_reach(node);
     struct wire_message *message = output_begin(
@@ -112,8 +126,9 @@ static void send_offer(struct olsr *node)
         return;
     message->gateways[message->gateway_count++] = (struct wire_gateway){
         .serial = ++gateway->serial,
-        .uplink_kbps = gateway->offering ? gateway->damper.class_kbps : 0,
+        .uplink_kbps = gateway->offering ? kbps : 0,
         .mesh_wide = mesh_wide,
+        .onward = gateway->onward,
     };
     output_send(node, NULL);
     rate_spend(&gateway->rate, OFFER_GAP_MS, node->now);
@@ -176,7 +191,7 @@ static void take_offer(struct olsr *node, const struct wire_gateway *offer, bool
 
     topology_set_offer(node, originator,
                        (struct offer){node->now + offer->validity_ms, offer->uplink_kbps,
-                                      offer->serial, offer->mesh_wide});
+                                      offer->serial, offer->mesh_wide, offer->onward});
     if (offer->uplink_kbps)
         discovery_note_answer(node);
 }
@@ -243,6 +258,23 @@ static bool receive(struct olsr *node, const struct arrival *arrival)
     return false;
 }
 
+static void note_routes(struct olsr *node, const struct spf *spf, bool destinations_changed)
+{
+    struct gateway_state *gateway = &node->gateway;
+
+    (void)destinations_changed;
+    discovery_routed(node, spf);
+
+    struct addr onward =
+        gateway->offering ? node->discovery.choices[CLASS_REALTIME].gateway : (struct addr){0};
+
+    if (gateway->offering && !addr_equal(&onward, &gateway->onward)) {
+        gateway->news_for_lease = true;
+        offer_soon(node);
+    }
+    gateway->onward = onward;
+}
+
 static void init(struct olsr *node)
 {
     node->gateway.serial = (uint16_t)random_next(&node->random);
@@ -253,7 +285,7 @@ static void init(struct olsr *node)
 static void configure(struct olsr *node, const struct olsr_settings *old)
 {
     if (node->settings.bandwidth_change_percent != old->bandwidth_change_percent)
-        node->gateway.damper.anchor_kbps = 0;
+        node->gateway.figure = (struct qos_figure){0};
     if (node->gateway.offering)
         timer_arm(node, TIMER_OFFER, node->now);
     gateway_review(node);

@@ -14,7 +14,9 @@ struct gateway_choice {
 struct gateway_state {
     bool uplink_up, offering, ever_offered;
     uint32_t uplink_kbps;
-    struct qos_damper damper;
+    struct qos_figure figure; /* of the uplink */
+    uint32_t offered_kbps;
+    struct addr onward; /* the better gateway to which we pass real-time traffic, if any */
     uint16_t serial;
     unsigned withdrawals; /* still to send */
     uint32_t hold_ms;     /* how long an uplink that failed must work before we offer it */
@@ -48,7 +50,7 @@ extern const struct extension gateway_extension;
 
 void gateway_run(struct olsr *node);
 
-void discovery_routed(struct olsr *node, const struct spf *spf, bool destinations_changed);
+void discovery_routed(struct olsr *node, const struct spf *spf);
 void discovery_amend(struct olsr *node, struct wire_message *hello, bool in_full);
 void discovery_note_answer(struct olsr *node);
 /* Has our HELLOs tell a neighbour what we hold of a gateway. */

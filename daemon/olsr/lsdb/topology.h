@@ -12,6 +12,7 @@ struct offer {
     uint32_t uplink_kbps;
     uint16_t serial;
     bool mesh_wide;
+    struct addr onward; /* as in struct wire_gateway */
 };
 
 /* Which TC of a node we hold. */

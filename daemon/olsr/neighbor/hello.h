@@ -21,4 +21,8 @@ void hello_receive(struct olsr *node, struct link *link, const struct wire_messa
 
 void relays_select(struct olsr *node);
 
+/* hysteresis.c: how patiently a figure that the whole mesh routes on follows its measurement. */
+struct qos_hysteresis settled_rule(const struct olsr *node, uint32_t least_step,
+                                   uint32_t rested_ms);
+
 #endif

@@ -32,19 +32,22 @@
 /* Parallel links are listed for people to see, unless so many are as good in every way. */
 #define MAX_EQUAL_LINKS 4
 
-static struct qos_hysteresis load_rule(const struct olsr *node, const struct iface *iface,
-                                       uint32_t least_step)
+struct qos_hysteresis settled_rule(const struct olsr *node, uint32_t least_step, uint32_t rested_ms)
 {
-    uint32_t rested_ms = !iface_listens(iface)                          ? 0
-                         : airtime_has_realtime(&iface->medium.airtime) ? RADIO_CALL_MS
-                                                                        : RADIO_MS;
-
     return (struct qos_hysteresis){
         .step_percent = node->settings.bandwidth_change_percent,
         .least_step = least_step,
         .rested_ms = rested_ms,
         .moved_ms = rested_ms + MOVED_MS + MOVED_PER_NODE_MS * node->reach.count,
     };
+}
+
+static struct qos_hysteresis load_rule(const struct olsr *node, const struct iface *iface,
+                                       uint32_t least_step)
+{
+    uint32_t radio_ms = airtime_has_realtime(&iface->medium.airtime) ? RADIO_CALL_MS : RADIO_MS;
+
+    return settled_rule(node, least_step, iface_listens(iface) ? radio_ms : 0);
 }
 
 static bool note_quality(const struct olsr *node, struct link *link)

@@ -184,13 +184,35 @@ struct spf_path spf_path_to(const struct layout *layout, enum traffic_class traf
     return (struct spf_path){layout, tree, qos_path_to(tree, vertex), fallback};
 }
 
+/*
+ * A gateway passes real-time traffic on only where that is strictly better than its own uplink.
+ * The next hop then has a path at least as good, which cannot end here, so the packet does not come
+ * back. That holds for every release, as none counts on a gateway passing anything on.
+ */
+static bool beats_own_uplink(const struct spf *spf, const struct spf_path *path)
+{
+    const struct olsr *node = spf->node;
+    enum metric metric = node->policies[CLASS_REALTIME].metric;
+    struct qos_weight own = {node->gateway.offered_kbps, 1};
+
+    if (!path->last || path->fallback || !node->profile->native || !own.width_kbps)
+        return false;
+    if (metric == METRIC_WIDEST)
+        return qos_path_weight(&path->layout->graph, path->tree, path->last).width_kbps >
+               own.width_kbps;
+    return path->last->cost < qos_cost(metric, own);
+}
+
 struct spf_path spf_path_out(const struct spf *spf, enum traffic_class traffic)
 {
-    struct prefix everywhere = {.addr.family = spf->node->address.family};
+    const struct olsr *node = spf->node;
+    struct prefix everywhere = {.addr.family = node->address.family};
+    struct spf_path path = spf_path_to(&spf->outward, traffic, spf->internet);
 
-    if (spf->node->gateway.offering || !settings_permit(spf->node, &everywhere, true))
+    if (!settings_permit(node, &everywhere, true) ||
+        (node->gateway.offering && (traffic != CLASS_REALTIME || !beats_own_uplink(spf, &path))))
         return (struct spf_path){0};
-    return spf_path_to(&spf->outward, traffic, spf->internet);
+    return path;
 }
 
 const struct link *path_link(const struct spf *spf, const struct spf_path *path)
