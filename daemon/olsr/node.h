@@ -14,6 +14,7 @@
 
 #include <utlist.h>
 
+#include "daemon/olsr/ext/agreement.h"
 #include "daemon/olsr/ext/flow/flow.h"
 #include "daemon/olsr/ext/gateway.h"
 #include "daemon/olsr/ext/names.h"
@@ -48,7 +49,6 @@ struct olsr {
     ARRAY(struct link *) links;         /* by remote address, then interface */
     ARRAY(struct neighbor *) neighbors; /* by address */
     ARRAY(struct addr) breaks;          /* far ends of links that have just broken */
-    struct addr policy_rival;           /* whom WARNING_POLICY is about */
 
     struct originators originators;
     struct tuples tuples;
@@ -62,6 +62,7 @@ struct olsr {
     struct gateway_state gateway;
     struct discovery discovery;
     struct names names;
+    struct agreement agreement;
     struct flow_state flows;
 
     struct wire_message in; /* the message being read */

@@ -9,6 +9,9 @@
 #define ECHO_HOLD_MS 5000
 #define ECHO_WINDOW  4096
 
+/* Of the types that are the same in all dialects, ours does without the RFC's and olsrd's. */
+#define FIRST_OWN_TYPE 220
+
 static void note_malformed(struct olsr *node, const struct arrival *arrival, const char *problem)
 {
     node->counters.malformed++;
@@ -37,7 +40,7 @@ static bool decode(struct olsr *node, const struct arrival *arrival, enum wire_v
     if (*verdict != WIRE_ACCEPT)
         return false;
     if (node->in.dialect == DIALECT_ANY)
-        return !node->profile->native || node->in.kind == MESSAGE_GATEWAY;
+        return !node->profile->native || node->in.header.type >= FIRST_OWN_TYPE;
     if (node->in.dialect != node->settings.dialect && node->in.kind == MESSAGE_HELLO)
         note_other_dialect(node, arrival, node->in.dialect);
     return node->in.dialect == node->settings.dialect;
@@ -146,6 +149,7 @@ static const struct dispatch {
     [MESSAGE_GATEWAY_REQUEST] = {FLOODED, NULL},
     [MESSAGE_FLOW] = {FLOODED, NULL},
     [MESSAGE_CHANNELS] = {FLOODED, NULL},
+    [MESSAGE_SETTINGS] = {FROM_LINK, NULL},
     [MESSAGE_PATH] = {FROM_SYMMETRIC, NULL},
 };
 

@@ -22,6 +22,7 @@ struct olsr_settings olsr_default_settings(void)
         .gateway_interval_ms = 5000,
         .automatic_flows = true,
         .choose_queue = true,
+        .realtime_dscp = OLSR_DEFAULT_REALTIME_DSCP,
     };
 }
 

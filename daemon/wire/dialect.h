@@ -26,10 +26,11 @@ read_body olsrd_read_hello, olsrd_read_tc, olsrd_read_names;
 write_body olsrd_write_hello, olsrd_write_tc, olsrd_write_names;
 
 read_body qolsr_read_hello, qolsr_read_tc, qolsr_read_list, qolsr_read_summary, qolsr_read_flow,
-    qolsr_read_gateway, qolsr_read_fields, qolsr_read_channels, qolsr_read_path, qolsr_read_probe;
+    qolsr_read_gateway, qolsr_read_fields, qolsr_read_channels, qolsr_read_path, qolsr_read_probe,
+    qolsr_read_settings;
 write_body qolsr_write_hello, qolsr_write_tc, qolsr_write_list, qolsr_write_summary,
     qolsr_write_flow, qolsr_write_gateway, qolsr_write_request, qolsr_write_channels,
-    qolsr_write_path, qolsr_write_probe;
+    qolsr_write_path, qolsr_write_probe, qolsr_write_settings;
 
 #define OUT_OF_MEMORY "there is no memory to hold it"
 

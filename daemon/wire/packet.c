@@ -23,6 +23,7 @@ static const struct message_type {
     {230, MESSAGE_CHANNELS, DIALECT_QOLSR, true, qolsr_read_channels, qolsr_write_channels},
     {231, MESSAGE_PATH, DIALECT_QOLSR, true, qolsr_read_path, qolsr_write_path},
     {232, MESSAGE_PROBE, DIALECT_QOLSR, true, qolsr_read_probe, qolsr_write_probe},
+    {233, MESSAGE_SETTINGS, DIALECT_ANY, true, qolsr_read_settings, qolsr_write_settings},
     {1, MESSAGE_HELLO, DIALECT_RFC3626, false, rfc_read_hello, rfc_write_hello},
     {2, MESSAGE_TC, DIALECT_RFC3626, false, rfc_read_tc, rfc_write_tc},
     {3, MESSAGE_MID, DIALECT_ANY, false, rfc_read_mid, rfc_write_mid},
@@ -43,7 +44,7 @@ const char *message_kind_name(enum message_kind kind)
 {
     static const char *const names[MESSAGE_KINDS] = {
         "unknown", "HELLO",   "TC",   "MID",  "HNA",      "NAMES", "GATEWAY", "GATEWAY_REQUEST",
-        "CHECK",   "SUMMARY", "COPY", "FLOW", "CHANNELS", "PATH",  "PROBE",
+        "CHECK",   "SUMMARY", "COPY", "FLOW", "CHANNELS", "PATH",  "PROBE",   "SETTINGS",
     };
 
     return names[kind];

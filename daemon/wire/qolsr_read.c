@@ -220,3 +220,15 @@ const char *qolsr_read_gateway(struct reader *in, struct wire_message *message)
     message->gateways[message->gateway_count++] = offer;
     return qolsr_read_fields_with(in, message, read_gateway_field);
 }
+
+const char *qolsr_read_settings(struct reader *in, struct wire_message *message)
+{
+    struct wire_settings *settings = &message->settings;
+
+    settings->realtime_dscp = (uint64_t)get_u32(in) << 32;
+    settings->realtime_dscp |= get_u32(in);
+    settings->min_bandwidth_kbps = get_u32(in);
+    settings->max_etx_milli = get_u32(in);
+    settings->default_bandwidth_kbps = get_u32(in);
+    return qolsr_read_fields(in, message);
+}

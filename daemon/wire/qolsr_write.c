@@ -177,3 +177,14 @@ void qolsr_write_request(struct writer *out, const struct part *part)
     (void)out;
     (void)part;
 }
+
+void qolsr_write_settings(struct writer *out, const struct part *part)
+{
+    const struct wire_settings *settings = &part->message->settings;
+
+    put_u32(out, (uint32_t)(settings->realtime_dscp >> 32));
+    put_u32(out, (uint32_t)settings->realtime_dscp);
+    put_u32(out, settings->min_bandwidth_kbps);
+    put_u32(out, settings->max_etx_milli);
+    put_u32(out, settings->default_bandwidth_kbps);
+}

@@ -44,6 +44,9 @@ enum gateway_mode {
     GATEWAY_HYBRID,
 };
 
+/* EF, VOICE-ADMIT, CS5, AF41 to AF43 and CS4 (RFC 4594). */
+#define OLSR_DEFAULT_REALTIME_DSCP (UINT64_C(0x5155) << 32)
+
 struct olsr_settings {
     char hostname[NAME_SIZE]; /* valid by name_is_valid(), or empty */
     bool names;               /* send and learn names */
@@ -84,7 +87,7 @@ struct olsr_settings {
     bool automatic_flows; /* give each lasting real-time flow a path of its own */
     bool choose_queue;    /* of 802.11, for real-time packets */
 
-    /* Bit n: the host routes code point n as real-time. Only compared with neighbours; 0: unknown.
+    /* Bit n: the host routes code point n as real-time. It is compared with neighbours.
      */
     uint64_t realtime_dscp;
 };

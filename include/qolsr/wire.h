@@ -41,6 +41,7 @@ enum message_kind {
     MESSAGE_CHANNELS,
     MESSAGE_PATH,
     MESSAGE_PROBE,
+    MESSAGE_SETTINGS,
     MESSAGE_KINDS,
 };
 
@@ -96,7 +97,7 @@ struct wire_entry {
     uint8_t status; /* enum link_status */
     bool symmetric; /* the sender has a symmetric link to this node, on whichever interface */
     bool mpr, qmpr; /* the sender selected it */
-    bool revised;   /* the sender repairs TCs unasked, and leaves out a default POLICY_DSCP */
+    bool revised;   /* the sender repairs TCs unasked */
 
     /* HELLO and TC */
     uint8_t lq;              /* the share of the address's packets that the originator receives */
@@ -138,6 +139,12 @@ struct wire_policy {
     uint8_t realtime, best_effort; /* enum metric, or one from a later release */
     uint32_t min_bandwidth_kbps;
     uint16_t max_etx_tenths;
+};
+
+/* SETTINGS: those that a HELLO has no room for, or has rounded. */
+struct wire_settings {
+    uint64_t realtime_dscp;
+    uint32_t min_bandwidth_kbps, max_etx_milli, default_bandwidth_kbps;
 };
 
 /* A gateway's offer, from itself or handed on in a HELLO. */
@@ -192,6 +199,7 @@ struct wire_message {
     struct wire_channels channels;
     struct wire_path path;
     struct wire_probe probe;
+    struct wire_settings settings;
 };
 
 void wire_message_free(struct wire_message *message);

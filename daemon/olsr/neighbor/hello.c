@@ -107,19 +107,6 @@ static bool list_links(struct olsr *node, const struct iface *iface, struct wire
     return true;
 }
 
-static struct wire_policy own_policy(const struct olsr *node)
-{
-    struct wire_policy policy = {.present = true,
-                                 .realtime = (uint8_t)node->policies[CLASS_REALTIME].metric};
-
-    if (node->profile->native) {
-        policy.best_effort = (uint8_t)node->policies[CLASS_BEST_EFFORT].metric;
-        policy.min_bandwidth_kbps = wire_round_bandwidth(node->settings.min_bandwidth_kbps);
-        policy.max_etx_tenths = (uint16_t)MIN(node->settings.max_etx_milli / 100, UINT16_MAX);
-    }
-    return policy;
-}
-
 /* Decides when the next HELLO is due; returns the longest that it may take. */
 static uint32_t plan_next(struct olsr *node, struct iface *iface)
 {
@@ -146,7 +133,7 @@ void hello_send(struct olsr *node, struct iface *iface)
     hello->willingness = (uint8_t)node->settings.willingness;
     hello->airtime = iface->medium.airtime;
     hello->stamp = delay_stamp(node);
-    hello->policy = own_policy(node);
+
     EXTENSIONS_CALL(node, amend, node, hello, iface->hello.greetings > 0);
     iface->hello.greetings -= iface->hello.greetings > 0;
     if (keeps_in_sync(node)) {
@@ -159,38 +146,6 @@ void hello_send(struct olsr *node, struct iface *iface)
     else
         warn_refused(node, "to send a HELLO");
     output_flush(node, iface);
-}
-
-static void compare_policy(struct olsr *node, const struct link *link,
-                           const struct wire_policy *theirs)
-{
-    struct wire_policy ours = own_policy(node);
-    const struct addr *neighbor = &link->neighbor->originator->addr;
-    char setting[100] = "";
-
-    if (!theirs->present)
-        return;
-    if (theirs->realtime != ours.realtime)
-        snprintf(setting, sizeof(setting), "routing.realtime is \"%s\" there and \"%s\" here",
-                 metric_name(theirs->realtime), metric_name(ours.realtime));
-    else if (theirs->best_effort != ours.best_effort)
-        snprintf(setting, sizeof(setting), "routing.best_effort is \"%s\" there and \"%s\" here",
-                 metric_name(theirs->best_effort), metric_name(ours.best_effort));
-    else if (theirs->min_bandwidth_kbps != ours.min_bandwidth_kbps)
-        snprintf(setting, sizeof(setting), "thresholds.min_bandwidth_kbps is %u there and %u here",
-                 theirs->min_bandwidth_kbps, ours.min_bandwidth_kbps);
-    else if (theirs->max_etx_tenths != ours.max_etx_tenths)
-        snprintf(setting, sizeof(setting), "thresholds.max_etx is %g there and %g here",
-                 theirs->max_etx_tenths / 10.0, ours.max_etx_tenths / 10.0);
-
-    if (setting[0]) {
-        node->policy_rival = *neighbor;
-        warn_user(node, WARNING_POLICY,
-                  "metric mismatch with %s: %s; packets can loop until they agree",
-                  addr_text(neighbor).text, setting);
-    } else if (addr_equal(&node->policy_rival, neighbor)) {
-        warning_clear(node, WARNING_POLICY);
-    }
 }
 
 /* What the HELLO says of this very link; NULL if nothing. */
@@ -300,7 +255,7 @@ void hello_receive(struct olsr *node, struct link *link, const struct wire_messa
     link->validity_ms = hello->header.validity_ms;
     link->airtime = hello->airtime;
     sense_link(node, link, hello);
-    compare_policy(node, link, &hello->policy);
+
     if (link->status == LINK_SYMMETRIC)
         read_neighborhood(node, link, hello);
 
