@@ -27,7 +27,6 @@ static const char *const iface_modes[] = {"mesh", "ether", "silent", NULL};
 static const char *const dialects[] = {"qolsr", "olsrd", "olsrd-ffeth", "rfc3626", NULL};
 static const char *const ip_versions[] = {"4", "6", "both", NULL};
 static const char *const redundancies[] = {"auto", "selectors", "mprs", "all", NULL};
-static const char *const metrics[] = {"widest", "capacity", "etx", "hops", NULL};
 static const char *const gateway_modes[] = {"proactive", "reactive", "hybrid", NULL};
 static const char *const media[] = {"auto", "shared", "dedicated", NULL};
 static const char *const probes[] = {"auto", "nl80211", "radiotap", "procfs",
@@ -95,9 +94,9 @@ const struct setting setting_table[] = {
      IFACE_LIST(olsr.lq_multipliers, olsr.lq_multiplier_count, value_lq_multipliers)},
 
     {"routing.realtime", "The metric for real-time traffic", AT(olsr.metrics[CLASS_REALTIME]),
-     CHOICE(metrics)},
+     CHOICE(metric_names)},
     {"routing.best_effort", "The metric for all other traffic", AT(olsr.metrics[CLASS_BEST_EFFORT]),
-     CHOICE(metrics)},
+     CHOICE(metric_names)},
     {"routing.realtime_dscp", "The code points that make a packet real-time", .type = &value_dscp},
     {"routing.realtime_ports", "UDP packets from or to these ports are real-time too",
      LIST(kernel.realtime_ports, kernel.realtime_port_count, value_ports)},

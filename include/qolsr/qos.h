@@ -13,6 +13,7 @@ enum metric {
     METRIC_COUNT,
 };
 
+extern const char *const metric_names[METRIC_COUNT + 1]; /* ends with NULL */
 const char *metric_name(enum metric metric);
 
 #define LQ_PERFECT 255  /* link quality: the share of packets that arrive */

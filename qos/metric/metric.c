@@ -4,11 +4,12 @@
 /* Large enough to tell 1 Tbit/s links apart; a million hops of 1 kbit/s still fit 64 bits. */
 #define CAPACITY_SCALE (UINT64_C(1) << 42)
 
+const char *const metric_names[METRIC_COUNT + 1] = {"widest", "capacity", "etx", "hops", NULL};
+
 const char *metric_name(enum metric metric)
 {
-    static const char *const names[METRIC_COUNT] = {"widest", "capacity", "etx", "hops"};
 
-    return metric < METRIC_COUNT ? names[metric] : "unknown";
+    return metric < METRIC_COUNT ? metric_names[metric] : "unknown";
 }
 
 uint32_t qos_etx(uint8_t lq, uint8_t nlq)

@@ -259,3 +259,37 @@ TEST(a_gateway_that_restarts_without_its_uplink_withdraws)
         rig_destroy(rig);
     }
 }
+
+static void note_chosen(void *context, const struct olsr_gateway_view *view)
+{
+    if (view->chosen[CLASS_REALTIME])
+        *(unsigned *)context = view->address.bytes[3] - 1U;
+}
+
+/* client - narrow - . - wide */
+TEST(a_gateway_behind_another_is_chosen_while_it_is_the_better)
+{
+    FOR_EACH_MODE (mode) {
+        struct rig *rig = create(4, 1, mode);
+        unsigned chosen = 0;
+
+        rig_line(rig);
+        rig_start_all(rig);
+        make_gateway(rig, 1, 2000);
+        make_gateway(rig, 3, 8000);
+        rig_run(rig, 20000);
+        for (unsigned second = 0; second < 100; second += 4) {
+            browse(rig, 0, 4000);
+            CHECK_EQ(exit_of(rig, 0, CLASS_REALTIME), 3);
+            CHECK_EQ(exit_of(rig, 0, CLASS_BEST_EFFORT), 1);
+        }
+        CHECK(olsr_each_gateway(rig->nodes[0].engine, note_chosen, &chosen));
+        CHECK_EQ(chosen, 3);
+
+        rig_set_kbps(rig, 2, 3, 1000);
+        browse(rig, 0, 1000);
+        CHECK_EQ(exit_of(rig, 0, CLASS_REALTIME), 1);
+        CHECK_EQ(exit_of(rig, 2, CLASS_REALTIME), 1);
+        rig_destroy(rig);
+    }
+}

@@ -146,8 +146,10 @@ static bool check_pair(const struct mesh *mesh, const struct trial *trial,
 /* Returns how many pairs were delivered over more than one hop. */
 static size_t check_mesh(uint64_t seed, const struct trial *trial)
 {
-    struct sim_options options = {
-        seed, olsr_default_settings(), {trial->family}, trial->medium, NULL, NULL};
+    struct sim_options options = {.seed = seed,
+                                  .settings = olsr_default_settings(),
+                                  .families = {trial->family},
+                                  .medium = trial->medium};
     struct mesh mesh;
     struct sim_path path;
     size_t relayed = 0;

@@ -196,3 +196,18 @@ TEST(key_files_are_read_and_never_quoted)
     CHECK(!auth_parse_keys("# none\n", &keys, &error));
     CHECK_EQ(keys.count, 2);
 }
+
+TEST(an_overtaken_packet_is_accepted_once)
+{
+    start(&a, "10.0.0.1", "k");
+    start(&b, "10.0.0.2", "k");
+    introduce(&a, &b);
+
+    struct packet too_slow = signed_by(&a), slow = signed_by(&a);
+
+    for (unsigned i = 0; i < 63; i++)
+        CHECK_EQ(give(&b, &a, signed_by(&a)), AUTH_ACCEPTED);
+    CHECK_EQ(give(&b, &a, too_slow), AUTH_REPLAYED);
+    CHECK_EQ(give(&b, &a, slow), AUTH_ACCEPTED);
+    CHECK_EQ(give(&b, &a, slow), AUTH_REPLAYED);
+}

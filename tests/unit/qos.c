@@ -173,3 +173,68 @@ TEST(few_mprs_are_chosen_and_the_willing_first)
     CHECK_EQ(select_mprs(reach, (uint8_t[]){3, 3, 3, 3, 3, 3}, 1), 0x04);
     CHECK_EQ(select_mprs(reach, (uint8_t[]){6, 6, 1, 6, 1, 3}, 1), 0x0b);
 }
+
+/* Feeds a figure ten times a second; returns how often it moved. */
+static unsigned feed(struct qos_figure *figure, time_ms *now, time_ms duration_ms, uint32_t least,
+                     uint32_t spread)
+{
+    static const struct qos_hysteresis rule = {.step_percent = 10, .moved_ms = 500};
+    uint64_t random = (uint64_t)*now;
+    uint32_t measured = 0;
+    unsigned moves = 0;
+
+    for (time_ms at = 0; at < duration_ms; at += 100) {
+        if (at % 1000 == 0)
+            measured = least + random_below(&random, spread);
+        moves += qos_figure_note(figure, &rule, measured, *now += 100);
+    }
+    return moves;
+}
+
+TEST(a_figure_follows_a_lasting_change_and_sits_out_a_restless_one)
+{
+    struct qos_figure figure = {0};
+    time_ms now = 0;
+
+    CHECK_EQ(feed(&figure, &now, 1000, 1000, 0), 1);
+    CHECK_EQ(feed(&figure, &now, 600000, 901, 198), 0);
+    CHECK_EQ(feed(&figure, &now, 100, 1200, 0), 1);
+    CHECK_EQ(figure.value, 1200);
+
+    /* A threshold alone would move about 3,000 times. */
+    CHECK(feed(&figure, &now, 3600000, 100, 900) < 15);
+    CHECK_NEAR(figure.value, 550, 200);
+
+    CHECK_EQ(feed(&figure, &now, 31000, 5000, 0), 1);
+    CHECK_EQ(figure.value, 5000);
+    CHECK_EQ(feed(&figure, &now, 300000, 5000, 0), 0);
+    CHECK_EQ(feed(&figure, &now, 100, 4000, 0), 1);
+}
+
+/* Each narrower width opens a cheaper way into a long chain, and one more leaf at its end. */
+TEST(thousands_of_widths_cost_little_memory_and_no_exactness)
+{
+    const uint32_t chain = 1000, leaves = 1000, widest = 100000;
+    struct qos_graph graph = {.vertex_count = 1 + chain + leaves};
+    struct qos_tree tree;
+
+    for (uint32_t i = 1; i < chain; i++)
+        REQUIRE(ARRAY_PUSH(graph.edges, (struct qos_edge){i, i + 1, {widest, 1}}));
+    for (uint32_t i = 0; i < leaves; i++) {
+        REQUIRE(ARRAY_PUSH(graph.edges, (struct qos_edge){0, 1, {widest - i, leaves - i}}));
+        REQUIRE(ARRAY_PUSH(graph.edges, (struct qos_edge){chain, chain + 1 + i, {widest - i, 1}}));
+    }
+    REQUIRE(qos_search(&graph, 0, &(struct qos_policy){METRIC_WIDEST, 0, UINT32_MAX}, &tree));
+    CHECK(tree.paths.count < 50 * (size_t)graph.vertex_count);
+    for (uint32_t i = 0; i < leaves; i++) {
+        const struct qos_path *path = qos_path_to(&tree, chain + 1 + i);
+        struct qos_weight weight = qos_path_weight(&graph, &tree, path);
+
+        CHECK_EQ(weight.width_kbps, widest - i);
+        CHECK_EQ(weight.etx, leaves - i + chain);
+        CHECK_EQ(path->first_edge, chain - 1 + 2 * i);
+        CHECK_EQ(path->hops, chain + 1);
+    }
+    qos_tree_free(&tree);
+    ARRAY_FREE(graph.edges);
+}

@@ -184,6 +184,15 @@ struct spf_path spf_path_to(const struct layout *layout, enum traffic_class traf
     return (struct spf_path){layout, tree, qos_path_to(tree, vertex), fallback};
 }
 
+/* Without one, nobody has the other gateway behind us. */
+static bool has_other_neighbor(const struct olsr *node, const struct neighbor *next_hop)
+{
+    FOR_EACH_NEIGHBOR (neighbor, node)
+        if (neighbor->symmetric && neighbor != next_hop)
+            return true;
+    return false;
+}
+
 /*
  * A gateway passes real-time traffic on only where that is strictly better than its own uplink.
  * The next hop then has a path at least as good, which cannot end here, so the packet does not come
@@ -195,7 +204,8 @@ static bool beats_own_uplink(const struct spf *spf, const struct spf_path *path)
     enum metric metric = node->policies[CLASS_REALTIME].metric;
     struct qos_weight own = {node->gateway.offered_kbps, 1};
 
-    if (!path->last || path->fallback || !node->profile->native || !own.width_kbps)
+    if (!path->last || path->fallback || !node->profile->native || !own.width_kbps ||
+        !has_other_neighbor(node, path_link(spf, path)->neighbor))
         return false;
     if (metric == METRIC_WIDEST)
         return qos_path_weight(&path->layout->graph, path->tree, path->last).width_kbps >
