@@ -64,7 +64,7 @@ static void receive_own(struct olsr *node, const struct arrival *arrival)
 static void count_packet(struct olsr *node, const struct arrival *arrival)
 {
     if (loss_note_packet(node, arrival->link, arrival->sequence))
-        link_review(node, arrival->link);
+        link_reconsider(node, arrival->link);
 }
 
 static bool handle_hello(struct olsr *node, struct arrival *arrival)

@@ -15,6 +15,7 @@ enum warning_kind {
     WARNING_NAME,
     WARNING_MALFORMED,
     WARNING_LIMIT,
+    WARNING_LINK,
     WARNING_KINDS,
 };
 

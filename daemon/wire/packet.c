@@ -22,7 +22,7 @@ static const struct message_type {
     {228, MESSAGE_FLOW, DIALECT_QOLSR, true, qolsr_read_flow, qolsr_write_flow},
     {230, MESSAGE_CHANNELS, DIALECT_QOLSR, true, qolsr_read_channels, qolsr_write_channels},
     {231, MESSAGE_PATH, DIALECT_QOLSR, true, qolsr_read_path, qolsr_write_path},
-    {232, MESSAGE_PROBE, DIALECT_QOLSR, true, qolsr_read_probe, qolsr_write_probe},
+    {232, MESSAGE_PROBE, DIALECT_ANY, true, qolsr_read_probe, qolsr_write_probe},
     {233, MESSAGE_SETTINGS, DIALECT_ANY, true, qolsr_read_settings, qolsr_write_settings},
     {1, MESSAGE_HELLO, DIALECT_RFC3626, false, rfc_read_hello, rfc_write_hello},
     {2, MESSAGE_TC, DIALECT_RFC3626, false, rfc_read_tc, rfc_write_tc},

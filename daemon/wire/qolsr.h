@@ -40,6 +40,8 @@ enum field_type {
 
 #define FLAG_ESTIMATING 0x01
 #define FLAG_QUERY      0x01
+#define FLAG_UNICAST    0x02
+#define FLAG_BROADCAST  0x04
 #define FLAG_ABRIDGED   0x01
 #define FLAG_MESH_WIDE  0x01
 

@@ -197,7 +197,12 @@ const char *qolsr_read_summary(struct reader *in, struct wire_message *message)
 
 const char *qolsr_read_list(struct reader *in, struct wire_message *message)
 {
-    message->query = get_u8(in) & FLAG_QUERY;
+    uint8_t flags = get_u8(in);
+
+    message->query = flags & FLAG_QUERY;
+    message->check_path = flags & FLAG_UNICAST     ? CHECK_UNICAST
+                          : flags & FLAG_BROADCAST ? CHECK_BROADCAST
+                                                   : CHECK_UNSAID;
     return qolsr_read_fields(in, message);
 }
 

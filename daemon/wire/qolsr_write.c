@@ -154,7 +154,10 @@ void qolsr_write_summary(struct writer *out, const struct part *part)
 
 void qolsr_write_list(struct writer *out, const struct part *part)
 {
-    put_u8(out, part->message->query ? FLAG_QUERY : 0);
+    static const uint8_t paths[] = {
+        [CHECK_UNICAST] = FLAG_UNICAST, [CHECK_BROADCAST] = FLAG_BROADCAST};
+
+    put_u8(out, (part->message->query ? FLAG_QUERY : 0U) | paths[part->message->check_path]);
     qolsr_write_entries(out, part);
 }
 

@@ -161,6 +161,13 @@ struct wire_gateway {
 
 #define WIRE_MAX_HANDOVERS 3
 
+/* How a CHECK was sent. A query is answered in the same way. */
+enum check_path {
+    CHECK_UNSAID,
+    CHECK_UNICAST,
+    CHECK_BROADCAST,
+};
+
 /*
  * The one form to which all dialects decode. Start from all zeroes; one can be decoded into again.
  */
@@ -200,6 +207,7 @@ struct wire_message {
     struct wire_path path;
     struct wire_probe probe;
     struct wire_settings settings;
+    enum check_path check_path;
 };
 
 void wire_message_free(struct wire_message *message);

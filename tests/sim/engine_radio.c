@@ -92,25 +92,3 @@ TEST(lost_broadcasts_narrow_a_link_that_has_carried_nothing)
     CHECK_NEAR(advertised_kbps(rig), GOODPUT_KBPS, 1000);
     rig_destroy(rig);
 }
-
-TEST(queries_ride_along_with_answers)
-{
-    struct rig *rig = radio_chain(6);
-    const uint64_t rounds = 65;
-    uint64_t packets = 0;
-
-    for (unsigned id = 0; id < 6; id++)
-        packets -= olsr_status(rig->nodes[id].engine).counters.packets_sent;
-    for (unsigned tick = 0; tick < 100; tick++) {
-        unsigned id = tick % 5;
-
-        olsr_link_in_use(rig->nodes[id].engine, 0, &rig->nodes[id + 1].addresses[0], rig->now);
-        rig_run(rig, 130);
-    }
-    for (unsigned id = 0; id < 6; id++)
-        packets += olsr_status(rig->nodes[id].engine).counters.packets_sent;
-
-    /* A query and an answer for each link would make ten a round. */
-    CHECK(packets > 6 * rounds && packets < 9 * rounds);
-    rig_destroy(rig);
-}

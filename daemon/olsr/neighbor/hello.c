@@ -175,7 +175,7 @@ static void sense_link(struct olsr *node, struct link *link, const struct wire_m
         link->lists_us = entry->status != LINK_LOST;
         if (!link->lists_us)
             link->symmetric_until = node->now;
-        else if (!link->liveness.failed || !is_adaptive(node))
+        else
             liveness_confirm(node, link);
     } else if (message_covers(hello, &link->iface->info.addr)) {
         link->lists_us = false;
@@ -185,7 +185,7 @@ static void sense_link(struct olsr *node, struct link *link, const struct wire_m
     if (link->status == LINK_LOST || (listed_us && !link->lists_us) ||
         (entry && entry->status == LINK_HEARD && link->status == LINK_SYMMETRIC))
         trigger_hello(node, link->iface);
-    if (!link->lists_us || link->status != LINK_SYMMETRIC)
+    if (!link->lists_us || !listed_us || link->status == LINK_LOST)
         link->iface->hello.greetings = MAX(link->iface->hello.greetings, 1);
     if (link->status != LINK_SYMMETRIC)
         link_commit(node, link);

@@ -88,6 +88,7 @@ static uint8_t quality_on_wire(const struct olsr *node, const struct link *link,
 
     lq = (uint8_t)(lq * MIN(olsr_lq_multiplier(&info->settings, &link->remote), PERMILLE) /
                    PERMILLE);
+    lq = MIN(lq, link_quality_limit(node, link));
     return node->profile->quality ? node->profile->quality(lq, ethernet) : lq;
 }
 
@@ -195,11 +196,14 @@ void link_watch(struct olsr *node, struct link *link)
     uint8_t lq = quality_on_wire(node, link, (uint8_t)link->figures.quality.value);
     bool mended = link_weight(node, link).etx == UINT32_MAX &&
                   node->profile->etx(lq, link->reported_lq) != UINT32_MAX;
+    bool faintness_turned =
+        (MIN(lq, link->reported_lq) <= FAINT_LQ) != (MIN(link->lq, link->nlq) <= FAINT_LQ);
     struct wire_service service = settled_service(node, link);
 
-    if (mended || bandwidth_moved || service.taken_percent != link->service.taken_percent)
+    if (mended || faintness_turned || bandwidth_moved ||
+        service.taken_percent != link->service.taken_percent)
         trigger_tc(node, URGENCY_BANDWIDTH);
-    else if (quality_moved || link->reported_lq != link->nlq ||
+    else if (quality_moved || lq != link->lq || link->reported_lq != link->nlq ||
              memcmp(&service, &link->service, sizeof(service)) != 0)
         trigger_tc(node, URGENCY_QUALITY);
 }

@@ -40,9 +40,16 @@ static bool add_own_edges(struct spf *spf, size_t index)
         return add_own_edge(spf, index, (struct first_hop){{merged.best[0], merged.best[1]}},
                             merged.weight);
     }
+
+    /* Which link leads to a neighbour is our own affair: it cannot make a loop. */
+    enum metric metric = node->policies[CLASS_BEST_EFFORT].metric;
+    const struct link *bulk =
+        metric == METRIC_ETX || metric == METRIC_HOPS ? neighbor_bulk_link(node, neighbor) : NULL;
+
     LL_FOREACH (neighbor->links, link)
         if (link->status == LINK_SYMMETRIC &&
-            !add_own_edge(spf, index, (struct first_hop){{link, link}}, link_weight(node, link)))
+            !add_own_edge(spf, index, (struct first_hop){{link, bulk ? bulk : link}},
+                          link_weight(node, link)))
             return false;
     return true;
 }
