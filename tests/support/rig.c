@@ -65,8 +65,8 @@ void rig_connect(struct rig *rig, unsigned a, unsigned a_iface, unsigned b, unsi
                  uint32_t kbps)
 {
     rig->nodes[a].has_iface[a_iface] = rig->nodes[b].has_iface[b_iface] = true;
-    REQUIRE(ARRAY_PUSH(rig->wires, (struct rig_wire){a, a_iface, b, b_iface, kbps, 0, 0}));
-    REQUIRE(ARRAY_PUSH(rig->wires, (struct rig_wire){b, b_iface, a, a_iface, kbps, 0, 0}));
+    REQUIRE(ARRAY_PUSH(rig->wires, (struct rig_wire){a, a_iface, b, b_iface, .kbps = kbps}));
+    REQUIRE(ARRAY_PUSH(rig->wires, (struct rig_wire){b, b_iface, a, a_iface, .kbps = kbps}));
 }
 
 void rig_link(struct rig *rig, unsigned a, unsigned b, uint32_t kbps)
@@ -129,16 +129,33 @@ void rig_set_kbps(struct rig *rig, unsigned from, unsigned to, uint32_t kbps)
                     &(struct probe_sample){.source = PROBE_STATIC}, rig->now);
 }
 
-static void deliver_later(struct rig *rig, const struct rig_wire *wire, const uint8_t *data,
-                          size_t size)
+/* How long a packet waits at a bottleneck; -1 if it is dropped there. */
+static int64_t queue_us(struct rig_bottleneck *neck, time_ms now, size_t bytes)
 {
+    if (!neck->kbps)
+        return 0;
+
+    int64_t paid_us = MAX(neck->paid_us, now * 1000) + (int64_t)bytes * 8000 / neck->kbps;
+    int64_t out_us = MAX(paid_us - (int64_t)neck->bucket_bytes * 8000 / neck->kbps, now * 1000);
+
+    if (out_us - now * 1000 > (int64_t)neck->queue_ms * 1000)
+        return -1;
+    neck->paid_us = paid_us;
+    return out_us - now * 1000 + (neck->batch_us ? neck->batch_us - out_us % neck->batch_us : 0);
+}
+
+static void deliver_later(struct rig *rig, const struct rig_wire *wire, const uint8_t *data,
+                          size_t size, int64_t wait_us)
+{
+    time_ms at = rig->now + 1 + wire->delay_ms + random_below(&rig->random, rig->jitter_ms);
     struct rig_packet packet = {
-        .at = rig->now + 1 + wire->delay_ms + random_below(&rig->random, rig->jitter_ms),
+        .at = at + wait_us / 1000,
         .to = wire->to,
         .iface = wire->to_iface,
         .source = rig->nodes[wire->from].addresses[wire->from_iface],
         .data = memalign(1, size), /* which a test of failing allocations leaves alone */
         .size = size,
+        .at_us = at * 1000 + wait_us,
     };
 
     if (!packet.data || !ARRAY_PUSH(rig->packets, packet))
@@ -146,25 +163,52 @@ static void deliver_later(struct rig *rig, const struct rig_wire *wire, const ui
     memcpy(packet.data, data, size);
 }
 
-static void on_send(void *context, unsigned iface, const uint8_t *packet, size_t size)
+/* `remote` is NULL for a broadcast. */
+static void on_send_to(void *context, unsigned iface, const struct addr *remote,
+                       const uint8_t *packet, size_t size, bool as_realtime)
 {
     const struct rig_node *node = context;
     struct rig *rig = node->rig;
+    size_t bytes = size + (node->addresses[0].family == FAMILY_IPV6 ? 48 : 28);
     uint8_t data[2000];
 
+    (void)as_realtime;
     memcpy(data, packet, size);
-    if (size + (node->addresses[0].family == FAMILY_IPV6 ? 48 : 28) > rig->mtu)
+    if (bytes > rig->mtu)
         CHECK_THAT(false, "a packet of %zu bytes exceeds the MTU", size);
     if (rig->tap && !rig->tap(rig, node->id, data, size))
         return;
     FOR_EACH (wire, rig->wires) {
         if (wire->from != node->id || wire->from_iface != iface ||
-            random_below(&rig->random, 100) < wire->loss_percent)
+            (remote && !addr_equal(remote, &rig->nodes[wire->to].addresses[wire->to_iface])))
             continue;
-        deliver_later(rig, wire, data, size);
-        if (random_below(&rig->random, 100) < rig->duplicate_percent)
-            deliver_later(rig, wire, data, size);
+        wire->bytes += bytes;
+        if (random_below(&rig->random, 100) < wire->loss_percent ||
+            (remote && wire->drops_unicast) || (wire->max_bytes && size > wire->max_bytes))
+            continue;
+
+        int64_t wait_us = queue_us(&wire->bottleneck, rig->now, bytes);
+
+        if (wait_us >= 0)
+            deliver_later(rig, wire, data, size, wait_us);
+        if (random_below(&rig->random, 100) < rig->duplicate_percent && wait_us >= 0)
+            deliver_later(rig, wire, data, size, wait_us);
     }
+}
+
+static void on_send(void *context, unsigned iface, const uint8_t *packet, size_t size)
+{
+    on_send_to(context, iface, NULL, packet, size, false);
+}
+
+static int64_t on_clock(void *context)
+{
+    return ((const struct rig_node *)context)->rig->now * 1000;
+}
+
+static int64_t on_arrival(void *context)
+{
+    return ((const struct rig_node *)context)->rig->arrival_us;
 }
 
 /* Like a kernel, this insists that each change fits the table. */
@@ -218,6 +262,7 @@ static void on_event(void *context, const struct olsr_event *event)
 {
     struct rig_node *node = context;
 
+    node->links_lost += event->kind == OLSR_LINK_DOWN;
     snprintf(node->reasons[event->kind], sizeof(node->reasons[0]), "%s", event->reason);
 }
 
@@ -240,7 +285,10 @@ void rig_start(struct rig *rig, unsigned id)
                              .link = on_link,
                              .names_changed = on_names,
                              .event = on_event,
-                             .log = {on_log, node}};
+                             .log = {on_log, node},
+                             .send_to = on_send_to,
+                             .clock_us = on_clock,
+                             .arrival_us = on_arrival};
 
     node->engine = olsr_create(&node->settings, &node->addresses[0], &host,
                                random_next(&rig->random), rig->now);
@@ -282,10 +330,12 @@ static time_ms step(struct rig *rig)
         struct rig_packet packet = rig->packets.items[i];
         struct olsr *engine = rig->nodes[packet.to].engine;
 
+        packet.at = MAX(packet.at, rig->nodes[packet.to].stalled_until);
         if (packet.at > rig->now) {
             rig->packets.items[kept++] = packet;
             continue;
         }
+        rig->arrival_us = packet.at_us;
         if (engine)
             olsr_receive(engine, packet.iface, &packet.source, packet.data, packet.size, rig->now);
         free(packet.data);
@@ -295,6 +345,10 @@ static time_ms step(struct rig *rig)
     for (size_t id = 0; id < rig->count; id++) {
         struct olsr *engine = rig->nodes[id].engine;
 
+        if (rig->nodes[id].stalled_until > rig->now) {
+            next = MIN(next, rig->nodes[id].stalled_until);
+            continue;
+        }
         for (unsigned runs = 0; engine && olsr_deadline(engine) <= rig->now; runs++) {
             if (runs == 10)
                 test_abort(__FILE__, __LINE__, "the engine's deadline moves on");

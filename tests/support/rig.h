@@ -17,9 +17,19 @@ struct rig_node {
     struct addr addresses[RIG_IFACES]; /* 10.K.0.0 + id + 1, or fd00::K:id+1 */
     bool has_iface[RIG_IFACES];
     ARRAY(struct olsr_route) routes;
-    unsigned names_changes;
+    unsigned names_changes, links_lost;
+    time_ms stalled_until; /* its packets and timers wait */
     char last_warning[512];
     char reasons[OLSR_ROUTE_REMOVED + 1][200]; /* of the latest event of each kind */
+};
+
+/* A token bucket with a queue, somewhere along a wire. */
+struct rig_bottleneck {
+    uint32_t kbps; /* 0: there is none */
+    uint32_t bucket_bytes;
+    uint32_t queue_ms;
+    uint32_t batch_us; /* packets come out together this often, as a radio's aggregates do */
+    int64_t paid_us;
 };
 
 /* One direction of a link. */
@@ -28,6 +38,11 @@ struct rig_wire {
     uint32_t kbps; /* 0: the probe knows nothing of it */
     unsigned loss_percent;
     unsigned delay_ms; /* beyond the first */
+
+    bool drops_unicast;
+    size_t max_bytes; /* of a UDP payload that passes; 0: any */
+    struct rig_bottleneck bottleneck;
+    uint64_t bytes; /* sent over it, with IP and UDP headers */
 };
 
 struct rig_packet {
@@ -36,6 +51,7 @@ struct rig_packet {
     struct addr source;
     uint8_t *data;
     size_t size;
+    int64_t at_us;
 };
 
 struct rig {
@@ -51,6 +67,7 @@ struct rig {
     struct rig_node *nodes;
     ARRAY(struct rig_wire) wires;
     ARRAY(struct rig_packet) packets;
+    int64_t arrival_us; /* of the packet being delivered */
 };
 
 /* The nodes are stopped, with default settings and the names n0, n1, ... */

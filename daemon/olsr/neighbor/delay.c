@@ -8,8 +8,10 @@
 #define MAX_HOLD_MS 10000
 #define MAX_TRIP_MS 10000
 
-/* How long the shortest trip stands for the empty link. */
-#define LEAST_HOLD_MS 60000
+/* How long the shortest trip stands for the empty link: longer than most downloads fill it. */
+#define LEAST_HOLD_MS 300000
+
+#define STANDING_SAMPLES 3
 
 /* After this, a trip says nothing about the queues now. */
 #define FRESH_MS 1000
@@ -86,8 +88,16 @@ uint32_t delay_queue_us(const struct olsr *node, const struct link *link)
     uint32_t trip_ms =
         meter->count && node->now - meter->trip_at < FRESH_MS ? meter->trips_ms[0] : 0;
 
-    if (link->liveness.unanswered > 2)
-        trip_ms =
-            MAX(trip_ms, (uint32_t)MIN(node->now - link->liveness.confirmed_at, MAX_TRIP_MS) / 2);
+    trip_ms = MAX(trip_ms, liveness_waiting_ms(&link->liveness, node->now));
     return (trip_ms - MIN(trip_ms, meter->least_ms)) * 1000;
+}
+
+uint32_t delay_standing_ms(const struct link *link)
+{
+    const struct delay_meter *meter = &link->delay;
+    uint32_t trip_ms = meter->count < STANDING_SAMPLES ? 0 : UINT16_MAX;
+
+    for (unsigned i = 0; i < STANDING_SAMPLES; i++)
+        trip_ms = MIN(trip_ms, meter->trips_ms[i]);
+    return trip_ms - MIN(trip_ms, meter->least_ms);
 }

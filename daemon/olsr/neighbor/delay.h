@@ -24,6 +24,8 @@ uint16_t delay_echo(const struct olsr *node, const struct link *link);
 void delay_note(struct olsr *node, struct link *link, const struct wire_message *message,
                 const struct wire_entry *entry);
 uint32_t delay_us(const struct link *link);
+/* The least that the last few round trips spent in queues. */
+uint32_t delay_standing_ms(const struct link *link);
 /* The part of a round trip that is now spent in queues. */
 uint32_t delay_queue_us(const struct olsr *node, const struct link *link);
 

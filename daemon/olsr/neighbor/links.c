@@ -2,7 +2,8 @@
 #include "daemon/olsr/node.h"
 
 /* A lost link is announced for one validity time, and remembered for its loss record. */
-#define LOST_LINK_HOLD_MS 30000
+#define LOST_LINK_HOLD_MS  30000
+#define FAINT_LINK_HOLD_MS 120000 /* its packets are often more than 30 s apart */
 
 /* How long news of a break may have been on its way. */
 #define NEWS_AGE_MS 100
@@ -64,6 +65,11 @@ static int compare_links(const struct link *a, const struct link *b)
                                 : addr_compare(&a->remote, &b->remote);
 }
 
+static bool is_in_reach(struct olsr *node, const struct originator *originator)
+{
+    return reach_update(node, false) && originator->reachable;
+}
+
 static struct link *link_create(struct olsr *node, struct iface *iface, const struct addr *remote,
                                 struct originator *originator)
 {
@@ -81,12 +87,14 @@ static struct link *link_create(struct olsr *node, struct iface *iface, const st
     *link =
         (struct link){.neighbor = neighbor, .iface = iface, .remote = *remote, .status = LINK_LOST};
     link->loss.pending = node->settings.link_hysteresis;
+    link->loss.proof = is_in_reach(node, originator) ? PROOF_DOUBTED : PROOF_TRUSTED;
     memmove(&node->links.items[position + 1], &node->links.items[position],
             (node->links.count++ - position) * sizeof(*node->links.items));
     node->links.items[position] = link;
     iface->link_count++;
     LL_INSERT_INORDER(neighbor->links, link, compare_links);
     link_ask_radio(node, link);
+    capacity_refresh(node);
     return link;
 }
 
@@ -128,11 +136,25 @@ static void neighbor_review(struct neighbor *neighbor)
                                       .willingness = neighbor->willingness};
 }
 
-static enum link_status current_status(const struct link *link, time_ms now)
+/*
+ * A faint link would come and go, and flood a TC each time. So it stays down while there is another
+ * way to its neighbour. In the other dialects its ETX alone keeps routes off it.
+ */
+static bool is_held_down(struct olsr *node, const struct link *link)
 {
-    if (link->loss.pending || MAX(link->heard_until, link->symmetric_until) <= now)
+    if (link->liveness.verdict == UNREACHABLE && is_adaptive(node))
+        return true;
+    return link->status != LINK_SYMMETRIC && node->profile->native &&
+           MIN(link_quality_limit(node, link), link->reported_lq) <= FAINT_LQ &&
+           is_in_reach(node, link->neighbor->originator);
+}
+
+static enum link_status current_status(struct olsr *node, const struct link *link)
+{
+    if (link->loss.pending || MAX(link->heard_until, link->symmetric_until) <= node->now)
         return LINK_LOST;
-    return link->symmetric_until > now ? LINK_SYMMETRIC : LINK_HEARD;
+    return link->symmetric_until > node->now && !is_held_down(node, link) ? LINK_SYMMETRIC
+                                                                          : LINK_HEARD;
 }
 
 static const char *why_down(const struct olsr *node, const struct link *link)
@@ -141,8 +163,8 @@ static const char *why_down(const struct olsr *node, const struct link *link)
         return "an interface or address has gone or changed";
     if (link->loss.pending)
         return "too many packets were lost";
-    if (link->liveness.failed)
-        return "it did not answer quick checks";
+    if (link->liveness.verdict == UNREACHABLE)
+        return "it did not answer liveness probes";
     if (link->heard_until > node->now)
         return "it no longer hears us, or is leaving";
     return node->now - link->hello_at < link->validity_ms ? "it was given up before it expired"
@@ -161,28 +183,38 @@ void links_forget_breaks(struct olsr *node)
     ARRAY_FREE(node->breaks);
 }
 
+static void note_lost(struct olsr *node, struct link *link)
+{
+    uint32_t hold_ms = link->loss.score < 0 ? FAINT_LINK_HOLD_MS : LOST_LINK_HOLD_MS;
+
+    link->keep_until = node->now + MAX(hold_ms, hello_validity_ms(node, link->iface));
+    link->liveness.round = ROUND_NONE;
+    loss_doubt(link);
+}
+
 void link_review(struct olsr *node, struct link *link)
 {
-    enum link_status before = link->status, status = current_status(link, node->now);
+    enum link_status before = link->status, status = current_status(node, link);
     bool symmetric = status == LINK_SYMMETRIC;
 
     if (status == before)
         return;
     link->status = status;
     if (status == LINK_LOST)
-        link->keep_until = node->now + MAX(LOST_LINK_HOLD_MS, hello_validity_ms(node, link->iface));
+        note_lost(node, link);
     trigger_hello(node, link->iface);
     if (symmetric == (before == LINK_SYMMETRIC))
         return;
 
-    if (symmetric)
+    if (symmetric) {
+        probe_note_link(node, link);
         link_commit(node, link);
-    else
+    } else {
         tuples_expire(node, &link->two_hop, NULL, TIME_NEVER);
+    }
     event_link(node, link, symmetric ? "both ends hear each other" : why_down(node, link));
-    if (!symmetric && (link->liveness.failed || link->removed))
+    if (!symmetric && (link->liveness.verdict == UNREACHABLE || link->removed))
         note_break(node, link);
-    link->liveness.unanswered = 0;
     neighbor_review(link->neighbor);
     trigger_hello(node, NULL);
     trigger_relays(node);
@@ -190,6 +222,15 @@ void link_review(struct olsr *node, struct link *link)
     reach_invalidate(node);
     topology_changed(node, symmetric ? CAUSE_LINK_UP : CAUSE_LINK_DOWN, &link->remote);
     EXTENSIONS_CALL(node, link_changed, node, link);
+}
+
+void link_reconsider(struct olsr *node, struct link *link)
+{
+    if (link->status != LINK_SYMMETRIC && link_commit(node, link))
+        trigger_hello(node, link->iface);
+    link_review(node, link);
+    link_watch(node, link);
+    link_schedule(node, link);
 }
 
 void link_break(struct olsr *node, struct link *link)
@@ -205,13 +246,13 @@ void neighbor_note_break(struct olsr *node, struct neighbor *neighbor, const str
 
     LL_FOREACH (neighbor->links, link) {
         if (link->status == LINK_SYMMETRIC && addr_equal(&link->iface->info.addr, local)) {
-            liveness_watch(node, link);
+            liveness_suspect(node, link);
             only = link;
             count++;
         }
     }
 
-    /* If it is unclear which link is meant, or the news may be old, the checks decide. */
+    /* If it is unclear which link is meant, or the news may be old, the probes decide. */
     if (count == 1 && node->now - only->liveness.confirmed_at > NEWS_AGE_MS) {
         only->lists_us = false;
         only->symmetric_until = node->now;

@@ -23,6 +23,7 @@ struct link {
     struct loss_meter loss;
     struct liveness liveness;
     struct delay_meter delay;
+    struct link_probe probe;
 
     /* From its latest HELLO */
     time_ms hello_at;
@@ -60,12 +61,18 @@ struct link *link_find(const struct olsr *node, const struct iface *iface,
                        const struct addr *remote);
 /* The links of a symmetric neighbour, as its latest HELLO has them. */
 const tuple_list *neighbor_two_hop(const struct neighbor *neighbor);
+/* Whether the link's neighbour is also one over another link, or a neighbour's neighbour. */
+bool neighbor_has_detour(const struct olsr *node, const struct link *link);
+/* The best quality that the link may advertise, whatever share of its broadcasts arrives. */
+uint8_t link_quality_limit(const struct olsr *node, const struct link *link);
 
 /* Finds or adds. NULL if the link is refused. */
 struct link *link_get(struct olsr *node, struct iface *iface, const struct addr *remote,
                       const struct addr *main_address);
 /* Draws the consequences of a change to the link's timers. */
 void link_review(struct olsr *node, struct link *link);
+/* The same, and of a change to its quality limit. */
+void link_reconsider(struct olsr *node, struct link *link);
 void link_break(struct olsr *node, struct link *link);
 /* The neighbour says, by way of the mesh, that its links to this address of ours have broken. */
 void neighbor_note_break(struct olsr *node, struct neighbor *neighbor, const struct addr *local);

@@ -1,264 +1,426 @@
 /*
- * Asks a neighbour whether it still hears us. Before a link expires, that saves one which is
- * merely lossy. While real-time traffic depends on a link, it finds a break within a second.
+ * Asks a neighbour whether it still hears us, and decides when silence means a break. That takes
+ * both enough queries, against chance loss, and enough time, against queues and bursts of
+ * collisions. Each follows what the link has shown so far. docs/links.md has the figures.
  */
 #include "daemon/olsr/node.h"
 
-#define IN_USE_HOLD_MS  3000
-#define URGENT_PAUSE_MS 200 /* from an answer to the next query */
-#define URGENT_RETRY_MS 50
+/* From the last sign of life to the next query, on a link that real-time packets depend on. */
+#define WIRE_PAUSE_MS   50  /* with the patience below, it leaves 90 ms of 250 for the repair */
+#define SLOW_PAUSE_MS   300 /* on a radio that counts no failures, and the most on a slow wire */
+#define TIMING_PAUSE_MS 200 /* the shaper's step */
+#define PAUSE_BITS      (76 * 8 * 400) /* a query takes 1/400 of a wire at most */
 
-/* Unanswered queries that condemn a link: the first for a clean one, the last for a lossy one. */
-#define MIN_TRIES 10
-#define MAX_TRIES 40
+/* What a neighbour sends does not show that it hears us, so it puts off a query only so long. */
+#define MAX_UNANSWERED_MS 2000
 
-/* Queries in the last quarter of a link's validity. */
-#define EXPIRY_TRIES 12
+#define AUDIT_GAP_MS 15000
 
-/* So sudden a rise in a link's retries may be a neighbour that has gone. */
-#define SUSPECT_RETRY_PERMILLE 200
+/* The least time that silence must last. */
+#define WIRE_PATIENCE_MS     110
+#define RADIO_PATIENCE_MS    300
+#define SUSPECT_PATIENCE_MS  50 /* the radio's own retries have failed already */
+#define AUDIT_PATIENCE_MS    1000
+#define MAX_PATIENCE_MS      3000
+#define BUSY_PATIENCE_MS     3000 /* added on a full channel; it goes with the square of the load */
+#define BURST_BITS           (65536 * 8) /* a query may wait behind one TCP window */
+#define LONGEST_HALF_LIFE_MS 30000
 
-#define ANSWER_GAP_MS 5
-#define ANSWER_BURST  50
+/* Sixteen queries get through a sudden loss of 30 % each way in all but 1 of 50,000 rounds. */
+#define WIRE_TRIES      16
+#define RADIO_TRIES     5 /* the radio repeats each up to seven times */
+#define MAX_TRIES       64
+#define MAX_RADIO_TRIES 12
 
-static bool is_urgent(const struct olsr *node, const struct link *link)
+/* The odds against a false alarm: a wire has 72,000 rounds an hour, a radio far fewer. */
+#define WIRE_ODDS  100000000
+#define RADIO_ODDS 100000
+
+/* One query in so many goes by broadcast, to tell dead unicast from a dead link. */
+#define BROADCAST_EVERY 4
+
+#define EXPIRY_TRIES 12 /* in the last quarter of a link's validity */
+
+/* Below this LQ x NLQ, they would all fail more than once in 500 times. */
+#define LOSSY_EXCHANGE_PERMILLE 400
+#define MAX_HOLD_FACTOR         5
+
+/* The HELLOs of a handshake often make a greeting needless, so it waits for them. */
+#define GREETING_DELAY_MS  60
+#define GREETING_IN_USE_MS 1000 /* for a link that was taken on trust */
+#define GREETING_GAP_MS    20
+#define GREETING_MISSES    3
+#define GREETING_MAX_TRIES 12
+
+#define ANSWER_GAP_MS 4
+#define ANSWER_BURST  20
+
+static bool is_radio(const struct link *link)
 {
-    return link->liveness.urgent_until > node->now || link->liveness.suspect;
+    return link->iface->medium.sample.scope != SCOPE_LINE;
+}
+
+static bool is_by_unicast(enum round round)
+{
+    return round >= ROUND_AUDIT;
+}
+
+/* On a radio, any packet shows that the neighbour is in range, and our queries merely collide. */
+static time_ms heard_at(const struct link *link)
+{
+    return MAX(link->liveness.heard_at, is_radio(link) ? link->loss.heard_at : 0);
+}
+
+/* The share of broadcast queries that get an answer. */
+static uint32_t exchange_permille(const struct link *link)
+{
+    return (uint32_t)loss_quality(link) * link->reported_lq * PERMILLE / (LQ_PERFECT * LQ_PERFECT);
+}
+
+/* How long so many bits take on the link. */
+static uint32_t sending_ms(const struct olsr *node, const struct link *link, uint32_t bits)
+{
+    uint32_t kbps = link_goodput_kbps(link, FRAME_LARGE);
+
+    return bits / MAX(kbps ? kbps : node->settings.default_bandwidth_kbps, 1);
+}
+
+/* When to ask */
+
+struct plan {
+    enum round round;
+    time_ms at;
+};
+
+static void propose(struct plan *plan, enum round round, time_ms at)
+{
+    if (at < plan->at)
+        *plan = (struct plan){round, at};
+}
+
+static void plan_watch(const struct olsr *node, const struct link *link, struct plan *plan)
+{
+    const struct liveness *liveness = &link->liveness;
+    uint32_t pause_ms = MIN(MAX(sending_ms(node, link, PAUSE_BITS), WIRE_PAUSE_MS), SLOW_PAUSE_MS);
+    time_ms at = MIN(heard_at(link), liveness->answered_at + MAX_UNANSWERED_MS) +
+                 (is_radio(link) ? SLOW_PAUSE_MS : pause_ms);
+
+    if (liveness->watch_until > MAX(at, node->now) && !liveness->sent_frames)
+        propose(plan, ROUND_WATCH, at);
+    at = liveness->answered_at + TIMING_PAUSE_MS;
+    if (liveness->timing_until > MAX(at, node->now))
+        propose(plan, ROUND_WATCH, at);
+    at = MAX(liveness->answered_at, liveness->began_at) + AUDIT_GAP_MS;
+    if (link->iface->liveness.traffic_until > MAX(at, node->now) && !liveness->sent_frames)
+        propose(plan, ROUND_AUDIT, at);
+}
+
+/* The next round, while there is none. */
+static struct plan plan_round(const struct olsr *node, const struct link *link)
+{
+    const struct liveness *liveness = &link->liveness;
+    bool symmetric = link->status == LINK_SYMMETRIC;
+    bool fresh_hello =
+        link->lists_us && link->status != LINK_LOST && link->hello_at > liveness->began_at;
+    struct plan plan = {ROUND_NONE, TIME_NEVER};
+
+    if (fresh_hello && liveness->verdict != REACHABLE)
+        propose(&plan, ROUND_AUDIT, link->hello_at);
+    if (fresh_hello && loss_is_undecided(link))
+        propose(&plan, ROUND_GREETING,
+                link->hello_at +
+                    (link->loss.proof == PROOF_TRUSTED ? GREETING_IN_USE_MS : GREETING_DELAY_MS));
+    if (symmetric)
+        propose(&plan, ROUND_EXPIRY, link->symmetric_until - link->validity_ms / 4);
+    if (symmetric && liveness->verdict == REACHABLE)
+        plan_watch(node, link, &plan);
+    return plan;
 }
 
 time_ms liveness_deadline(const struct olsr *node, const struct link *link)
 {
-    const struct liveness *liveness = &link->liveness;
-
     if (!is_adaptive(node))
         return TIME_NEVER;
-    if (link->status != LINK_SYMMETRIC)
-        return liveness->failed && link->lists_us && liveness->retry_at <= link->hello_at
-                   ? link->hello_at
-                   : TIME_NEVER;
-    if (liveness->unanswered || liveness->suspect)
-        return liveness->retry_at;
-    if (liveness->urgent_until > MAX(node->now, liveness->confirmed_at + URGENT_PAUSE_MS))
-        return liveness->confirmed_at + URGENT_PAUSE_MS;
-    return link->symmetric_until - link->validity_ms / 4;
+    return link->liveness.round ? link->liveness.ask_at : plan_round(node, link).at;
 }
 
-/* Enough that chance alone all but never fails them all. */
-static uint32_t tries_allowed(const struct link *link)
-{
-    uint32_t exchange_permille =
-        (uint32_t)loss_quality(link) * link->reported_lq * PERMILLE / (LQ_PERFECT * LQ_PERFECT);
-    uint32_t miss_permille = MAX(link->liveness.miss_permille, PERMILLE - exchange_permille);
-
-    return MIN(MIN_TRIES + 2 * (MAX_TRIES - MIN_TRIES) * miss_permille / PERMILLE, MAX_TRIES);
-}
-
-void liveness_confirm(struct olsr *node, struct link *link)
-{
-    link->symmetric_until = link->heard_until = node->now + link->validity_ms;
-    link->liveness.confirmed_at = node->now;
-    link->liveness.unanswered = 0;
-    link->liveness.suspect = false;
-}
-
-/* Whether to ask now, rather than give up. */
-static bool take_try(struct olsr *node, struct link *link)
+static void begin_round(struct olsr *node, struct link *link, enum round round)
 {
     struct liveness *liveness = &link->liveness;
-    bool urgent = is_urgent(node, link) && link->status == LINK_SYMMETRIC;
 
-    if (urgent && liveness->unanswered >= tries_allowed(link)) {
-        liveness->failed = true;
-        liveness->suspect = false;
-        liveness->retry_at = node->now + 1;
-        link_break(node, link);
-        return false;
-    }
-    liveness->unanswered++;
-    liveness->retry_at =
-        node->now + (urgent ? URGENT_RETRY_MS : MAX(link->validity_ms / 4 / EXPIRY_TRIES, 10));
-    return true;
+    liveness->round = round;
+    liveness->began_at = liveness->silent_since = liveness->ask_at = node->now;
+    liveness->tries = liveness->silent_tries = 0;
+    liveness->broadcast_answered = false;
 }
 
-static bool list_link(const struct olsr *node, struct wire_message *message,
-                      const struct link *link)
+void liveness_suspect(struct olsr *node, struct link *link)
 {
-    message->stamp = delay_stamp(node);
-    return ARRAY_PUSH(message->entries,
-                      (struct wire_entry){.addr = link->remote, .echo = delay_echo(node, link)});
-}
-
-/* Whether a link in use is past the middle of its pause. */
-static bool is_nearly_due(const struct olsr *node, const struct link *link)
-{
-    return link->status == LINK_SYMMETRIC && is_urgent(node, link) && !link->liveness.unanswered &&
-           liveness_deadline(node, link) <= node->now + URGENT_PAUSE_MS / 2;
-}
-
-static void ask(struct olsr *node, struct iface *iface, bool early)
-{
-    struct wire_message *query = output_begin(node, MESSAGE_CHECK, 1, 0);
-
-    FOR_EACH_LINK (link, node)
-        if (link->iface == iface &&
-            (liveness_deadline(node, link) <= node->now || (early && is_nearly_due(node, link))) &&
-            take_try(node, link) && !list_link(node, query, link))
-            warn_refused(node, "to check a link");
-    if (!query->entries.count)
+    if (link->liveness.round >= ROUND_WATCH || link->liveness.verdict != REACHABLE)
         return;
-    query->query = true;
-    output_send(node, iface);
-    output_flush(node, iface);
+    begin_round(node, link, ROUND_SUSPECT);
+    timer_arm(node, TIMER_LINKS, node->now);
+}
+
+/* How long to go on */
+
+static uint32_t tries_needed(const struct link *link)
+{
+    uint64_t miss = MAX(link->liveness.miss_permille, PERMILLE - exchange_permille(link));
+    uint64_t risk = is_radio(link) ? RADIO_ODDS : WIRE_ODDS;
+    uint32_t tries = 0;
+
+    for (; risk && tries < MAX_TRIES; tries++)
+        risk = risk * miss / PERMILLE;
+    return is_radio(link) ? MIN(MAX(tries, RADIO_TRIES), MAX_RADIO_TRIES) : MAX(tries, WIRE_TRIES);
+}
+
+static uint32_t longest_wait_ms(const struct olsr *node, const struct liveness *liveness)
+{
+    return liveness->longest_ms >>
+           MIN((node->now - liveness->longest_at) / LONGEST_HALF_LIFE_MS, 31);
+}
+
+/* Senders that only the far end hears collide with us, and those that we hear keep us waiting. */
+static uint32_t busy_patience_ms(const struct link *link)
+{
+    const struct wire_airtime *ours = &link->iface->medium.airtime, *theirs = &link->airtime;
+    uint32_t idle = theirs->present ? theirs->idle_permille : PERMILLE;
+    uint32_t busy = PERMILLE - MIN(idle, ours->idle_permille);
+
+    return busy * busy / PERMILLE * BUSY_PATIENCE_MS / PERMILLE;
+}
+
+static uint32_t patience_ms(const struct olsr *node, const struct link *link)
+{
+    const struct liveness *liveness = &link->liveness;
+    uint32_t ms = liveness->round == ROUND_SUSPECT ? SUSPECT_PATIENCE_MS : RADIO_PATIENCE_MS;
+
+    if (is_radio(link))
+        ms += busy_patience_ms(link);
+    else
+        ms = MAX(WIRE_PATIENCE_MS, sending_ms(node, link, BURST_BITS));
+    if (liveness->round == ROUND_AUDIT)
+        ms = MAX(ms, AUDIT_PATIENCE_MS);
+    return MIN(MAX(ms + 4 * delay_us(link) / 1000, 2 * longest_wait_ms(node, liveness)),
+               MAX_PATIENCE_MS);
+}
+
+static void give_verdict(struct olsr *node, struct link *link, enum reachability verdict)
+{
+    bool changed = verdict != link->liveness.verdict;
+
+    link->liveness.round = ROUND_NONE;
+    link->liveness.verdict = verdict;
+    if (verdict == REACHABLE_BY_BROADCAST)
+        warn_user(
+            node, WARNING_LINK,
+            "the link to %s on %s passes broadcasts but no unicast, so routes avoid it; check "
+            "the driver, bridges, and that firewalls let UDP port %d through",
+            addr_text(&link->remote).text, link->iface->info.name, OLSR_PORT);
+    if (changed && verdict == UNREACHABLE)
+        link_break(node, link);
+    else if (changed)
+        link_reconsider(node, link);
+}
+
+/* These return the time until the next query, or 0 if the round is over. */
+
+static uint32_t step_by_unicast(struct olsr *node, struct link *link)
+{
+    struct liveness *liveness = &link->liveness;
+    uint32_t needed = tries_needed(link), patience = patience_ms(node, link);
+    uint32_t age_ms = (uint32_t)(node->now - liveness->began_at);
+    bool lengthy = liveness->tries >= needed && age_ms >= MAX_PATIENCE_MS;
+    bool silent =
+        liveness->silent_tries >= needed && node->now >= liveness->silent_since + patience;
+
+    if (liveness->verdict == REACHABLE_BY_BROADCAST ? liveness->tries > 0
+                                                    : lengthy && liveness->broadcast_answered) {
+        give_verdict(node, link, REACHABLE_BY_BROADCAST);
+        return 0;
+    }
+    if (silent || (lengthy && age_ms >= 2 * MAX_PATIENCE_MS)) {
+        give_verdict(node, link, liveness->round == ROUND_AUDIT ? liveness->verdict : UNREACHABLE);
+        return 0;
+    }
+
+    /* The first query has time to be answered. A round that drags on asks less and less often. */
+    uint32_t gap_ms = MAX(MAX(patience / needed, age_ms / 16), ANSWER_GAP_MS + 1);
+
+    return liveness->tries ? gap_ms : gap_ms + 4 * delay_us(link) / 1000;
+}
+
+static uint32_t step_greeting(struct olsr *node, struct link *link)
+{
+    const struct liveness *liveness = &link->liveness;
+
+    if (liveness->silent_tries >= GREETING_MISSES) {
+        if (link->loss.proof == PROOF_TRUSTED && neighbor_has_detour(node, link)) {
+            loss_doubt(link);
+            link_reconsider(node, link);
+        }
+        return 0;
+    }
+    return loss_is_undecided(link) && liveness->tries < GREETING_MAX_TRIES ? GREETING_GAP_MS : 0;
+}
+
+static uint32_t step(struct olsr *node, struct link *link)
+{
+    switch (link->liveness.round) {
+    case ROUND_GREETING:
+        return step_greeting(node, link);
+    case ROUND_EXPIRY:
+        return link->status == LINK_SYMMETRIC ? MAX(link->validity_ms / 4 / EXPIRY_TRIES, 10) : 0;
+    default:
+        return link->status != LINK_LOST ? step_by_unicast(node, link) : 0;
+    }
+}
+
+/* Moves the link's round on. Returns how to ask now, or CHECK_UNSAID for not at all. */
+static enum check_path take_turn(struct olsr *node, struct link *link)
+{
+    struct liveness *liveness = &link->liveness;
+
+    if (liveness_deadline(node, link) > node->now)
+        return CHECK_UNSAID;
+    if (!liveness->round)
+        begin_round(node, link, plan_round(node, link).round);
+    if (heard_at(link) > liveness->silent_since) {
+        liveness->silent_since = heard_at(link);
+        liveness->silent_tries = 0;
+    }
+
+    uint32_t gap_ms = step(node, link);
+
+    if (!gap_ms) {
+        liveness->round = ROUND_NONE;
+        return CHECK_UNSAID;
+    }
+    liveness->ask_at = node->now + gap_ms;
+    liveness->tries++;
+    liveness->silent_tries++;
+
+    /* A radio's retries get a query past collisions that take every broadcast. */
+    bool exception = liveness->tries % BROADCAST_EVERY == 0;
+    bool unicast = is_by_unicast(liveness->round)
+                       ? !exception
+                       : exception && liveness->round == ROUND_EXPIRY && liveness->sent_frames;
+
+    return liveness->asked_by = unicast ? CHECK_UNICAST : CHECK_BROADCAST;
+}
+
+/* Messages */
+
+static struct wire_message *begin_check(struct olsr *node, enum check_path path, bool query)
+{
+    struct wire_message *message = output_begin(node, MESSAGE_CHECK, 1, 0);
+
+    message->stamp = delay_stamp(node);
+    message->check_path = path;
+    message->query = query;
+    return message;
+}
+
+static bool list_link(struct olsr *node, struct wire_message *message, const struct link *link)
+{
+    struct wire_entry entry = {.addr = link->remote, .echo = delay_echo(node, link)};
+    bool listed = ARRAY_PUSH(message->entries, entry);
+
+    if (!listed)
+        warn_refused(node, "to probe a link");
+    return listed;
+}
+
+static void send_check(struct olsr *node, const struct link *link, enum check_path path, bool query)
+{
+    if (!list_link(node, begin_check(node, path, query), link))
+        return;
+    if (path == CHECK_UNICAST) {
+        output_send_to(node, link, false);
+    } else {
+        output_send(node, link->iface);
+        output_flush(node, link->iface);
+    }
 }
 
 void liveness_run(struct olsr *node, struct iface *iface)
 {
-    ask(node, iface, false);
-}
+    FOR_EACH_LINK (link, node) {
+        enum check_path path = link->iface == iface ? take_turn(node, link) : CHECK_UNSAID;
 
-/* Our own queries ride along, which saves a relay up to half its packets. */
-static void answer(struct olsr *node, const struct link *link)
-{
-    struct wire_message *message = output_begin(node, MESSAGE_CHECK, 1, 0);
-
-    if (rate_take(&link->iface->liveness.answers, ANSWER_GAP_MS, ANSWER_BURST, node->now) &&
-        list_link(node, message, link)) {
-        output_send(node, link->iface);
-        ask(node, link->iface, true);
-        output_flush(node, link->iface);
-        links_schedule(node);
+        if (path)
+            send_check(node, link, path, true);
     }
 }
 
-static void take_answer(struct olsr *node, struct link *link)
+/* The queries before expiry often fail on a very lossy link, so it is given longer. */
+static uint32_t hold_ms(const struct olsr *node, const struct link *link)
+{
+    uint64_t exchange = MAX(exchange_permille(link), LOSSY_EXCHANGE_PERMILLE / MAX_HOLD_FACTOR);
+
+    if (!is_adaptive(node) || link->status != LINK_SYMMETRIC || exchange >= LOSSY_EXCHANGE_PERMILLE)
+        return link->validity_ms;
+    return (uint32_t)((uint64_t)link->validity_ms * LOSSY_EXCHANGE_PERMILLE / exchange);
+}
+
+void liveness_confirm(struct olsr *node, struct link *link)
+{
+    link->symmetric_until = link->heard_until = node->now + hold_ms(node, link);
+    link->liveness.confirmed_at = node->now;
+    if (link->liveness.round == ROUND_EXPIRY)
+        link->liveness.round = ROUND_NONE;
+}
+
+/* An answer soon after the verdict shows a false alarm, which the next round must outlast. */
+static void learn(const struct olsr *node, struct liveness *liveness)
+{
+    time_ms wait_ms = node->now - liveness->silent_since;
+
+    if (wait_ms <= MAX_PATIENCE_MS && wait_ms > longest_wait_ms(node, liveness)) {
+        liveness->longest_ms = (uint32_t)wait_ms;
+        liveness->longest_at = node->now;
+    }
+    for (uint32_t i = 1; i < MIN(liveness->tries, MAX_TRIES) && liveness->round; i++)
+        liveness->miss_permille += (PERMILLE - liveness->miss_permille) / 32;
+    liveness->miss_permille -= (liveness->miss_permille + 31) / 32;
+}
+
+static void take_answer(struct olsr *node, struct link *link, enum check_path path)
 {
     struct liveness *liveness = &link->liveness;
 
+    if (path == CHECK_UNICAST) {
+        if (liveness->round >= ROUND_WATCH || (!liveness->round && liveness->verdict))
+            learn(node, liveness);
+        liveness->answered_at = node->now;
+    }
     if (!link->lists_us)
         return;
-    if (link->status == LINK_SYMMETRIC) {
-        for (uint32_t i = 1; i < MIN(liveness->unanswered, MAX_TRIES); i++)
-            liveness->miss_permille += (PERMILLE - liveness->miss_permille) / 16;
-        liveness->miss_permille -= (liveness->miss_permille + 31) / 32;
-    }
-    liveness->failed = false;
     liveness_confirm(node, link);
+    liveness->broadcast_answered |= path == CHECK_BROADCAST;
+    if (path == CHECK_UNICAST && liveness->round != ROUND_GREETING)
+        give_verdict(node, link, REACHABLE);
     link_review(node, link);
-    links_schedule(node);
+    link_schedule(node, link);
 }
 
 void liveness_receive(struct olsr *node, struct link *link, const struct wire_message *message)
 {
+    struct liveness *liveness = &link->liveness;
+
+    liveness->heard_at = node->now;
     FOR_EACH (entry, message->entries) {
         if (!addr_equal(&entry->addr, &link->iface->info.addr))
             continue;
         delay_note(node, link, message, entry);
-        if (message->query)
-            answer(node, link);
-        else
-            take_answer(node, link);
+
+        /* An earlier release names no path: it asks by broadcast, and answers any query so. */
+        if (!message->query)
+            take_answer(node, link, message->check_path ? message->check_path : liveness->asked_by);
+        else if (rate_take(&liveness->answers, ANSWER_GAP_MS, ANSWER_BURST, node->now))
+            send_check(node, link, message->check_path ? message->check_path : CHECK_BROADCAST,
+                       false);
         return;
     }
-}
-
-void liveness_watch(struct olsr *node, struct link *link)
-{
-    link->liveness.urgent_until = node->now + IN_USE_HOLD_MS;
-    timer_arm(node, TIMER_LINKS, liveness_deadline(node, link));
-}
-
-void liveness_note_radio(struct olsr *node, struct link *link, const struct probe_link *before)
-{
-    if (link->radio.retry_permille <= before->retry_permille + SUSPECT_RETRY_PERMILLE ||
-        link->status != LINK_SYMMETRIC || is_urgent(node, link))
-        return;
-    link->liveness.suspect = true;
-    link->liveness.unanswered = 0;
-    link->liveness.retry_at = node->now;
-    timer_arm(node, TIMER_LINKS, liveness_deadline(node, link));
-}
-
-static struct link *symmetric_link(const struct olsr *node, unsigned iface,
-                                   const struct addr *remote)
-{
-    struct link *link =
-        iface_numbered(node, iface) ? link_find(node, iface_numbered(node, iface), remote) : NULL;
-
-    return link && link->status == LINK_SYMMETRIC ? link : NULL;
-}
-
-void olsr_link_in_use(struct olsr *node, unsigned iface, const struct addr *remote, time_ms now)
-{
-    struct link *link = symmetric_link(node, iface, remote);
-
-    node->now = now;
-    if (link)
-        liveness_note_sending(node, link);
-}
-
-void liveness_note_sending(struct olsr *node, struct link *link)
-{
-    liveness_watch(node, link);
-    link->iface->liveness.realtime_until = link->liveness.urgent_until;
-}
-
-void liveness_note_arrivals(struct olsr *node, struct link *link, time_ms since)
-{
-    (void)node;
-    link->liveness.heard_at = MAX(link->liveness.heard_at, since);
-}
-
-bool liveness_wants_counts(const struct olsr *node)
-{
-    FOR_EACH_LINK (link, node)
-        if (is_urgent(node, link) && link->liveness.unanswered > 2)
-            return true;
-    return false;
-}
-
-void olsr_link_frames(struct olsr *node, unsigned iface, const struct addr *remote,
-                      uint32_t sent_packets, uint32_t failed_packets, time_ms now)
-{
-    struct link *link = symmetric_link(node, iface, remote);
-
-    (void)sent_packets;
-    if (link && failed_packets != link->radio.failed_packets)
-        olsr_link_failed(node, iface, remote, now);
-}
-
-void olsr_link_failed(struct olsr *node, unsigned iface, const struct addr *remote, time_ms now)
-{
-    struct link *link = symmetric_link(node, iface, remote);
-
-    node->now = now;
-    if (link && is_adaptive(node))
-        liveness_watch(node, link);
-    else if (link)
-        link_break(node, link);
-}
-
-struct olsr_congestion olsr_watch_congestion(struct olsr *node, unsigned id, time_ms now)
-{
-    struct iface *iface = iface_numbered(node, id);
-    struct olsr_congestion congestion = {0};
-
-    node->now = now;
-    congestion.realtime_nearby =
-        iface && (iface->liveness.realtime_until > now || iface->medium.sample.realtime_permille);
-    FOR_EACH_LINK (link, node)
-        if (link->iface == iface && link->status == LINK_SYMMETRIC)
-            congestion.realtime_nearby |= airtime_has_realtime(&link->airtime);
-
-    FOR_EACH_LINK (link, node) {
-        if (link->iface != iface || link->status != LINK_SYMMETRIC)
-            continue;
-        congestion.capacity_kbps =
-            MAX(congestion.capacity_kbps, link_goodput_kbps(link, FRAME_LARGE));
-        congestion.queue_us = MAX(congestion.queue_us, delay_queue_us(node, link));
-        if (congestion.realtime_nearby && airtime_has_realtime(&link->airtime))
-            liveness_watch(node, link);
-    }
-    if (!congestion.capacity_kbps)
-        congestion.capacity_kbps = node->settings.default_bandwidth_kbps;
-    return congestion;
 }

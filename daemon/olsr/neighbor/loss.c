@@ -13,6 +13,16 @@
 #define RESTART_GAP_MS 10000
 #define RESTART_BURST  5
 
+/*
+ * Wald's sequential test of 50 % delivery against 5 %: a packet scores 4 and a lost one -1. Four in
+ * a row prove a new link, and eight one that has been faint, which chance does once in ten million.
+ */
+#define PACKET_SCORE    4
+#define GOOD_SCORE      16
+#define MAX_SCORE       48
+#define MIN_SCORE       (-16)
+#define UNDECIDED_SCORE (-4)
+
 /* RFC 3626, 14.3, with HYST_SCALING one half. */
 #define HYSTERESIS_HIGH_PERMILLE 800
 #define HYSTERESIS_LOW_PERMILLE  300
@@ -37,11 +47,34 @@ static void count_packets(struct loss_meter *loss, unsigned sent, time_ms now)
     loss->buckets[epoch % LOSS_BUCKETS].sent += sent;
 }
 
+static void update_proof(struct loss_meter *loss, unsigned lost)
+{
+    loss->score = MIN(MAX(loss->score - (int)lost + PACKET_SCORE, MIN_SCORE), MAX_SCORE);
+    if (loss->score >= GOOD_SCORE)
+        loss->proof = PROOF_GOOD;
+    else if (loss->score <= 0 || (lost && loss->proof == PROOF_TRUSTED))
+        loss->proof = PROOF_DOUBTED;
+}
+
+void loss_doubt(struct link *link)
+{
+    link->loss.proof = PROOF_DOUBTED;
+    link->loss.score = MIN(link->loss.score, PACKET_SCORE);
+}
+
+bool loss_is_undecided(const struct link *link)
+{
+    return link->loss.proof != PROOF_GOOD && link->loss.score >= UNDECIDED_SCORE;
+}
+
 bool loss_note_packet(struct olsr *node, struct link *link, uint16_t sequence)
 {
     struct loss_meter *loss = &link->loss;
     unsigned gap = loss->started ? (uint16_t)(sequence - loss->sequence) : 1;
+    enum proof proof = loss->proof;
+    bool pending = loss->pending;
 
+    loss->heard_at = node->now;
     if (gap == 0 || gap > UINT16_MAX - MAX_OUTAGE_GAP)
         return false; /* repeated or overtaken */
     if (gap > MAX_GAP) {
@@ -55,6 +88,7 @@ bool loss_note_packet(struct olsr *node, struct link *link, uint16_t sequence)
     loss->started = true;
     loss->sequence = sequence;
     count_packets(loss, gap, node->now);
+    update_proof(loss, gap - 1);
 
     if (!node->settings.link_hysteresis) {
         loss->pending = false;
@@ -66,7 +100,7 @@ bool loss_note_packet(struct olsr *node, struct link *link, uint16_t sequence)
     }
     loss->silences = 0;
     loss->silent_at = link->interval_ms ? node->now + link->interval_ms * 3 / 2 : TIME_NEVER;
-    return node->settings.link_hysteresis && link->hello_at;
+    return link->hello_at && (loss->proof != proof || loss->pending != pending);
 }
 
 void loss_note_silence(struct olsr *node, struct link *link)

@@ -8,6 +8,17 @@
 
 struct link;
 
+/* The quality advertised for a link that is not proven: an ETX over 10, the least that olsrd uses.
+ */
+#define FAINT_LQ 25
+
+/* Whether enough packets have come to show that a link is not faint. */
+enum proof {
+    PROOF_TRUSTED, /* too few to tell, but none was lost and there was no other way there */
+    PROOF_DOUBTED,
+    PROOF_GOOD,
+};
+
 /* Counts a neighbour's packets by their sequence numbers. */
 struct loss_meter {
     struct {
@@ -17,6 +28,10 @@ struct loss_meter {
     uint16_t sequence;
     bool started;
     struct rate restarts;
+    time_ms heard_at;
+
+    enum proof proof;
+    int score; /* the evidence for it */
 
     /* RFC 3626, 14 */
     uint16_t quality_permille;
@@ -25,9 +40,13 @@ struct loss_meter {
     time_ms silent_at; /* when the next one is */
 };
 
-/* Returns whether link hysteresis may have changed the link's status. */
+/* Returns whether the proof, or link hysteresis, has changed its mind. */
 bool loss_note_packet(struct olsr *node, struct link *link, uint16_t sequence);
 void loss_note_silence(struct olsr *node, struct link *link);
 uint8_t loss_quality(const struct link *link);
+/* The link must prove itself anew. */
+void loss_doubt(struct link *link);
+/* Whether a few more packets would prove the link. */
+bool loss_is_undecided(const struct link *link);
 
 #endif

@@ -7,6 +7,12 @@
 /* A saturated channel still lets a contender in; this also keeps noise near zero from mattering. */
 #define MIN_ROUTING_IDLE_PERMILLE 10
 
+/* What is taken to be left of a link with a standing queue. */
+#define FULL_IDLE_PERMILLE 50
+
+/* Parallel links count as equally reliable within this much more ETX: two HELLOs lost in 16. */
+#define ETX_SLACK_PERCENT 30
+
 bool airtime_has_realtime(const struct wire_airtime *airtime)
 {
     return airtime->realtime_permille || airtime->routing_idle_permille > airtime->idle_permille;
@@ -46,7 +52,16 @@ uint32_t link_goodput_kbps(const struct link *link, enum frame_size size)
 
         return (uint32_t)MAX(kbps * expected_permille(link) / PERMILLE, 1);
     }
+    if (link->probe.kbps)
+        ours = link->probe.kbps;
     return ours && theirs ? MIN(ours, theirs) : MAX(ours, theirs);
+}
+
+enum probe_source link_source(const struct link *link)
+{
+    if (link->probe.kbps)
+        return link->probe.rating > RATING_GUESS ? PROBE_ACTIVE : PROBE_GUESS;
+    return link_goodput_kbps(link, FRAME_LARGE) ? link->iface->medium.sample.source : PROBE_NONE;
 }
 
 static uint32_t idle_permille(const struct wire_airtime *airtime, bool for_routing)
@@ -55,6 +70,25 @@ static uint32_t idle_permille(const struct wire_airtime *airtime, bool for_routi
         return PERMILLE;
     return for_routing ? MAX(airtime->routing_idle_permille, MIN_ROUTING_IDLE_PERMILLE)
                        : airtime->idle_permille;
+}
+
+/* The share that is free at our end. The counters do not say which neighbour the traffic was for.
+ */
+static uint32_t own_idle_permille(const struct link *link, bool for_routing)
+{
+    const struct probe_sample *sample = &link->iface->medium.sample;
+    const struct link_probe *probe = &link->probe;
+    uint32_t idle = idle_permille(&link->iface->medium.airtime, for_routing);
+    uint32_t excused_kbps = for_routing ? MIN(sample->realtime_tx_kbps, sample->tx_kbps) : 0;
+
+    if (probe->kbps && probe->rating == RATING_LIMITED && link->iface->link_count == 1) {
+        uint64_t busy = (uint64_t)(sample->tx_kbps - excused_kbps) * PERMILLE / probe->kbps;
+
+        idle = MIN(idle, PERMILLE - (uint32_t)MIN(busy, PERMILLE - MIN_ROUTING_IDLE_PERMILLE));
+    }
+
+    /* A flow must not flee the queue that it makes itself. */
+    return probe->full && excused_kbps <= probe->kbps / 2 ? MIN(idle, FULL_IDLE_PERMILLE) : idle;
 }
 
 static uint32_t share_of_link(const struct olsr *node, const struct link *link,
@@ -69,15 +103,13 @@ static uint32_t share_of_link(const struct olsr *node, const struct link *link,
 
 uint32_t link_own_end_kbps(const struct olsr *node, const struct link *link)
 {
-    return MAX(
-        share_of_link(node, link, FRAME_LARGE, idle_permille(&link->iface->medium.airtime, true)),
-        1);
+    return MAX(share_of_link(node, link, FRAME_LARGE, own_idle_permille(link, true)), 1);
 }
 
 uint32_t link_available_kbps(const struct olsr *node, const struct link *link, enum frame_size size,
                              bool for_routing)
 {
-    uint32_t ours = idle_permille(&link->iface->medium.airtime, for_routing);
+    uint32_t ours = own_idle_permille(link, for_routing);
     uint32_t theirs = idle_permille(&link->airtime, for_routing);
     uint32_t kbps = share_of_link(node, link, size, MIN(ours, theirs));
 
@@ -152,6 +184,11 @@ struct wire_airtime iface_airtime(const struct olsr *node, const struct iface *i
         .realtime_use_kbps = sample->realtime_use_kbps,
     };
 
+    /* The far end takes this for an upper bound, which would cut short what it has measured. */
+    if (sample->source == PROBE_PROCFS && sample->scope == SCOPE_LINE &&
+        sample->capacity_origin == CAPACITY_ASSUMED)
+        airtime.capacity_kbps = 0;
+
     /* A source that has failed gives the default, or its last figure if that was lower. */
     if (sample->source == PROBE_NONE && sample->capacity_origin == CAPACITY_ASSUMED)
         airtime.capacity_kbps = MIN(sample->capacity_kbps ? sample->capacity_kbps : UINT32_MAX,
@@ -180,16 +217,39 @@ struct wire_airtime iface_airtime(const struct olsr *node, const struct iface *i
     return airtime;
 }
 
+static struct link *cheapest_link(const struct olsr *node, const struct neighbor *neighbor)
+{
+    struct link *link, *cheapest = NULL;
+
+    LL_FOREACH (neighbor->links, link)
+        if (link->status == LINK_SYMMETRIC &&
+            (!cheapest || link_weight(node, link).etx < link_weight(node, cheapest).etx))
+            cheapest = link;
+    return cheapest;
+}
+
+/* By capacity, since the free bandwidth would have the traffic flee its own load. */
+struct link *neighbor_bulk_link(const struct olsr *node, const struct neighbor *neighbor)
+{
+    struct link *link, *best = cheapest_link(node, neighbor);
+    uint64_t least_etx = best ? link_weight(node, best).etx : 0;
+
+    LL_FOREACH (neighbor->links, link)
+        if (link->status == LINK_SYMMETRIC &&
+            link_weight(node, link).etx <= least_etx * (100 + ETX_SLACK_PERCENT) / 100 &&
+            share_of_link(node, link, FRAME_LARGE, PERMILLE) / 3 * 2 >
+                share_of_link(node, best, FRAME_LARGE, PERMILLE))
+            best = link;
+    return best;
+}
+
 struct merged_link neighbor_merge_links(const struct olsr *node, const struct neighbor *neighbor)
 {
-    struct link *link, *cheapest = NULL, *widest = NULL;
+    struct link *link, *cheapest = cheapest_link(node, neighbor), *widest = NULL;
 
     LL_FOREACH (neighbor->links, link) {
-        if (link->status != LINK_SYMMETRIC)
-            continue;
-        if (!cheapest || link_weight(node, link).etx < link_weight(node, cheapest).etx)
-            cheapest = link;
-        if (qos_allows(&node->policies[CLASS_REALTIME], link_weight(node, link)) &&
+        if (link->status == LINK_SYMMETRIC &&
+            qos_allows(&node->policies[CLASS_REALTIME], link_weight(node, link)) &&
             (!widest || link->bandwidth_kbps > widest->bandwidth_kbps))
             widest = link;
     }
@@ -198,7 +258,8 @@ struct merged_link neighbor_merge_links(const struct olsr *node, const struct ne
     if (!widest)
         widest = cheapest;
     return (struct merged_link){
-        .best = {[CLASS_REALTIME] = widest, [CLASS_BEST_EFFORT] = cheapest},
+        .best =
+            {[CLASS_REALTIME] = widest, [CLASS_BEST_EFFORT] = neighbor_bulk_link(node, neighbor)},
         .weight = {widest->bandwidth_kbps, link_weight(node, cheapest).etx},
     };
 }

@@ -31,6 +31,9 @@ struct merged_link {
 };
 
 struct merged_link neighbor_merge_links(const struct olsr *node, const struct neighbor *neighbor);
+/* Of a neighbour's symmetric links, the one for best effort; NULL if there is none. */
+struct link *neighbor_bulk_link(const struct olsr *node, const struct neighbor *neighbor);
+enum probe_source link_source(const struct link *link);
 struct qos_weight link_weight(const struct olsr *node, const struct link *link);
 /* Goodput of the link on an idle medium; 0 if nothing is known. */
 uint32_t link_goodput_kbps(const struct link *link, enum frame_size size);

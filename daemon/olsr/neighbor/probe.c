@@ -1,17 +1,437 @@
-/* Measuring a link's capacity with PROBE messages. */
+/*
+ * Measures a link with packet trains. Packets that leave back to back queue up at the narrowest
+ * point, and come out of it spaced by its rate. A token bucket lets the first ones through at the
+ * port's speed, so only those count that waited behind another, and trains grow until enough do.
+ */
 #include "daemon/olsr/node.h"
+
+/* Fillers in a train. The longest outlasts a bucket of 128 kB. */
+#define FIRST_LENGTH   6
+#define RECHECK_LENGTH 32 /* of a link that showed no limit */
+#define MAX_LENGTH     96
+
+/* A queue that lasts this long is timed well despite late timers and a radio's aggregates. */
+#define FIRM_SPAN_US   8000
+#define TARGET_SPAN_US 15000
+#define MIN_QUEUED     2
+
+/* Trains take this share of the link at most. Twice, for IPv4 and IPv6, it makes 0.5 %. */
+#define BUDGET_ONE_IN 400
+
+/* Two periods, or one long one, and a TC fit into the 70 s in which a change is to be followed. */
+#define PERIOD_MS      25000
+#define LONG_PERIOD_MS 50000
+#define FOLLOW_UP_MS   1000
+#define CLIMB_MS       200  /* before a longer train */
+#define FIRST_CLIMB_MS 2500 /* the mesh's routes come first */
+#define JITTER_MS      1000
+#define TRAIN_GAP_MS   30 /* on one interface */
+
+#define ASK_GAP_MS     200 /* it doubles with each query */
+#define MAX_ASK_GAP_MS 120000
+#define MAX_ASKS       5
+#define REPORT_GAP_MS  20
+#define REPORT_BURST   4
+
+/* A result this far from the figure in use needs a second, unless the link is too slow for noise.
+ */
+#define SURPRISE_PERCENT 15
+#define NOISELESS_KBPS   4000
+
+/* The figure of a tunnel in which nothing queues; a port has its own speed. */
+#define TUNNEL_CEILING_KBPS  1000000
+#define NEAR_CEILING_PERCENT 75
+
+/* If we send slower than this, a train that met no queue vouches only for that pace. */
+#define TELLING_PACE_KBPS 100000
+
+static bool may_probe(const struct olsr *node, const struct link *link)
+{
+    const struct olsr_host *host = &node->host;
+
+    /* Beside olsrd, a bandwidth in its HELLO shows that a neighbour is one of ours. */
+    return link->status == LINK_SYMMETRIC && capacity_is_unknown(link) &&
+           !link->iface->info.settings.metered && host->send_to && host->clock_us &&
+           (node->profile->native || link->reported_kbps);
+}
+
+static uint64_t filler_bits(const struct link *link)
+{
+    return 8 * (link->iface->output.room + (link->remote.family == FAMILY_IPV6 ? 48 : 28));
+}
+
+static uint32_t ceiling_kbps(const struct link *link)
+{
+    const struct probe_sample *sample = &link->iface->medium.sample;
+
+    return sample->capacity_origin == CAPACITY_PORT ? MAX(sample->capacity_kbps, 1)
+                                                    : TUNNEL_CEILING_KBPS;
+}
+
+static void send_probe(struct olsr *node, const struct link *link, struct wire_probe probe)
+{
+    output_begin(node, MESSAGE_PROBE, 1, 0)->probe = probe;
+
+    /* In olsrd's dialects an earlier release takes our mark of a unicast packet for a signature. */
+    if (probe.role == ROLE_QUERY && !node->profile->native && link->probe.rating <= RATING_GUESS &&
+        link->probe.phase == PHASE_OPENING) {
+        output_send(node, link->iface);
+        output_flush(node, link->iface);
+    } else {
+        output_send_to(node, link, false);
+    }
+}
+
+/* The receiver */
+
+static void time_filler(struct train_meter *meter, const struct wire_probe *filler,
+                        uint32_t arrived_us)
+{
+    struct wire_probe *report = &meter->report;
+    uint32_t delay_us = arrived_us - filler->sent_us;
+
+    if (filler->train != report->train)
+        *report = (struct wire_probe){.train = filler->train};
+    if (report->received == UINT8_MAX)
+        return;
+    if (!report->received || (int32_t)(delay_us - meter->least_delay_us) < 0)
+        meter->least_delay_us = delay_us;
+
+    uint32_t wait_us = delay_us - meter->least_delay_us, gap_us = arrived_us - meter->arrived_us;
+
+    /* It has waited for longer than the last one has been out, so it stood behind that. */
+    if (report->received && wait_us > gap_us) {
+        report->queued++;
+        report->span_us += gap_us;
+        report->wait_us += meter->head_wait_us;
+        meter->head_wait_us = 0;
+    } else {
+        meter->head_wait_us = wait_us;
+    }
+    report->received++;
+    meter->arrived_us = arrived_us;
+}
+
+static void answer(struct olsr *node, struct link *link, uint16_t train)
+{
+    struct train_meter *meter = &link->probe.meter;
+    struct wire_probe report =
+        train == meter->report.train ? meter->report : (struct wire_probe){.train = train};
+    bool willing = !link->iface->info.settings.metered && node->host.arrival_us;
+
+    report.role = willing ? ROLE_REPORT : ROLE_REFUSAL;
+    if (rate_take(&meter->reports, REPORT_GAP_MS, REPORT_BURST, node->now))
+        send_probe(node, link, report);
+}
+
+/* The sender */
+
+static void rest(struct olsr *node, struct link *link, time_ms pause_ms)
+{
+    link->probe.phase = PHASE_RESTING;
+    link->probe.at = soon(node, (uint32_t)MIN(pause_ms / 4, JITTER_MS)) + pause_ms;
+    timer_arm(node, TIMER_PROBE, link->probe.at);
+}
+
+static void rate(struct olsr *node, struct link *link, enum rating rating, uint32_t kbps)
+{
+    if ((rating > RATING_GUESS) != (link->probe.rating > RATING_GUESS))
+        link->probe.kbps = 0;
+    link->probe.rating = rating;
+    link->probe.measured_kbps = kbps;
+    capacity_refresh(node);
+    FOR_EACH_LINK (other, node)
+        if (other->probe.kbps)
+            link_watch(node, other);
+}
+
+static void give_up(struct olsr *node, struct link *link)
+{
+    link->probe.length = FIRST_LENGTH;
+    link->probe.confirming = false;
+    rate(node, link, link->probe.rating ? RATING_GUESS : RATING_UNTRIED, 0);
+}
+
+static void ask(struct olsr *node, struct link *link)
+{
+    struct link_probe *probe = &link->probe;
+
+    probe->at = node->now + MIN(ASK_GAP_MS << probe->asks, MAX_ASK_GAP_MS);
+    probe->asks = (uint8_t)MIN(probe->asks + 1, 2 * MAX_ASKS);
+    timer_arm(node, TIMER_PROBE, probe->at);
+    send_probe(node, link, (struct wire_probe){.train = probe->train, .role = ROLE_QUERY});
+}
+
+static void begin_phase(struct link_probe *probe, enum probe_phase phase)
+{
+    probe->phase = phase;
+    probe->train++;
+    probe->asks = 0;
+}
+
+static void send_train(struct olsr *node, struct link *link)
+{
+    const struct olsr_host *host = &node->host;
+    struct link_probe *probe = &link->probe;
+
+    begin_phase(probe, PHASE_CLOSING);
+    probe->fastest_us = UINT32_MAX;
+    probe->spent += probe->length;
+
+    struct wire_probe filler = {.train = probe->train,
+                                .role = ROLE_FILLER,
+                                .sent_us = (uint32_t)host->clock_us(host->context),
+                                .size = (uint16_t)output_unicast_room(node, link->iface)};
+
+    for (unsigned i = 0; i < probe->length; i++) {
+        send_probe(node, link, filler);
+
+        uint32_t now_us = (uint32_t)host->clock_us(host->context);
+
+        probe->fastest_us = MIN(probe->fastest_us, now_us - filler.sent_us);
+        filler.sent_us = now_us;
+    }
+    ask(node, link);
+}
+
+static uint32_t kbps_of(const struct link *link, uint64_t fillers, uint64_t us)
+{
+    return (uint32_t)MIN(MAX(fillers * filler_bits(link) * 1000 / MAX(us, 1), 1), UINT32_MAX);
+}
+
+/*
+ * The rate at which a report's fillers left their queue. The wait at its head counts where it is a
+ * whole turn, as before a radio's aggregate, and not where a bucket still had some tokens.
+ */
+static uint32_t queue_kbps(const struct link *link, const struct wire_probe *report)
+{
+    if (report->queued < MIN_QUEUED)
+        return UINT32_MAX;
+    return MIN(kbps_of(link, report->queued, report->span_us),
+               kbps_of(link, report->queued + 1U, (uint64_t)report->span_us + report->wait_us));
+}
+
+/* The figure of a link in which nothing queues. */
+static uint32_t unlimited_kbps(const struct link *link)
+{
+    uint32_t pace_kbps = kbps_of(link, 1, link->probe.fastest_us);
+
+    return pace_kbps >= MIN(TELLING_PACE_KBPS, ceiling_kbps(link) / 2) ? ceiling_kbps(link)
+                                                                       : pace_kbps;
+}
+
+/* The pause that pays for so many fillers. */
+static time_ms cost_ms(const struct link *link, uint32_t fillers, uint32_t kbps)
+{
+    return (time_ms)(fillers * filler_bits(link) * BUDGET_ONE_IN / MAX(kbps, 1));
+}
+
+static uint32_t median(uint32_t a, uint32_t b, uint32_t c)
+{
+    return MAX(MIN(a, b), MIN(MAX(a, b), c));
+}
+
+/* Takes a result, which is 0 if most of the train was lost. Returns whether it is settled. */
+static bool weigh(struct olsr *node, struct link *link, uint32_t kbps, bool firm)
+{
+    struct link_probe *probe = &link->probe;
+    uint32_t held_kbps = capacity_is_measured(link) ? probe->measured_kbps : UINT32_MAX;
+    uint64_t gap_kbps = MAX(kbps, held_kbps) - MIN(kbps, held_kbps);
+    bool beyond_doubt =
+        firm && (probe->rating < RATING_LIMITED || MIN(kbps, held_kbps) < NOISELESS_KBPS);
+
+    if (probe->confirming) {
+        kbps = median(held_kbps, probe->candidate_kbps, kbps);
+    } else if (100 * gap_kbps <= (uint64_t)held_kbps * SURPRISE_PERCENT) {
+        if (probe->rating == RATING_LIMITED)
+            kbps = (uint32_t)((UINT64_C(3) * held_kbps + kbps) / 4);
+    } else if (!beyond_doubt) {
+        probe->candidate_kbps = kbps;
+        probe->confirming = true;
+        return false;
+    }
+    probe->confirming = false;
+    rate(node, link,
+         !kbps                                   ? RATING_GUESS
+         : kbps >= unlimited_kbps(link) && !firm ? RATING_UNLIMITED
+                                                 : RATING_LIMITED,
+         kbps);
+    return true;
+}
+
+static void conclude(struct olsr *node, struct link *link, uint32_t kbps, bool firm)
+{
+    struct link_probe *probe = &link->probe;
+    uint32_t before_kbps = probe->rating == RATING_LIMITED ? probe->measured_kbps : UINT32_MAX;
+
+    if (!weigh(node, link, kbps, firm)) {
+        rest(node, link, MAX(kbps ? cost_ms(link, probe->length, kbps) : 0, FOLLOW_UP_MS));
+        return;
+    }
+
+    time_ms pause_ms = cost_ms(link, probe->spent, probe->kbps);
+
+    /* A train that was far too long for a link that has narrowed must not blind us for minutes. */
+    if (probe->kbps < before_kbps / 4 * 3)
+        pause_ms = MIN(pause_ms, LONG_PERIOD_MS);
+    probe->spent = 0;
+    if (probe->rating == RATING_GUESS) {
+        probe->length = FIRST_LENGTH;
+        pause_ms = MAX_ASK_GAP_MS;
+    } else if (probe->rating == RATING_UNLIMITED) {
+        probe->length = RECHECK_LENGTH;
+        pause_ms = LONG_PERIOD_MS;
+    } else {
+        pause_ms = MAX(MAX(pause_ms, cost_ms(link, probe->length, probe->kbps)), PERIOD_MS);
+    }
+    rest(node, link, pause_ms);
+}
+
+/* The train was too short to tell. */
+static void climb(struct olsr *node, struct link *link, uint32_t kbps)
+{
+    struct link_probe *probe = &link->probe;
+
+    /* Most ports lead to no limit. This spares them a guess, and the mesh the TCs that end it. */
+    bool first = probe->rating == RATING_UNTRIED &&
+                 link->iface->medium.sample.capacity_origin == CAPACITY_PORT;
+
+    if (first)
+        rate(node, link, RATING_PROVISIONAL, kbps);
+    probe->length = (uint8_t)MIN(probe->length * 8 / 3, MAX_LENGTH);
+    rest(node, link, first ? FIRST_CLIMB_MS : CLIMB_MS);
+}
+
+/* A policer, a full queue or too large an MTU. A limit that is known stands. */
+static void note_loss(struct olsr *node, struct link *link, const struct wire_probe *report)
+{
+    if (link->probe.rating == RATING_LIMITED) {
+        conclude(node, link, link->probe.measured_kbps, true);
+        return;
+    }
+    if (!report->received && link->probe.confirming)
+        warn_user(node, WARNING_LINK,
+                  "the link to %s on %s passes small packets but not full-sized ones; lower the "
+                  "interface's MTU",
+                  addr_text(&link->remote).text, link->iface->info.name);
+    conclude(node, link, 0, false);
+}
+
+static void take_report(struct olsr *node, struct link *link, const struct wire_probe *report)
+{
+    struct link_probe *probe = &link->probe;
+    uint32_t kbps = queue_kbps(link, report);
+    bool limited = kbps < (uint64_t)ceiling_kbps(link) * NEAR_CEILING_PERCENT / 100;
+    bool firm = limited && report->span_us >= FIRM_SPAN_US;
+    bool as_before = probe->rating == RATING_UNLIMITED && !limited && !probe->confirming;
+    bool lost = report->received < (probe->length + 2) / 3;
+
+    if (!limited && lost) {
+        note_loss(node, link, report);
+    } else if (firm || as_before || lost || probe->length == MAX_LENGTH) {
+        /* Next time: what passes at once, and then enough to time the queue. */
+        uint64_t length =
+            (uint64_t)MAX(report->received - report->queued, 0) +
+            MAX((uint64_t)kbps * TARGET_SPAN_US / 1000 / filler_bits(link), MIN_QUEUED + 1);
+
+        probe->length = (uint8_t)MIN(length, MAX_LENGTH);
+        conclude(node, link, limited ? kbps : unlimited_kbps(link), firm);
+    } else {
+        climb(node, link, limited ? kbps : unlimited_kbps(link));
+    }
+}
 
 void probe_receive(struct olsr *node, struct link *link, const struct wire_message *message)
 {
-    (void)node, (void)link, (void)message;
+    const struct wire_probe *in = &message->probe;
+    struct link_probe *probe = &link->probe;
+
+    if (in->role == ROLE_FILLER && node->host.arrival_us) {
+        time_filler(&probe->meter, in, (uint32_t)node->host.arrival_us(node->host.context));
+    } else if (in->role == ROLE_QUERY) {
+        answer(node, link, in->train);
+
+        /* It has been upgraded, or is no longer metered. */
+        if (probe->phase == PHASE_OPENING && probe->asks > MAX_ASKS && node->profile->native)
+            rest(node, link, FOLLOW_UP_MS);
+    } else if (in->train != probe->train || !probe->phase || !may_probe(node, link)) {
+        return;
+    } else if (in->role == ROLE_REFUSAL) {
+        give_up(node, link);
+        probe->phase = PHASE_OPENING;
+        probe->asks = 2 * MAX_ASKS;
+        probe->at = node->now + MAX_ASK_GAP_MS;
+    } else if (in->role == ROLE_REPORT && probe->phase == PHASE_OPENING) {
+        send_train(node, link);
+    } else if (in->role == ROLE_REPORT) {
+        take_report(node, link, in);
+    }
 }
 
-void probe_note_sample(struct olsr *node, struct iface *iface)
+/* An idle port that showed no limit is left in peace: one train is the bytes of an hour at rest. */
+static bool is_dormant(const struct olsr *node, const struct link *link)
 {
-    (void)node, (void)iface;
+    const struct link_probe *probe = &link->probe;
+
+    return probe->rating == RATING_UNLIMITED && !probe->phase && !probe->confirming &&
+           probe->length == RECHECK_LENGTH && !probe->full &&
+           link->iface->medium.sample.capacity_origin == CAPACITY_PORT &&
+           link->iface->liveness.traffic_until <= node->now;
+}
+
+static time_ms deadline(const struct olsr *node, const struct link *link)
+{
+    if (!may_probe(node, link) || is_dormant(node, link))
+        return TIME_NEVER;
+    return link->probe.phase
+               ? link->probe.at
+               : MAX(link->probe.at, rate_next(&link->iface->probe.rate, TRAIN_GAP_MS, 1));
+}
+
+static void take_turn(struct olsr *node, struct link *link)
+{
+    struct link_probe *probe = &link->probe;
+
+    if (probe->phase == PHASE_RESTING) {
+        rate_spend(&link->iface->probe.rate, TRAIN_GAP_MS, node->now);
+        begin_phase(probe, PHASE_OPENING);
+    } else if (probe->asks == MAX_ASKS) {
+        give_up(node, link);
+        probe->phase = PHASE_OPENING;
+    }
+    ask(node, link);
 }
 
 void probe_run(struct olsr *node)
 {
-    (void)node;
+    FOR_EACH_LINK (link, node) {
+        if (deadline(node, link) <= node->now)
+            take_turn(node, link);
+        timer_arm(node, TIMER_PROBE, deadline(node, link));
+    }
+}
+
+void probe_note_link(struct olsr *node, struct link *link)
+{
+    struct link_probe *probe = &link->probe;
+
+    /* One that flaps keeps its figure, and its budget. */
+    if (!capacity_is_measured(link))
+        *probe = (struct link_probe){.train = (uint16_t)(probe->train + node->now),
+                                     .length = FIRST_LENGTH,
+                                     .meter = probe->meter};
+    capacity_refresh(node);
+    timer_arm(node, TIMER_PROBE, deadline(node, link));
+}
+
+void probe_note_sample(struct olsr *node, struct iface *iface)
+{
+    liveness_note_sample(node, iface);
+    FOR_EACH_LINK (link, node)
+        if (link->iface == iface && iface->info.settings.metered && capacity_is_measured(link))
+            give_up(node, link);
+    capacity_refresh(node);
+    FOR_EACH_LINK (link, node)
+        if (link->iface == iface)
+            timer_arm(node, TIMER_PROBE, deadline(node, link));
 }

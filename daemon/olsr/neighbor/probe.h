@@ -1,4 +1,4 @@
-/* Measuring a link's capacity with PROBE messages. */
+/* The capacity of links that cannot be listened to: tunnels, and radios behind Ethernet. */
 #ifndef QOLSR_OLSR_PROBE_H
 #define QOLSR_OLSR_PROBE_H
 
@@ -7,6 +7,49 @@
 struct iface;
 struct link;
 
+enum rating {
+    RATING_UNTRIED,
+    RATING_GUESS,       /* the neighbour takes no trains, or they showed nothing */
+    RATING_PROVISIONAL, /* from the first, short train */
+    RATING_LIMITED,     /* trains queue up somewhere beyond our port */
+    RATING_UNLIMITED,   /* the longest passes as fast as we can send it */
+};
+
+enum probe_phase {
+    PHASE_RESTING,
+    PHASE_OPENING, /* we have asked whether the neighbour takes a train */
+    PHASE_CLOSING, /* we have sent one, and asked for the report */
+};
+
+/* The neighbour's latest train, as it arrives. Times wrap. */
+struct train_meter {
+    struct wire_probe report;
+    uint32_t least_delay_us; /* with the offset between the clocks */
+    uint32_t arrived_us;     /* of the latest filler */
+    uint32_t head_wait_us;   /* of the latest that had none ahead of it, until one queues behind */
+    struct rate reports;
+};
+
+struct link_probe {
+    /* capacity.c */
+    uint32_t kbps; /* measured or guessed; 0 where the capacity is known otherwise */
+    bool full;     /* delay or loss shows a standing queue */
+
+    /* probe.c */
+    enum rating rating;
+    uint32_t measured_kbps;
+    bool confirming;         /* the last result was a surprise, which the next must bear out */
+    uint32_t candidate_kbps; /* that result */
+    enum probe_phase phase;
+    time_ms at;
+    uint16_t train;
+    uint8_t length;      /* of the next train, or the one under way */
+    uint8_t asks;        /* unanswered */
+    uint32_t spent;      /* fillers that no pause has paid for yet */
+    uint32_t fastest_us; /* the shortest time that a filler took to send */
+    struct train_meter meter;
+};
+
 struct iface_probe {
     struct rate rate;
 };
@@ -14,6 +57,16 @@ struct iface_probe {
 void probe_receive(struct olsr *node, struct link *link, const struct wire_message *message);
 /* The interface has a new sample. */
 void probe_note_sample(struct olsr *node, struct iface *iface);
+/* The link has become symmetric. */
+void probe_note_link(struct olsr *node, struct link *link);
 void probe_run(struct olsr *node); /* for TIMER_PROBE */
+
+/* capacity.c */
+
+/* Whether neither the operator nor a radio says what the link carries. */
+bool capacity_is_unknown(const struct link *link);
+bool capacity_is_measured(const struct link *link);
+/* Brings every link's `kbps` and `full` up to date. */
+void capacity_refresh(struct olsr *node);
 
 #endif
