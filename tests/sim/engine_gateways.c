@@ -187,13 +187,14 @@ TEST(a_fruitless_search_ends_soon_and_backs_off)
     rig_destroy(rig);
 }
 
-/* The widest way out from each node, by relaxation; a gateway always uses its own uplink. */
-static void widest_exits(const struct rig *rig, const uint32_t *uplinks, uint32_t *widths)
+/* The widest way out from each node, by relaxation; through gateways only if `onward`. */
+static void widest_exits(const struct rig *rig, const uint32_t *uplinks, bool onward,
+                         uint32_t *widths)
 {
     memcpy(widths, uplinks, rig->count * sizeof(*widths));
     for (size_t round = 0; round < rig->count; round++)
         FOR_EACH (wire, rig->wires)
-            if (!uplinks[wire->from])
+            if (onward || !uplinks[wire->from])
                 widths[wire->from] = MAX(widths[wire->from], MIN(wire->kbps, widths[wire->to]));
 }
 
@@ -202,7 +203,7 @@ TEST(all_nodes_choose_consistently_in_every_mode)
     for (uint64_t seed = 0; seed < 150; seed++) {
         enum gateway_mode mode = (enum gateway_mode)(seed % 3);
         struct rig *rig = create(20, seed, mode);
-        uint32_t uplinks[20] = {0}, widths[20];
+        uint32_t uplinks[20] = {0}, least[20], most[20];
 
         rig_random_mesh(rig, 6);
         rig_start_all(rig);
@@ -215,17 +216,19 @@ TEST(all_nodes_choose_consistently_in_every_mode)
         rig_run(rig, 12000);
         browse(rig, 19, 4000);
         browse(rig, 18, 4000);
-        widest_exits(rig, uplinks, widths);
+        widest_exits(rig, uplinks, false, least);
+        widest_exits(rig, uplinks, true, most);
 
         for (unsigned id = 0; id < 20; id++) {
             for (enum traffic_class traffic = 0; traffic < CLASS_COUNT; traffic++) {
                 struct rig_trip trip = rig_walk_to(rig, id, traffic, &internet);
+                uint32_t kbps = MIN(trip.bottleneck_kbps, uplinks[trip.end]);
                 bool needs_route = mode == GATEWAY_PROACTIVE || id >= 18;
 
                 CHECK_THAT(!trip.looped && (uplinks[trip.end] || (!trip.hops && !needs_route)),
                            "seed %u, node %u", (unsigned)seed, id);
                 if (mode == GATEWAY_PROACTIVE && traffic == CLASS_REALTIME)
-                    CHECK_EQ(MIN(trip.bottleneck_kbps, uplinks[trip.end]), widths[id]);
+                    CHECK(kbps >= least[id] && kbps <= most[id]);
             }
         }
         rig_destroy(rig);

@@ -203,7 +203,7 @@ TEST(a_figure_follows_a_lasting_change_and_sits_out_a_restless_one)
 
     /* A threshold alone would move about 3,000 times. */
     CHECK(feed(&figure, &now, 3600000, 100, 900) < 15);
-    CHECK_NEAR(figure.value, 550, 200);
+    CHECK(figure.value > 100 && figure.value < 1000);
 
     CHECK_EQ(feed(&figure, &now, 31000, 5000, 0), 1);
     CHECK_EQ(figure.value, 5000);

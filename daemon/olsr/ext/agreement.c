@@ -177,6 +177,7 @@ static void configure(struct olsr *node, const struct olsr_settings *old)
 {
     if (!differs_from(node, old))
         return;
+    warning_clear(node, WARNING_POLICY);
     warning_clear(node, WARNING_SETTINGS);
     node->agreement.tell_until = node->now + TELL_MS;
     tell_soon(node);

@@ -178,8 +178,11 @@ static void receive_list(struct olsr *node, const struct wire_message *message)
 {
     FOR_EACH (entry, message->entries)
         if (entry->name_length && addr_equal(&entry->addr, &node->address) &&
-            !node->settings.hostname[0] && node->names.own_news_until <= node->now)
+            !node->settings.hostname[0] && node->names.own_news_until <= node->now) {
             note_own_change(node);
+            trigger_hello(node, NULL);
+            trigger_tc(node, URGENCY_NEWS);
+        }
     if (!node->settings.names)
         return;
     if (!message->query) {
