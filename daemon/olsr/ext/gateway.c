@@ -17,6 +17,9 @@
 /* An offer this few serials old was overtaken; an older one comes from a restart. */
 #define SERIAL_WINDOW 16
 
+/* More messages than a node sends between two HELLOs. */
+#define RESTART_DISTANCE 1024
+
 static void offer_soon(struct olsr *node)
 {
     struct gateway_state *gateway = &node->gateway;
@@ -222,12 +225,15 @@ static void disown(struct olsr *node, const struct wire_gateway *offer)
 }
 
 /* A gateway that has restarted may be one no longer, and cannot know that it was. */
-static void note_link(struct olsr *node, const struct link *link)
+static void watch_restart(struct olsr *node, struct originator *sender,
+                          const struct wire_message *message)
 {
-    const struct originator *neighbor = link->neighbor->originator;
-
-    if (link->status == LINK_SYMMETRIC && neighbor->offer.expires_at && neighbor->offer.uplink_kbps)
-        discovery_correct(node, &neighbor->addr, &neighbor->addr);
+    if (message->kind == MESSAGE_GATEWAY ||
+        (uint16_t)(message->header.sequence - sender->gateway_sequence) < RESTART_DISTANCE)
+        sender->gateway_sequence = message->header.sequence;
+    else if (sender->offer.expires_at && sender->offer.uplink_kbps &&
+             node->discovery.correct_until <= node->now)
+        discovery_correct(node, &sender->addr, &sender->addr);
 }
 
 static void receive_offers(struct olsr *node, const struct wire_message *message)
@@ -251,10 +257,13 @@ static bool receive(struct olsr *node, const struct arrival *arrival)
 {
     const struct wire_message *message = arrival->message;
 
-    if (message->kind == MESSAGE_GATEWAY_REQUEST)
+    if (message->kind == MESSAGE_GATEWAY_REQUEST) {
         receive_request(node, message);
-    else if (message->kind == MESSAGE_GATEWAY || arrival->link->status == LINK_SYMMETRIC)
+    } else if (message->kind == MESSAGE_GATEWAY || arrival->link->status == LINK_SYMMETRIC) {
         receive_offers(node, message);
+        if (node->profile->native)
+            watch_restart(node, arrival->originator, message);
+    }
     return false;
 }
 
@@ -298,5 +307,5 @@ const struct extension gateway_extension = {
     .receive = receive,
     .amend = discovery_amend,
     .routed = note_routes,
-    .link_changed = note_link,
+
 };

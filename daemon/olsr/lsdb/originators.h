@@ -30,6 +30,8 @@ struct originator {
     tuple_list tuples;
     struct originator_name name;
     struct offer offer;
+    uint16_t
+        gateway_sequence; /* ext/gateway.c: of its last message in the run that made the offer */
 };
 
 struct originators {
