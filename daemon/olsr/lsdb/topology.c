@@ -132,7 +132,8 @@ static bool is_ours_restarted(const struct olsr *node, const struct version *hel
 {
     return !node->profile->native && held->expires_at && tc->entries.count &&
            tc->entries.items[0].bandwidth_kbps &&
-           (uint16_t)(tc->ansn - held->ansn) > RESTART_DISTANCE;
+           ((uint16_t)(tc->ansn - held->ansn) > RESTART_DISTANCE ||
+            (uint16_t)(tc->header.sequence - held->sequence) > RESTART_DISTANCE);
 }
 
 bool topology_receive(struct olsr *node, struct originator *originator,
