@@ -1,7 +1,7 @@
 /* What other nodes have flooded (RFC 3626, 5, 9 and 12): taking it in, and letting it go. */
 #include "daemon/olsr/node.h"
 
-/* Message sequence numbers further apart than this come from different runs of a node. */
+/* Sequence numbers further apart than this come from different runs of a node. */
 #define RESTART_DISTANCE 256
 
 /* Relays change within two hops of either end of a broken link. */
@@ -16,11 +16,9 @@ static bool is_overtaken(const struct olsr *node, const struct version *held,
 {
     uint16_t ahead = (uint16_t)(tc->header.sequence - held->sequence);
 
-    if (!held->expires_at || !sequence_after(held->ansn, tc->ansn))
+    if (!held->expires_at || (uint16_t)(held->ansn - tc->ansn - 1) >= RESTART_DISTANCE)
         return false;
-    if (!held->flooded)
-        return (uint16_t)(held->ansn - tc->ansn) <= RESTART_DISTANCE;
-    return (uint16_t)-ahead <= RESTART_DISTANCE ||
+    return !held->flooded || (uint16_t)-ahead <= RESTART_DISTANCE ||
            (ahead <= RESTART_DISTANCE && !node->profile->native);
 }
 
