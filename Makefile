@@ -11,14 +11,15 @@ BUILD      ?= build
 PKG_CONFIG ?= pkg-config
 CFLAGS     ?= $(if $(IS_SMALL),-Os,-O2) -g
 
-PACKAGES := libnl-genl-3.0 libpcap libconfig jansson libnftnl libmnl libmicrohttpd \
-            $(if $(IS_SMALL),,libsodium)
+PACKAGES := libnl-genl-3.0 libpcap libconfig jansson libnftnl libmnl libmicrohttpd
+# These are loaded with dlopen() on first use, so only their headers are needed here.
+LOADED   := $(if $(IS_SMALL),,libsodium zlib)
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
             -Wformat=2 -Wvla
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer
 
 # The libraries' headers are system headers: their warnings are not ours.
-INCLUDES := -Iinclude -I. $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(PACKAGES)))
+INCLUDES := -Iinclude -I. $(patsubst -I%,-isystem %,$(shell $(PKG_CONFIG) --cflags $(PACKAGES) $(LOADED)))
 LANGUAGE := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 $(INCLUDES) $(WARNINGS)
 LIBS     := -Wl,--as-needed $(shell $(PKG_CONFIG) --libs $(PACKAGES)) -lev -lm
 

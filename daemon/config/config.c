@@ -4,16 +4,13 @@
 #include "qolsr/text.h"
 #include "setting.h"
 
-#define DSCP(code) (UINT64_C(1) << (code))
-
 void config_defaults(struct config *config)
 {
     memset(config, 0, offsetof(struct config, ifaces));
     config->olsr = olsr_default_settings();
     config->tuning = (struct probe_tuning)PROBE_TUNING_DEFAULTS;
     config->kernel = (struct config_kernel){
-        /* EF, VA, CS5, AF43, AF42, AF41, CS4 */
-        .realtime_dscp = DSCP(46) | DSCP(44) | DSCP(40) | DSCP(38) | DSCP(36) | DSCP(34) | DSCP(32),
+        .realtime_dscp = OLSR_DEFAULT_REALTIME_DSCP,
         .table = 698,
         .mark = 0x10000000,
         .gateway_mark = 0x0e000000,

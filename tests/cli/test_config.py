@@ -58,7 +58,7 @@ class Settings(unittest.TestCase):
 
     def test_a_validity_of_zero_is_the_figure_that_the_manual_gives(self):
         for wire, validities in {
-            "qolsr": ["hello_validity=6", "tc_validity=1800"],
+            "qolsr": ["hello_validity=6", "tc_validity=1800", "tc_validity=15"],
             "olsrd": ["hello_validity=6", "tc_validity=15"],
         }.items():
             plain = simulate(f"wire={wire}")
