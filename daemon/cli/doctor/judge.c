@@ -111,9 +111,27 @@ static const struct known_warning {
      &(const struct ailment){
          "gateway", WARNING,
          "Mend the uplink or its default route, and check gateway.probe_targets."}},
-    {"nftables", &(const struct ailment){"marking", PROBLEM,
-                                         "Load the kernel's nf_tables modules. Until then "
-                                         "real-time packets take the best-effort routes."}},
+    {"bits of routing.mark",
+     &(const struct ailment){
+         "mark", PROBLEM,
+         "See `ip rule`. Set routing.mark to a bit that no other program's rule tests."}},
+    {"bits of routing.gateway_mark",
+     &(const struct ailment){"mark", WARNING,
+                             "See `ip rule`. Set routing.gateway_mark to three bits that no other "
+                             "program's rule tests."}},
+    {"leaves no room for ours",
+     &(const struct ailment){"rules", PROBLEM,
+                             "Give that rule a priority of its own in `ip rule`, without "
+                             "suppress_ifgroup. At most 16 rules may look up the mesh's routes."}},
+    {"tables that routing.table",
+     &(const struct ailment){"table", PROBLEM,
+                             "Set routing.table to a number that is free, with the next two, or "
+                             "move the other program out of tables 698000 to 698127."}},
+    {"nftables",
+     &(const struct ailment){
+         "marking", PROBLEM,
+         "Load the kernel's nf_tables modules, or remove the other program's table `inet qolsr`. "
+         "Until then other nodes send real-time packets round this one."}},
     {"policy rules",
      &(const struct ailment){
          "rules", PROBLEM,
