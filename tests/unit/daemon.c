@@ -179,9 +179,9 @@ TEST(saved_sysctls_count_only_in_the_same_boot_and_namespace)
 TEST(after_a_stall_all_that_waited_is_read_as_of_its_arrival)
 {
     static const time_ms stalls_ms[] = {50, 1100};
-    static uint8_t packet[UDP_MAX_PAYLOAD];
+    uint8_t packet[1];
     static struct keyring no_keys;
-    struct router router = {.keyring = &no_keys, .packet = packet};
+    struct router router = {.keyring = &no_keys};
     struct port port = {.iface = &(struct iface){.router = &router}, .instance = router.instances};
     int ends[2];
 

@@ -48,6 +48,18 @@ static int64_t arrival_us(void *context)
     return instance->router->arrival_us;
 }
 
+static void note_verdict(void *context, unsigned number, const struct addr *source,
+                         enum auth_verdict verdict, bool believed)
+{
+    const struct instance *instance = context;
+    struct router *router = instance->router;
+    const struct port *port = open_port(instance, number);
+
+    keyring_count(router->keyring, verdict, source, &router->log, router->engine_time);
+    if (believed && port)
+        port_heard(port, source);
+}
+
 static void change_route(void *context, const struct olsr_route *before,
                          const struct olsr_route *after)
 {
@@ -118,6 +130,14 @@ static uint64_t seed_for(const struct addr *address)
     return seed;
 }
 
+static void set_keys(const struct instance *instance, time_ms now)
+{
+    const struct router *router = instance->router;
+
+    olsr_set_keys(instance->engine, &router->keyring->keys, router->config->auth.accept_unsigned,
+                  now);
+}
+
 static void start_engine(struct instance *instance, time_ms now)
 {
     struct router *router = instance->router;
@@ -128,6 +148,7 @@ static void start_engine(struct instance *instance, time_ms now)
         .send_to = send_to,
         .clock_us = clock_us,
         .arrival_us = arrival_us,
+        .judged = note_verdict,
         .route = change_route,
         .link = describe_link,
         .names_changed = note_names,
@@ -139,7 +160,9 @@ static void start_engine(struct instance *instance, time_ms now)
     instance->engine =
         olsr_create(&settings, &instance->address, &host, seed_for(&instance->address), now);
     gateway_engine_started(&instance->gateway);
-    if (!instance->engine)
+    if (instance->engine)
+        set_keys(instance, now);
+    else
         log_printf(&router->log, LEVEL_WARNING, "out of memory: IPv%d is not routed",
                    instance->family);
 }
@@ -187,10 +210,12 @@ void instance_configure(struct instance *instance, time_ms now)
     struct prefix announced[OLSR_MAX_ANNOUNCED];
 
     gateway_filter_announced(instance, &settings, announced);
-    if (!instance_is_enabled(instance))
+    if (!instance_is_enabled(instance)) {
         instance_stop(instance, now);
-    else if (instance->engine)
+    } else if (instance->engine) {
+        set_keys(instance, now);
         olsr_configure(instance->engine, &settings, now);
+    }
 }
 
 void instance_stop(struct instance *instance, time_ms now)

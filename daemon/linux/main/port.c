@@ -6,10 +6,6 @@
 #include "daemon/linux/udp.h"
 #include "router.h"
 
-/* The engine makes no larger packets. */
-#define MAX_SIGNED_MTU 1500
-#define MIN_MTU        68
-
 /* Packets that come closer together than this are taken for a burst. */
 #define PAUSE_MS 20
 
@@ -43,9 +39,8 @@ static struct addr broadcast_address(const struct port *port)
     return udp_everyone(port->instance->family);
 }
 
-static void transmit(void *context, const uint8_t *packet, size_t size)
+void port_send(const struct port *port, const uint8_t *packet, size_t size)
 {
-    const struct port *port = context;
     struct addr to = broadcast_address(port);
 
     note_result(port, &to, udp_send(port->socket.fd, &port->address, &to, packet, size));
@@ -64,8 +59,8 @@ static void choose_queue(const struct iface *iface, enum port_queue queue,
     }
 }
 
-static void transmit_to(const struct port *port, const struct addr *remote, const uint8_t *packet,
-                        size_t size, enum port_queue queue)
+void port_send_to(const struct port *port, const struct addr *remote, const uint8_t *packet,
+                  size_t size, enum port_queue queue)
 {
     const struct netdev *device = &port->iface->device;
     struct router *router = port->iface->router;
@@ -89,82 +84,19 @@ static void transmit_to(const struct port *port, const struct addr *remote, cons
         note_result(port, remote, result);
 }
 
-static const struct auth_keys *keys_of(const struct port *port)
-{
-    return &port->iface->router->keyring->keys;
-}
-
-/* False if memory is short; the port is then deaf and dumb, rather than unprotected. */
-static bool has_auth(struct port *port)
-{
-    if (!port->auth)
-        port->auth = auth_create(&port->address.addr, transmit, port);
-    return port->auth;
-}
-
-static void port_forget_senders(struct port *port)
-{
-    auth_destroy(port->auth);
-    port->auth = NULL;
-}
-
-static uint32_t port_mtu(const struct port *port)
-{
-    uint32_t overhead = (uint32_t)auth_overhead(keys_of(port), port->instance->family);
-    uint32_t mtu = port->iface->device.mtu;
-
-    return overhead ? MAX(MIN(mtu, MAX_SIGNED_MTU), overhead + MIN_MTU) - overhead : mtu;
-}
-
-void port_send(struct port *port, const uint8_t *packet, size_t size)
-{
-    uint8_t copy[MAX_SIGNED_MTU + AUTH_MAX_OVERHEAD];
-
-    if (!keys_of(port)->count) {
-        transmit(port, packet, size);
-    } else if (size <= MAX_SIGNED_MTU && has_auth(port)) {
-        memcpy(copy, packet, size);
-        transmit(port, copy, auth_sign(port->auth, keys_of(port), copy, size));
-    }
-}
-
-void port_send_to(struct port *port, const struct addr *remote, const uint8_t *packet, size_t size,
-                  enum port_queue queue)
-{
-    uint8_t copy[MAX_SIGNED_MTU + AUTH_MAX_OVERHEAD];
-
-    if (!keys_of(port)->count || !size) {
-        transmit_to(port, remote, packet, size, queue);
-    } else if (size <= MAX_SIGNED_MTU && has_auth(port)) {
-        memcpy(copy, packet, size);
-        transmit_to(port, remote, copy, auth_sign(port->auth, keys_of(port), copy, size), queue);
-    }
-}
-
 /* Receiving */
 
-static bool is_believed(struct port *port, const struct addr *source, uint8_t *packet, size_t *size,
-                        time_ms now)
+void port_heard(const struct port *port, const struct addr *source)
 {
     struct router *router = port->iface->router;
 
-    if (!keys_of(port)->count)
-        return true;
-    if (!has_auth(port))
-        return false;
-
-    enum auth_verdict verdict = auth_check(port->auth, keys_of(port), source, packet, size, now);
-
-    keyring_count(router->keyring, verdict, source, &router->log, now);
-
-    /* Where anyone is believed, so is a neighbour that has just begun to sign. */
-    return verdict == AUTH_ACCEPTED || (router->config->auth.accept_unsigned &&
-                                        (verdict == AUTH_UNSIGNED || verdict == AUTH_UNPROVEN));
+    neighbors_heard(&router->neighbors, &(struct neighbor_key){port->iface->device.index, *source},
+                    router->engine_time);
 }
 
-static void deliver(struct port *port, const struct udp_arrival *arrival, size_t size)
+static void deliver(struct port *port, const struct udp_arrival *arrival, const uint8_t *packet,
+                    size_t size)
 {
-    const struct addr *source = &arrival->source;
     const struct iface *iface = port->iface;
     struct router *router = iface->router;
 
@@ -174,15 +106,18 @@ static void deliver(struct port *port, const struct udp_arrival *arrival, size_t
 
     router->arrival_us = arrival->date_us;
     port->heard_all_ones |= arrival->to_all_ones;
-    if (!is_believed(port, source, router->packet, &size, now))
-        return;
-    neighbors_heard(&router->neighbors, &(struct neighbor_key){iface->device.index, *source}, now);
+
+    /* With keys, the engine tells us whom it believes. */
+    if (!router->keyring->keys.count)
+        port_heard(port, &arrival->source);
     if (port->instance->engine)
-        olsr_receive(port->instance->engine, iface->number, source, router->packet, size, now);
+        olsr_receive(port->instance->engine, iface->number, &arrival->source, packet, size, now);
 }
 
 void port_receive(struct ev_loop *loop, ev_io *watcher, int events)
 {
+    /* On the stack or the heap, more of its pages would take memory than packets ever fill. */
+    static uint8_t packet[UDP_MAX_PAYLOAD];
     struct port *port = watcher->data;
     struct router *router = port->iface->router;
     bool in_burst = clock_now() - router->engine_time < PAUSE_MS;
@@ -190,11 +125,11 @@ void port_receive(struct ev_loop *loop, ev_io *watcher, int events)
     (void)loop, (void)events;
     for (int i = 0; i < READ_BURST; i++) {
         struct udp_arrival arrival;
-        ssize_t size = udp_receive(watcher->fd, router->packet, &arrival);
+        ssize_t size = udp_receive(watcher->fd, packet, &arrival);
 
         /* An empty one only exercises the sender's radio. */
         if (size > 0)
-            deliver(port, &arrival, (size_t)size);
+            deliver(port, &arrival, packet, (size_t)size);
 
         /*
          * A lone, fresh packet is not worth a second look at the socket. Behind one that has
@@ -220,7 +155,6 @@ void port_close(struct port *port, const char *problem, time_ms now)
     if (port->instance->engine)
         olsr_iface_down(port->instance->engine, iface->number, now);
     watch_close(router->loop, &port->socket);
-    port_forget_senders(port);
     port->heard_all_ones = false;
 }
 
@@ -305,7 +239,7 @@ static void describe(const struct port *port, struct olsr_iface_info *info)
     memset(info, 0, sizeof(*info));
     memcpy(info->name, iface->settings.name, sizeof(info->name));
     info->addr = port->address.addr;
-    info->mtu = port_mtu(port);
+    info->mtu = iface->device.mtu;
     info->ethernet = is_wired(iface);
     info->settings = iface->settings.olsr;
 }
@@ -325,8 +259,6 @@ static bool run_port(struct port *port, struct error *problem, time_ms now)
     struct olsr_iface_info info;
 
     port->address = *address;
-    if (moved)
-        port_forget_senders(port);
     describe(port, &info);
 
     /* NOLINTNEXTLINE(*-memory-comparison,cert-*): padding at worst tells the engine twice */

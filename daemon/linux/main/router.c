@@ -5,8 +5,6 @@
 #include <malloc.h>
 #include <unistd.h>
 
-#include "daemon/linux/udp.h"
-
 #define CHORES_GAP_MS 750
 #define TRIM_GAP_MS   5000
 
@@ -321,7 +319,6 @@ bool router_start(struct router *router, struct ev_loop *loop, const struct conf
         .log = *log,
         .control = control,
         .trap.loop = loop,
-        .packet = malloc(UDP_MAX_PAYLOAD),
         .unicast_fd = -1,
         .rescan.again_at = TIME_NEVER,
     };
@@ -339,7 +336,7 @@ bool router_start(struct router *router, struct ev_loop *loop, const struct conf
     struct route_ops ops = route_kernel_ops(router->rtnl);
 
     router->marking = marking_open(loop, log);
-    if (router->marking && router->packet)
+    if (router->marking)
         router->fib = fib_create(&ops, &config->kernel, now + adoption_ms(&config->olsr), log);
     if (!router->fib)
         return error_set(error, "out of memory");
@@ -377,7 +374,6 @@ void router_stop(struct router *router)
     marking_close(router->marking);
     if (router->unicast_fd >= 0)
         close(router->unicast_fd);
-    free(router->packet);
     fib_destroy(router->fib);
     neighbors_free(&router->neighbors);
     netdevs_free(&router->netdevs);

@@ -42,7 +42,6 @@ struct port {
     struct netdev_address address;
     struct olsr_iface_info told; /* to the engine */
     bool heard_all_ones;         /* some neighbour sends to 255.255.255.255 */
-    struct auth *auth;           /* NULL until there are keys */
     struct error problem;        /* why it does not; empty if it does, or the family is off */
     int open_error;              /* an errno value */
 };
@@ -104,11 +103,10 @@ struct router {
     unsigned iface_end;    /* no number from here on has been used */
     size_t ifaces_refused; /* for that limit */
 
-    uint8_t *packet; /* room for the largest; on the stack all its pages would be touched */
-    int unicast_fd;  /* -1 until it is needed */
+    int unicast_fd; /* -1 until it is needed */
 
     time_ms engine_time; /* the latest that the engines were told */
-    int64_t arrival_us;  /* of the packet in `packet` */
+    int64_t arrival_us;  /* of the latest packet */
 
     struct sampling sampling;
     time_ms chores_at, trim_at;
@@ -183,13 +181,14 @@ enum port_queue {
     PORT_TRAIN, /* ahead of best effort here, but best effort to the devices further on */
 };
 
-void port_send(struct port *port, const uint8_t *packet, size_t size); /* to all neighbours */
+void port_send(const struct port *port, const uint8_t *packet, size_t size); /* to all neighbours */
 
 /* Whatever the routes say. The packet is lost while the neighbour's MAC address is unknown. */
-void port_send_to(struct port *port, const struct addr *remote, const uint8_t *packet, size_t size,
-                  enum port_queue queue);
+void port_send_to(const struct port *port, const struct addr *remote, const uint8_t *packet,
+                  size_t size, enum port_queue queue);
 
 watch_callback port_receive;
+void port_heard(const struct port *port, const struct addr *source); /* in the latest packet */
 
 /* annotate.c: the `annotate` of a view_source whose context is the router. */
 void router_annotate(void *context, const char *view, json_t *document);
