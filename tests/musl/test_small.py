@@ -26,6 +26,7 @@ class Small(unittest.TestCase):
     @unittest.skipUnless(os.geteuid() == 0, "needs root")
     def test_routes_both_classes_and_tidies_up(self):
         with Mesh(chain(3)) as mesh:
+            mesh.folder.chmod(0o755)
             arguments = [QOLSRD, "-c", "/dev/null", "-i", "m0", "-o", "user=nobody", "-r"]
             daemons = [node.spawn([*arguments, str(node.run_dir)], "daemon.log") for node in mesh]
             path = [mesh[2].addr(), mesh[3].addr()]

@@ -66,7 +66,7 @@ TEST(reads_each_kind_of_setting)
         "hostname = \"Relay_3.Local\"; wire = \"OLSRD-ffeth\"; ip_version = \"Both\";\n"
         "hello_interval = 0.25; tc_interval = 7; link_hysteresis = TRUE;\n"
         "announce = [ \"192.168.5.0/24\", \"fd00::/64\", \"192.168.5.0/24\" ];\n"
-        "interfaces = ( { name = \"wlan0\"; probe = \"Radiotap\"; monitor = \"mon0\"; },\n"
+        "interfaces = ( { name = \"wlan0\"; probe = \"File\"; file = \"/run/a\"; },\n"
         "  { capacity_kbps = 100000; name = \"eth0.5\"; medium = \"dedicated\"; }, \"tun0\" );\n"
         "routing = { realtime = \"hops\"; realtime_dscp = [ \"ef\", 10, \"0x3f\" ];\n"
         "  mark = 0x80000000; };\n"
@@ -82,8 +82,8 @@ TEST(reads_each_kind_of_setting)
     CHECK_EQ(config_olsr(&config).announce_count, 2);
     CHECK_TEXT(prefix_text(&config_olsr(&config).announce[1]).text, "fd00::/64");
     CHECK_EQ(config.iface_count, 3);
-    CHECK_EQ(config.ifaces[0].probe.source, PROBE_RADIOTAP);
-    CHECK_TEXT(config.ifaces[0].probe.monitor, "mon0");
+    CHECK_EQ(config.ifaces[0].probe.source, PROBE_FILE);
+    CHECK_TEXT(config.ifaces[0].probe.file, "/run/a");
     CHECK_EQ(config.ifaces[1].probe.capacity_kbps, 100000);
     CHECK_EQ(config.ifaces[1].probe.medium, MEDIUM_DEDICATED);
     CHECK_TEXT(config.ifaces[2].name, "tun0");
@@ -376,6 +376,8 @@ TEST(set_changes_one_key_or_nothing)
     CHECK(config_assign(&config, "wire=\"RFC3626\"", &error));
     CHECK_EQ(config.olsr.dialect, DIALECT_RFC3626);
     CHECK(config_set(&config, "interfaces.eth0.5.capacity_kbps", "20000", &error));
+    CHECK(config_set(&config, "interfaces.wlan0.monitor", "mon0", &error));
+    CHECK_TEXT(config.ifaces[0].probe.monitor, "mon0");
     CHECK(config_set(&config, "interfaces", "eth0.5 tun0", &error));
     CHECK_EQ(config.ifaces[0].probe.capacity_kbps, 20000);
     CHECK_EQ(config.ifaces[1].probe.capacity_kbps, 0);
@@ -476,8 +478,8 @@ TEST(a_setting_without_effect_says_so)
         {"gateway = { probed_networks = \"10.0.0.0/8\"; };", "it is not in `announce`"},
         {"shaping = { ecn = false; };", "shaping.ecn: has no"},
         {"routing = { mark = 0x02000000; };", "shares bits with routing.mark"},
-        {"interfaces = { name = \"a\"; probe = \"static\"; monitor = \"b\"; };",
-         "interfaces.a.monitor: has no"},
+        {"interfaces = { name = \"a\"; probe = \"static\"; file = \"b\"; };",
+         "interfaces.a.file: has no"},
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
