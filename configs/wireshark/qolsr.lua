@@ -9,8 +9,10 @@
 local PORT = 698
 local HELLO, TC, NAMES, GATEWAY, GATEWAY_REQUEST = 220, 221, 222, 223, 224
 local CHECK, SUMMARY, COPY, FLOW, SIGNATURE = 225, 226, 227, 228, 229
+local CHANNELS, PATH, PROBE, SETTINGS = 230, 231, 232, 233
 local LQ_HELLO, LQ_TC = 201, 202
 local CHALLENGE, ANSWER = 1, 2
+local REPORT, FILLER = 1, 3
 local NONCE_SIZE, MAC_SIZE = 16, 16
 local MARK_FF, MARK_FFETH = 0x51, 0x52
 
@@ -21,11 +23,13 @@ local type_names = {
     [HELLO] = "HELLO", [TC] = "TC", [NAMES] = "NAMES", [GATEWAY] = "GATEWAY",
     [GATEWAY_REQUEST] = "GATEWAY_REQUEST", [CHECK] = "CHECK", [SUMMARY] = "SUMMARY",
     [COPY] = "COPY", [FLOW] = "FLOW", [SIGNATURE] = "SIGNATURE", [LQ_HELLO] = "LQ_HELLO",
-    [LQ_TC] = "LQ_TC",
+    [LQ_TC] = "LQ_TC", [CHANNELS] = "CHANNELS", [PATH] = "PATH", [PROBE] = "PROBE",
+    [SETTINGS] = "SETTINGS",
 }
 local metrics = { [0] = "widest", "capacity", "etx", "hops" }
 local kinds = { [0] = "link", "alias", "prefix", "broken link" }
 local purposes = { [0] = "signature", "challenge", "answer" }
+local roles = { [0] = "query", "report", "refusal", "filler" }
 local sharings = { [0] = "its nodes' ports", "a radio channel", "nothing" }
 local link_states = { [0] = "on another interface", "heard", "symmetric", "lost" }
 
@@ -74,6 +78,8 @@ number("copy_validity", "Validity left (s)")
 flag("abridged", "Lacks fields of the original", 0x01)
 address("target", "Asked of")
 flag("query", "Query", 0x01)
+flag("by_unicast", "Sent by unicast", 0x02)
+flag("by_broadcast", "Sent by broadcast", 0x04)
 text("name", "Originator's name")
 address("range_low", "Range from")
 address("range_high", "Range to")
@@ -86,6 +92,7 @@ byte("link", "Link", link_states, 0x03)
 flag("neighbor", "Symmetric neighbour", 0x04)
 flag("mpr", "MPR", 0x08)
 flag("qmpr", "QMPR", 0x10)
+flag("revised", "Sender repairs TCs unasked", 0x20)
 number("lq", "LQ (of 255)")
 number("nlq", "NLQ (of 255)")
 number("bandwidth", "Bandwidth (kbit/s)")
@@ -105,6 +112,7 @@ number("min_bandwidth", "Minimum bandwidth (kbit/s)")
 real("max_etx", "Maximum ETX")
 address("gateway", "Gateway")
 address("next_hop", "Next hop")
+address("onward", "Passes real-time traffic on to")
 flag("mesh_wide", "Offered mesh-wide", 0x01)
 number("serial", "Serial")
 number("uplink", "Uplink bandwidth (kbit/s)")
@@ -120,6 +128,30 @@ address("destination", "Flow's destination")
 address("source", "Flow's source")
 byte("source_length", "Source prefix length")
 number("place", "Place on the path")
+number("packet_size", "Size of the flow's packets")
+number("channel", "Channel (MHz)")
+flag("listens", "Listens to the channel", 0x01)
+byte("interface", "Interface")
+byte("busy", "Busy with other traffic (%)")
+address("owner", "Flow's owner")
+flag("reply", "Reply", 0x01)
+flag("setup", "Sets the path up", 0x02)
+flag("as_realtime", "Sent in the flow's queue", 0x04)
+flag("broken", "The next hop is broken", 0x08)
+flag("bypassed", "The flow gets round it", 0x10)
+number("packets", "Packets counted")
+number("age", "Age of that count (ms)")
+byte("loss", "Attempts lost on the next hop (%)")
+byte("role", "Role", roles)
+number("train", "Train")
+number("sent", "Sender's clock (us)")
+byte("received", "Fillers received")
+byte("queued", "Fillers that queued")
+number("span", "Sum of their gaps (us)")
+number("wait", "Sum of the others' delays (us)")
+bytes("realtime_dscp", "Real-time code points, as bits")
+number("default_bandwidth", "Default bandwidth (kbit/s)")
+f.unicast = ProtoField.none("qolsr.unicast", "The packet is for one neighbour")
 byte("purpose", "Purpose", purposes)
 byte("mac_count", "Number of MACs")
 bytes("index", "Index")
@@ -162,8 +194,16 @@ function Reader:add_address(tree, name)
     return self:add(tree, self.address_size == 4 and name or name .. "6", self.address_size)
 end
 
-function Reader:add_scaled(tree, name, divisor)
-    local range = self:take(2)
+function Reader:add_flags(tree, ...)
+    local range = self:take(1)
+    for _, name in ipairs({ ... }) do
+        tree:add(f[name], range)
+    end
+    return range:uint()
+end
+
+function Reader:add_scaled(tree, name, divisor, size)
+    local range = self:take(size or 2)
     tree:add(f[name], range, range:uint() / divisor)
 end
 
@@ -230,10 +270,7 @@ local fields = {
         end
     end,
     column(1, function(value, entry) -- STATUS
-        local status = value:take(1)
-        for _, name in ipairs({ "link", "neighbor", "mpr", "qmpr" }) do
-            entry:add(f[name], status)
-        end
+        value:add_flags(entry, "link", "neighbor", "mpr", "qmpr", "revised")
     end),
     column(2, Reader.add_quality),
     column(2, function(value, entry) value:add_bandwidth(entry, "bandwidth") end),
@@ -301,6 +338,18 @@ local fields = {
     end,
 }
 
+-- From 32 on, each type of message has fields of its own.
+local flow_fields = {
+    [32] = function(value, tree) value:add(tree, "packet_size", 2) end,
+    [33] = column(2, function(value, entry) value:add(entry, "channel", 2) end),
+    [34] = column(1, function(value, entry) value:add(entry, "place", 1) end),
+}
+local own_fields = {
+    [GATEWAY] = { [32] = function(value, tree) value:add_address(tree, "onward") end },
+    [FLOW] = flow_fields,
+    [PATH] = flow_fields,
+}
+
 local function dissect_fields(message_type, body, tree)
     local entries = {}
     while body.left > 0 do
@@ -311,8 +360,9 @@ local function dissect_fields(message_type, body, tree)
                 length = (length - 128) * 256 + body:take(1):uint()
             end
             local value = body:part(length)
-            if fields[kind:uint()] then
-                fields[kind:uint()](value, tree, entries, message_type)
+            local dissect = fields[kind:uint()] or (own_fields[message_type] or {})[kind:uint()]
+            if dissect then
+                dissect(value, tree, entries, message_type)
             else
                 tree:add(f.unknown_field, kind)
             end
@@ -330,6 +380,36 @@ local function dissect_flow(body, tree)
         tree:add(f.source_length, length)
         body:add_address(tree, "source")
     end
+end
+
+local function dissect_path(body, tree)
+    local flags = body:add_flags(tree, "reply", "setup", "as_realtime", "broken", "bypassed")
+    body:add_address(tree, "owner")
+    body:add(tree, "stamp", 2)
+    for _ = 1, body:take(1):uint() do
+        local report = body:add(tree, "packets", 2)
+        body:add_scaled(report, "age", 1 / 4, 1)
+        body:add(report, "loss", 1)
+    end
+    if flags % 4 >= 2 then
+        dissect_flow(body, tree)
+    else
+        body:add(tree, "serial", 2)
+    end
+end
+
+local function dissect_probe(body, tree)
+    local role = body:add_flags(tree, "role")
+    body:add(tree, "train", 2)
+    if role == REPORT then
+        body:add(tree, "received", 1)
+        body:add(tree, "queued", 1)
+        body:add(tree, "span", 4)
+        body:add(tree, "wait", 4)
+    elseif role == FILLER then
+        body:add(tree, "sent", 4)
+    end
+    body:part(role >= FILLER and body.left or 0)
 end
 
 -- The MACs are shown, not verified. They stand at the very end, after whatever a later release adds.
@@ -363,13 +443,27 @@ local function dissect_ours(kind, body, tree)
     elseif kind == SUMMARY then
         body:add_address(tree, "target")
     elseif kind == NAMES or kind == CHECK then
-        body:add(tree, "query", 1)
+        body:add_flags(tree, "query", "by_unicast", "by_broadcast")
     elseif kind == GATEWAY then
         body:add(tree, "mesh_wide", 1)
         body:add(tree, "serial", 2)
         body:add_bandwidth(tree, "uplink")
     elseif kind == FLOW then
         dissect_flow(body, tree)
+    elseif kind == PATH then
+        dissect_path(body, tree)
+    elseif kind == CHANNELS then
+        body:add(tree, "listens", 1)
+        body:add(tree, "interface", 1)
+        body:add(tree, "channel", 2)
+        body:add(tree, "busy", 1)
+    elseif kind == PROBE then
+        dissect_probe(body, tree)
+    elseif kind == SETTINGS then
+        body:add(tree, "realtime_dscp", 8)
+        body:add(tree, "min_bandwidth", 4)
+        body:add_scaled(tree, "max_etx", 1000, 4)
+        body:add(tree, "default_bandwidth", 4)
     elseif kind == SIGNATURE then
         dissect_signature(body, tree)
     end
@@ -446,8 +540,10 @@ function qolsr.dissector(tvb, pinfo, root)
         if size < 8 + address_size or at + size > tvb:len() then
             break
         end
-        if type_names[kind] then
-            tree = tree or root:add(qolsr, tvb())
+        tree = tree or (type_names[kind] and root:add(qolsr, tvb()))
+        if kind == SIGNATURE and size == 8 + address_size and tvb(at + size - 4, 1):uint() == 0 then
+            tree:add(f.unicast, tvb(at, size))
+        elseif type_names[kind] then
             pinfo.cols.info:append(" " .. type_names[kind])
             local ok, problem = pcall(dissect_message, reader(tvb, at, size, address_size), tree)
             if not ok then

@@ -49,6 +49,23 @@ def every_field(a, b, c):
     )
 
 
+def of_links_and_paths(a, b):
+    """A unicast packet with the messages that probe links, follow flows and compare settings."""
+    one = field(3, b"\0" + packed(b))
+    mark = bytes([229, 0, 0, 8 + len(packed(a))]) + bytes(4 + len(packed(a)))
+    flow = bytes.fromhex("0012 0040 0100") + packed(b) + b"\xff"
+    return packet(
+        mark, message(230, a, bytes.fromhex("01 01 02 143c 28") + one + field(6, "07d0")),
+        message(231, a, b"\1\x07" + packed(a) + bytes.fromhex("0123 01 01f4 03 05") + flow + one
+                + field(33, "096c") + field(34, "00") + field(32, "00c8")),
+        message(232, a, bytes.fromhex("01 01 0009 08 06 00001000 00000020")),
+        message(232, a, bytes.fromhex("01 03 0009 00000040 ffffffff")),
+        message(233, a, bytes.fromhex("01 0000400400000000 00000100 000009c4 00002710")),
+        message(223, a, bytes.fromhex("01 01 000d 000e") + field(32, packed(b))),
+        message(225, a, b"\1\3"),
+    )
+
+
 class Case(unittest.TestCase):
     def save(self, content=b"", name="capture"):
         folder = tempfile.TemporaryDirectory()
@@ -146,6 +163,24 @@ class Decode(Case):
         self.assertHas(flow, kind="FLOW", serial=18, rate_kbps=64, radio_kbps=256, destination=c,
                        entries=[{"address": b, "hop": 1}, {"address": c, "hop": 2}],
                        **{"from": "10.0.0.0/8"})
+
+    def test_the_messages_of_links_and_paths(self):
+        a, b = "10.0.0.1", "10.0.0.2"
+        decoded = self.decode(self.save(pcap([datagram(a, of_links_and_paths(a, b))])))
+        self.assertEqual(decoded["summary"]["malformed"], 0)
+        self.assertHas(decoded["packets"][0], unicast=True)
+        channels, path, report, filler, settings, gateway, check = decoded["packets"][0]["messages"]
+        self.assertHas(channels, interface=2, frequency_mhz=5180, listens=True, busy=0.4)
+        self.assertHas(channels["entries"][0], address=b, bandwidth_kbps=2000)
+        self.assertHas(path, owner=a, reply=True, setup=True, broken=False, stamp=0x123, serial=18,
+                       packet_bytes=200, reports=[{"packets": 500, "age_ms": 12, "loss": 0.05}],
+                       entries=[{"address": b, "hop": 1, "channel_mhz": 2412}])
+        self.assertHas(report, role="report", train=9, received=8, queued=6, span_us=4096, wait_us=32)
+        self.assertHas(filler, role="filler", sent_us=64)
+        self.assertHas(settings, realtime_dscp="34,46", min_bandwidth_kbps=256, max_etx=2.5,
+                       default_bandwidth_kbps=10000)
+        self.assertHas(gateway["offers"][0], onward=b)
+        self.assertHas(check, query=True, sent_by="unicast")
 
     def test_a_copy_and_the_kinds_of_its_entries(self):
         body = (bytes.fromhex("01 002b") + field(3, "03 0a0000 02 03") + field(14, "0300 0900")
@@ -268,6 +303,22 @@ class Dissector(Case):
             }
             path = self.save(pcap([datagram(a, every_field(a, b, c))]))
             seen = self.tshark(path, *(f"qolsr.{name}" for name in expected), dissector=True)
+            for name, values in expected.items():
+                self.assertEqual(seen[f"qolsr.{name}"], values.split(), name)
+
+    def test_the_messages_of_links_and_paths(self):
+        for six, a, b in ("", "10.0.0.1", "10.0.0.2"), ("6", "fd00::1", "fd00::2"):
+            expected = {
+                "type": "230 231 232 232 233 223 225", "malformed": "", "unknown_field": "",
+                "channel": "5180 2412", "interface": "2", "busy": "40", f"owner{six}": a,
+                "setup": "1", "broken": "0", "packets": "500", "age": "12", "loss": "5",
+                "packet_size": "200", "place": "0", "role": "1 3", "span": "4096", "wait": "32",
+                "sent": "64", "max_etx": "2.5", "default_bandwidth": "10000", f"onward{six}": b,
+                "by_unicast": "1",
+            }
+            path = self.save(pcap([datagram(a, of_links_and_paths(a, b))]))
+            seen = self.tshark(path, *(f"qolsr.{name}" for name in expected), dissector=True,
+                               only="qolsr.unicast")
             for name, values in expected.items():
                 self.assertEqual(seen[f"qolsr.{name}"], values.split(), name)
 

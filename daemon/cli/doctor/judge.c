@@ -96,9 +96,21 @@ static const struct known_warning {
     {" dialect, but",
      &(const struct ailment){"dialect", PROBLEM, "Give all nodes the same `wire`."}},
     {"metric mismatch",
-     &(const struct ailment){"metric", PROBLEM,
-                             "Give all nodes the same routing.realtime, routing.best_effort, "
-                             "thresholds.min_bandwidth_kbps and thresholds.max_etx."}},
+     &(const struct ailment){
+         "metric", PROBLEM,
+         "Give all nodes the same routing.realtime, routing.best_effort, routing.realtime_dscp and "
+         "thresholds; the warning names the key that differs."}},
+    {"no interface matches",
+     &(const struct ailment){"interface", WARNING,
+                             "If one should exist by now, compare the pattern with `ip link`."}},
+    {"broadcasts but no unicast",
+     &(const struct ailment){"unicast", WARNING,
+                             "Ping the neighbour. Accept unicast to UDP port 698 on both nodes, "
+                             "and check the driver and any bridge between them."}},
+    {"but not full-sized ones",
+     &(const struct ailment){"mtu", WARNING,
+                             "Find the size that passes with `ping -M do -s SIZE`, and lower the "
+                             "MTU at both ends with `ip link set IFACE mtu`."}},
     {"malformed",
      &(const struct ailment){
          "malformed", WARNING,

@@ -7,6 +7,7 @@
 #include <netlink/genl/genl.h>
 
 #include "doctor.h"
+#include "qolsr/netlink.h"
 
 static int read_sysctl(enum family family, const char *iface, const char *key)
 {
@@ -83,10 +84,9 @@ int doctor_parse_mesh_fwding(const void *message, size_t size)
     return value && nla_len(value) >= 1 ? nla_get_u8(value) != 0 : DOCTOR_UNKNOWN;
 }
 
-static int take_mesh_config(struct nl_msg *message, void *result)
+static void take_mesh_config(void *result, struct nlmsghdr *message)
 {
-    *(int *)result = doctor_parse_mesh_fwding(nlmsg_hdr(message), nlmsg_hdr(message)->nlmsg_len);
-    return NL_STOP;
+    *(int *)result = doctor_parse_mesh_fwding(message, message->nlmsg_len);
 }
 
 /* The kernel refuses the question for any interface but an 802.11s one. */
@@ -101,11 +101,10 @@ static int read_mesh_fwding(const char *name)
     if (family >= 0 && request &&
         genlmsg_put(request, NL_AUTO_PORT, NL_AUTO_SEQ, family, 0, 0, NL80211_CMD_GET_MESH_CONFIG,
                     0) &&
-        nla_put_u32(request, NL80211_ATTR_IFINDEX, if_nametoindex(name)) == 0 &&
-        nl_socket_modify_cb(socket, NL_CB_VALID, NL_CB_CUSTOM, take_mesh_config, &result) == 0 &&
-        nl_send_auto(socket, request) >= 0)
-        nl_recvmsgs_default(socket);
-    nlmsg_free(request);
+        nla_put_u32(request, NL80211_ATTR_IFINDEX, if_nametoindex(name)) == 0)
+        netlink_dump(socket, request, take_mesh_config, &result);
+    else
+        nlmsg_free(request);
     nl_socket_free(socket);
     return result;
 }

@@ -66,7 +66,7 @@ static void print_object(json_t *object, int indent)
 
     json_object_foreach (object, key, value) {
         bool is_title = !strcmp(key, "kind") || !strcmp(key, "address") || !strcmp(key, "prefix");
-        char text[128];
+        char text[256];
 
         format_field(text, sizeof(text), key, value);
         if (!*text || strcmp(key, "problem") == 0)

@@ -79,6 +79,8 @@ static void describe_link(struct describer *describer, json_t *item, const struc
     }
     if (is_hello && message->dialect == DIALECT_QOLSR)
         put(describer, item, "qmpr", json_boolean(entry->qmpr));
+    if (entry->revised)
+        put(describer, item, "revised", json_true());
     if (message->dialect == DIALECT_RFC3626)
         return;
     put(describer, item, "lq", spell_ratio(entry->lq, LQ_PERFECT));
@@ -113,12 +115,15 @@ static void describe_entries(struct describer *describer, json_t *object)
             put(describer, item, "broken", json_true());
         if (entry->kind > ENTRY_BROKEN)
             put(describer, item, "unknown_kind", json_integer(entry->kind));
-        if (entry->kind == ENTRY_LINK && (kind == MESSAGE_HELLO || is_topology(kind)))
+        if (entry->kind == ENTRY_LINK &&
+            (kind == MESSAGE_HELLO || kind == MESSAGE_CHANNELS || is_topology(kind)))
             describe_link(describer, item, entry);
         if (kind == MESSAGE_SUMMARY)
             put(describer, item, "ansn", json_integer(entry->ansn));
-        if (kind == MESSAGE_FLOW)
+        if (kind == MESSAGE_FLOW || kind == MESSAGE_PATH)
             put(describer, item, "hop", json_integer(entry->ansn + 1));
+        if (entry->hop.channel_mhz)
+            put(describer, item, "channel_mhz", json_integer(entry->hop.channel_mhz));
         if (entry->echo)
             put(describer, item, "echo", json_integer(entry->echo));
         if (entry->name_length)
@@ -174,6 +179,8 @@ static void describe_offer(struct describer *describer, json_t *object,
     put(describer, item, "mesh_wide", json_boolean(offer->mesh_wide));
     if (offer->next_hop.family)
         put(describer, item, "next_hop", spell_addr(&offer->next_hop));
+    if (offer->onward.family)
+        put(describer, item, "onward", spell_addr(&offer->onward));
 }
 
 static void describe_flow(struct describer *describer, json_t *object, const struct wire_flow *flow)
@@ -184,6 +191,69 @@ static void describe_flow(struct describer *describer, json_t *object, const str
     put(describer, object, "destination", spell_addr(&flow->destination));
     put(describer, object, "rate_kbps", json_integer(flow->rate_kbps));
     put(describer, object, "radio_kbps", json_integer(flow->radio_kbps));
+    if (flow->packet_bytes)
+        put(describer, object, "packet_bytes", json_integer(flow->packet_bytes));
+}
+
+/* Takes over `fields`. */
+static void put_all(struct describer *describer, json_t *object, json_t *fields)
+{
+    describer->incomplete |= json_object_update_new(object, fields) != 0;
+}
+
+static void describe_path(struct describer *describer, json_t *object)
+{
+    const struct wire_path *path = &describer->message.path;
+
+    put_all(describer, object,
+            json_pack("{so si si sb sb sb sb sb}", "owner", spell_addr(&path->owner), "serial",
+                      describer->message.flow.serial, "stamp", path->stamp, "reply", path->reply,
+                      "setup", path->setup, "as_realtime", path->as_realtime, "broken",
+                      path->broken, "bypassed", path->bypassed));
+    if (path->setup)
+        describe_flow(describer, object, &describer->message.flow);
+    for (const struct wire_path_report *report = path->reports;
+         report < path->reports + path->report_count; report++)
+        put_all(describer, add_item(describer, object, "reports"),
+                json_pack("{si si so}", "packets", report->packets, "age_ms",
+                          report->age * WIRE_AGE_STEP_MS, "loss",
+                          spell_ratio(report->loss_percent, 100)));
+}
+
+static json_t *channels_fields(const struct wire_channels *channels)
+{
+    return json_pack("{si si sb so}", "interface", channels->iface, "frequency_mhz",
+                     channels->frequency_mhz, "listens", channels->listens, "busy",
+                     spell_ratio(channels->busy_percent, 100));
+}
+
+static void describe_probe(struct describer *describer, json_t *object,
+                           const struct wire_probe *probe)
+{
+    static const char *const roles[] = {"query", "report", "refusal", "filler"};
+
+    put(describer, object, "role", named(probe->role, roles, ARRAY_SIZE(roles)));
+    put(describer, object, "train", json_integer(probe->train));
+    if (probe->role == ROLE_FILLER)
+        put(describer, object, "sent_us", json_integer(probe->sent_us));
+    if (probe->role == ROLE_REPORT)
+        put_all(describer, object,
+                json_pack("{si si sI sI}", "received", probe->received, "queued", probe->queued,
+                          "span_us", (json_int_t)probe->span_us, "wait_us",
+                          (json_int_t)probe->wait_us));
+}
+
+static json_t *settings_fields(const struct wire_settings *settings)
+{
+    char codes[64 * 3] = "";
+
+    for (unsigned code = 0; code < 64; code++)
+        if (settings->realtime_dscp >> code & 1)
+            text_append(codes, sizeof(codes), "%s%u", *codes ? "," : "", code);
+    return json_pack("{ss sI so sI}", "realtime_dscp", codes, "min_bandwidth_kbps",
+                     (json_int_t)settings->min_bandwidth_kbps, "max_etx",
+                     spell_ratio(settings->max_etx_milli, 1000), "default_bandwidth_kbps",
+                     (json_int_t)settings->default_bandwidth_kbps);
 }
 
 static bool is_part(const struct wire_message *message)
@@ -214,6 +284,19 @@ static void describe_body(struct describer *describer, json_t *object)
         put(describer, object, "query", json_boolean(message->query));
     if (message->kind == MESSAGE_FLOW)
         describe_flow(describer, object, &message->flow);
+    if (message->kind == MESSAGE_PATH)
+        describe_path(describer, object);
+    if (message->kind == MESSAGE_CHANNELS)
+        put_all(describer, object, channels_fields(&message->channels));
+    if (message->kind == MESSAGE_PROBE)
+        describe_probe(describer, object, &message->probe);
+    if (message->kind == MESSAGE_SETTINGS)
+        put_all(describer, object, settings_fields(&message->settings));
+    if (message->kind == MESSAGE_CHECK && message->check_path != CHECK_UNSAID)
+        put(describer, object, "sent_by",
+            json_string(message->check_path == CHECK_UNICAST ? "unicast" : "broadcast"));
+    if (message->name_withdrawn)
+        put(describer, object, "name_withdrawn", json_true());
     if (message->stamp)
         put(describer, object, "stamp", json_integer(message->stamp));
     if (is_part(message)) {
@@ -290,6 +373,14 @@ static void describe_message(struct describer *describer, const struct wire_fram
         describer->expected = message->dialect;
 }
 
+/* See wire_seal_unicast(). */
+static bool is_unicast_mark(const struct wire_frame *frame)
+{
+    return frame->header.type == WIRE_SIGNATURE_TYPE && !frame->header.ttl &&
+           WIRE_PACKET_HEADER_SIZE + frame->size ==
+               wire_unicast_header_size(frame->header.originator.family);
+}
+
 void describe_packet(struct describer *describer, const struct datagram *datagram, json_t *packet)
 {
     struct wire_packet wire = {.problem = datagram->problem};
@@ -303,8 +394,12 @@ void describe_packet(struct describer *describer, const struct datagram *datagra
         wire_packet_open(&wire, datagram->source.family, datagram->payload, datagram->size))
         put(describer, packet, "sequence", json_integer(wire.sequence));
     put(describer, packet, "messages", json_array());
-    while (!wire.problem && wire_packet_next(&wire, &frame))
-        describe_message(describer, &frame, add_item(describer, packet, "messages"));
+    while (!wire.problem && wire_packet_next(&wire, &frame)) {
+        if (is_unicast_mark(&frame))
+            put(describer, packet, "unicast", json_true());
+        else
+            describe_message(describer, &frame, add_item(describer, packet, "messages"));
+    }
     if (wire.problem)
         note_problem(describer, packet, wire.problem);
 }
