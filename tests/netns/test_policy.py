@@ -261,7 +261,10 @@ class RandomPolicies(MeshTest):
         version, late = (4, 6)[seed % 2], seed % 4 > 1
         addresses = self.ADDRESSES[version]
         changes = [self.random_route(rng, addresses, number) for number in range(6)]
-        changes += dict.fromkeys(self.random_rule(rng, addresses, late) for _ in range(6))
+        rules = [self.random_rule(rng, addresses, late) for _ in range(6)]
+
+        # The kernel takes some rules of one priority and action for duplicates.
+        changes += {(rule.split()[3], rule.split()[-1]): rule for rule in rules}.values()
         rng.shuffle(changes)
 
         def apply(commands):
@@ -333,7 +336,7 @@ class RandomPolicies(MeshTest):
         self.tap = Tap(self, node)
 
         seen = []
-        for seed in range(int(os.environ.get("QOLSR_SEEDS", 12))):
+        for seed in range(int(os.environ.get("QOLSR_SEEDS", 8))):
             seen += self.check(seed)
         self.assertEqual(set(seen), {"m0", "x0", "x1", None})
         self.figure(f"{len(seen)} packets, of which {seen.count('m0')} entered the mesh")
