@@ -187,6 +187,18 @@ class Choice(GatewayTest):
         mesh[1].ip(f"route add default via {mesh[2].addr()}")
         self.assertIsNone(self.new_gateway(1, 0))
 
+    def test_a_router_on_the_mesh_s_link_is_a_private_uplink_and_a_neighbor_is_none(self):
+        mesh = self.build(chain(3))
+        self.start_all()
+        relayed = f"route get {SERVER} from {mesh[1].addr()} iif m0"
+        mesh[2].ip("route add default via 10.77.0.200")
+        self.wait(lambda: "iif m0" in mesh[2].run("ip", "rule"), "the rule for relayed packets", 2)
+        with self.assertRaisesRegex(RuntimeError, "unreachable"):
+            mesh[2].ip(relayed)
+        mesh[2].ip(f"route replace default via {mesh[3].addr()}")
+        self.wait(lambda: "iif m0" not in mesh[2].run("ip", "rule"), "that rule to go", 2)
+        self.assertIn(f"via {mesh[3].addr()}", mesh[2].ip(relayed))
+
     def test_a_probed_network_is_announced_while_a_target_answers(self):
         mesh = self.build_world(chain(2), gateways=(2,))
         self.start(mesh[1])

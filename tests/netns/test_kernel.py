@@ -131,6 +131,7 @@ class CleanUp(MeshTest):
         forwarding = ["net.ipv4.ip_forward", "net.ipv6.conf.all.forwarding"]
         for change, left in (
             ("sysctl -w net.ipv4.ip_forward=1", ["1", "0"]),
+            ("sysctl -w net.ipv4.conf.wan.forwarding=1", ["1", "0"]),
             ("sysctl -w net.ipv6.conf.all.forwarding=1", ["0", "1"]),
             ("ip link add docker0 up type bridge", ["1", "1"]),
         ):

@@ -6,7 +6,7 @@ import signal
 import socket
 import time
 
-from lab import REALTIME_TABLE, MeshTest, our_routes, static, wire
+from lab import REALTIME_TABLE, MeshTest, add_lan, our_routes, pins, static
 from meshlab import chain, ring
 from traffic import EF, Stream, trace, udp_socket
 
@@ -93,10 +93,7 @@ class Classes(MeshTest):
 
     def test_part_ways_in_both_families(self):
         mesh = self.start_two_paths((4, 6), 'ip_version = "both";')
-        lan = mesh.add_namespace("lan")
-        near, far = ["192.168.1.1/24", "fd01::1/64"], ["192.168.1.2/24", "fd01::2/64"]
-        wire(mesh[1], "lan", near, lan, "eth0", far)
-        lan.ip("route add default via 192.168.1.1", "route add default via fd01::1")
+        lan = add_lan(mesh, mesh[1])
         mesh[1].qolsr("set", "announce", "192.168.1.0/24, fd01::/64")
 
         for version in (4, 6):
@@ -111,6 +108,70 @@ class Classes(MeshTest):
 
         mesh[1].qolsr("set", "routing.realtime_dscp", "CS1")
         self.wait_path(1, mesh[3].addr(), EF, [2, 3])
+
+    def test_the_ingress_marks_by_port_and_address_what_enters_the_mesh(self):
+        mesh = self.start_two_paths((4, 6), 'ip_version = "both";')
+        lan = add_lan(mesh, mesh[1])
+        mesh[1].qolsr("set", "announce", "192.168.1.0/24, fd01::/64")
+        mesh[1].qolsr("set", "routing.realtime_ports", "5004-5005")
+
+        def dscp_on_arrival(source, target, address, port):
+            with Stream(source, target, address, port=port) as stream:
+                self.wait(lambda: stream.last_source, "a packet")
+            return stream.last_dscp
+
+        for version, phone in ((4, "192.168.1.2"), (6, "fd01::2")):
+            far = mesh[3].addr(0, version)
+            self.wait_path(1, far, EF, [5, 4, 3])
+            for source in (mesh[1], lan):
+                self.assertEqual(dscp_on_arrival(source, mesh[3], far, 5005), EF)
+                self.assertEqual(dscp_on_arrival(source, mesh[3], far, 5006), 0)
+            self.assertEqual(dscp_on_arrival(mesh[1], lan, phone, 5005), 0, "outside the mesh")
+            self.assertEqual(dscp_on_arrival(mesh[3], lan, phone, 5005), 0, "another's ingress")
+            self.assertIn((phone, far), counted(mesh[4], f"received{version}"))
+
+            mesh[1].qolsr("set", "routing.realtime_addresses", phone)
+            self.wait(lambda: mesh.owner((trace(lan, far) or [0, 0])[1]) == 5, "the phone's path")
+            self.assertEqual(self.path(1, far), [2, 3])
+
+    def test_a_pin_takes_a_masqueraded_host_and_changes_lose_nothing(self):
+        mesh = self.start_two_paths()
+        node, far, lan = mesh[1], mesh[3].addr(), add_lan(mesh, mesh[1])
+        chain = "chain out { type nat hook postrouting priority srcnat; masquerade; }"
+        node.run("nft", f"table ip nat {{ {chain}; }}")
+        self.wait_path(1, far, EF, [5, 4, 3])
+        with Stream(lan, mesh[3], far, EF, per_second=500) as stream:
+            self.wait(lambda: f"from 192.168.1.2 to {far}" in str(pins(node)), "the host's pin")
+            for ports in ("1", "2", "3"):
+                node.qolsr("set", "routing.realtime_ports", ports)
+        self.assertEqual(stream.lost, 0)
+        self.assertEqual(list(counted(node, "entering4")), [(node.addr(), far)])
+        self.assertGreaterEqual(counted(node, "entering4")[node.addr(), far][0], stream.sent)
+
+    def test_a_stateful_relay_passes_a_connection_of_which_it_sees_one_direction(self):
+        mesh = self.start_two_paths()
+        self.wait_path(1, mesh[3].addr(), EF, [5, 4, 3])
+        for relay in (2, 4):
+            rules = "type filter hook forward priority 0; ct state invalid drop;"
+            mesh[relay].run("nft", f"table inet firewall {{ chain forward {{ {rules} }}; }}")
+        with mesh[3].entered():
+            server = self.enterContext(socket.create_server((mesh[3].addr(), 0)))
+        with mesh[1].entered():
+            client = self.enterContext(socket.socket())
+        client.setsockopt(socket.IPPROTO_IP, socket.IP_TOS, EF << 2)
+        client.settimeout(5)
+        server.settimeout(5)
+        client.connect(server.getsockname())
+        self.enterContext(server.accept()[0]).send(b"x")
+        self.assertEqual(client.recv(1), b"x")
+
+    def test_large_datagrams_learn_the_mtu_of_their_own_path(self):
+        mesh = self.build([(1, 2), ((2, 1), 3)], (6,))
+        mesh[2].ip("link set m1 mtu 1280")
+        mesh[3].ip("link set m0 mtu 1280")
+        self.start_all('ip_version = "6";')
+        with Stream(mesh[1], mesh[3], mesh[3].addr(0, 6), EF, ip_bytes=1450) as stream:
+            self.wait(lambda: len(stream.delays_s) > 10, "the datagrams", 5)
 
     def test_a_silent_cut_under_a_stream_is_repaired_quickly(self):
         mesh = self.start_two_paths()

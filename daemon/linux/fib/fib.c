@@ -415,6 +415,14 @@ const struct route *fib_own_default(const struct fib *fib, enum family family)
     return route->hop.kind == HOP_UNICAST ? route : NULL;
 }
 
+bool fib_is_mesh_hop(const struct fib *fib, const struct hop *hop)
+{
+    struct prefix host = prefix_of_host(&hop->gateway);
+
+    return fib_is_mesh_iface(fib, hop->ifindex) &&
+           fib_engine_hop(fib, fib_find(fib, &host, FOR_MESH), CLASS_BEST_EFFORT).kind != HOP_NONE;
+}
+
 bool fib_has_mesh_default(const struct fib *fib, enum family family)
 {
     struct prefix everything = default_prefix(family);

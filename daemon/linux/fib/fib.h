@@ -101,6 +101,9 @@ time_ms fib_deadline(const struct fib *fib);
 /* The node's own default route as of the last scan, or NULL. A dead one is the last choice. */
 const struct route *fib_own_default(const struct fib *fib, enum family family);
 
+/* Whether a next hop is a node of the mesh, and not some router on the same link. */
+bool fib_is_mesh_hop(const struct fib *fib, const struct hop *hop);
+
 /* Whether the engine has a default route, be it in the kernel or not. */
 bool fib_has_mesh_default(const struct fib *fib, enum family family);
 

@@ -67,7 +67,7 @@ static void note_table(struct scan *scan, const struct route *route)
     if (route->from.length || !is_uplink_prefix(&route->destination))
         return;
     use->has_default |= !route->destination.length;
-    if (route->hop.kind == HOP_UNICAST && !fib_is_mesh_iface(scan->fib, route->hop.ifindex))
+    if (route->hop.kind == HOP_UNICAST && !fib_is_mesh_hop(scan->fib, &route->hop))
         use->past_uplink = (uint8_t)MAX(use->past_uplink, route->destination.length + 1);
 }
 

@@ -337,6 +337,8 @@ static void plan_family(struct planner *planner, const struct rules *others)
             (mesh_min_length(planner, rule) != UINT32_MAX || private_uplink(planner, rule))) {
             if (rule->opaque || earliest == rule->priority || ++blocks > STEERING_MAX_BLOCKS) {
                 note_conflict(planner->steering, CONFLICT_NO_ROOM, rule);
+                planner->steering->crowded_out |= rule->target == planner->tables.best_effort &&
+                                                  is_for_all(rule) && !rule->min_length;
             } else {
                 add_block(planner, rule, earliest, later_routes(planner, rule, others));
                 transit |= private_uplink(planner, rule) > 0;

@@ -45,6 +45,7 @@ struct steering {
     uint32_t mark, gateway_mark; /* the bits that can be used */
     mark_matches exempt;         /* marks that a rule would no longer know with those bits added */
     bool detour[FAMILY_COUNT];   /* our rules use the detour tables */
+    bool crowded_out;            /* there is no room before the rule that most packets take */
     bool unsupported;            /* the kernel has no policy rules for a family in use */
     struct {
         bool found;

@@ -198,7 +198,7 @@ static bool has_default(const struct instance *instance)
            instance->gateway.own_default != DEFAULT_NONE;
 }
 
-void gateway_plan_routes(struct instance *instance)
+void gateway_plan_routes(struct instance *instance, time_ms now)
 {
     struct router *router = instance->router;
     enum internet_state state =
@@ -207,6 +207,14 @@ void gateway_plan_routes(struct instance *instance)
         (state == INTERNET_UNKNOWN || state == INTERNET_SEARCHING) && !has_default(instance);
 
     fib_set_trap(router->fib, instance->family, catching ? router->trap.ifindex : 0);
+
+    /* A neighbour that comes or goes changes what the last scan found. */
+    const struct route *own = fib_own_default(router->fib, instance->family);
+    bool in_mesh = own && fib_is_mesh_hop(router->fib, &own->hop);
+
+    if (in_mesh != instance->gateway.default_in_mesh)
+        rescan_soon(&router->rescan, now);
+    instance->gateway.default_in_mesh = in_mesh;
 }
 
 void gateway_release_packets(struct instance *instance, time_ms now)

@@ -20,6 +20,7 @@ struct gateway {
     bool uplink_up; /* as the engine was last told */
     uint32_t uplink_kbps;
     enum own_default own_default;
+    bool default_in_mesh;    /* its next hop is a node of the mesh, so it is no private uplink */
     bool networks_withdrawn; /* gateway.probed_networks, as the engine was last told */
     time_ms survey_at;       /* when next to look for traffic that uses a gateway */
 };
@@ -40,7 +41,7 @@ bool gateway_inform_engine(struct instance *instance, time_ms now);
 void gateway_filter_announced(const struct instance *instance, struct olsr_settings *settings,
                               struct prefix room[OLSR_MAX_ANNOUNCED]);
 
-void gateway_plan_routes(struct instance *instance);
+void gateway_plan_routes(struct instance *instance, time_ms now);
 void gateway_release_packets(struct instance *instance, time_ms now);
 time_ms gateway_deadline(const struct instance *instance);
 void gateway_close(struct router *router, time_ms now);

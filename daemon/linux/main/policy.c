@@ -260,7 +260,8 @@ static bool can_steer(const struct router *router)
 {
     const struct policy *policy = &router->policy;
 
-    return policy->steering.mark && !policy->rules_error && !marking_problem(router->marking);
+    return policy->steering.mark && !policy->steering.crowded_out && !policy->rules_error &&
+           !marking_problem(router->marking);
 }
 
 void policy_settle(struct router *router, uint32_t idle_bytes, time_ms now)

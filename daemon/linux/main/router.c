@@ -58,16 +58,12 @@ static void on_events(struct ev_loop *loop, ev_io *watcher, int events)
     rescan_soon(&router->rescan, clock_now());
 }
 
-static void guard_outside_ifaces(struct router *router, bool stopping)
+static bool is_in_mesh(const struct router *router, const struct netdev *device)
 {
-    FOR_EACH (device, router->netdevs.devices) {
-        bool mesh = false;
-
-        for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
-            mesh |= router->ifaces[i] && router->ifaces[i]->device.index == device->index;
-        if (!mesh)
-            sysctl_guard_outside(&router->state, device, stopping, &router->log);
-    }
+    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
+        if (router->ifaces[i] && router->ifaces[i]->device.index == device->index)
+            return true;
+    return false;
 }
 
 static void scan(struct router *router, time_ms now)
@@ -81,7 +77,10 @@ static void scan(struct router *router, time_ms now)
                 sysctl_prepare_family(&router->state, &router->forwarding, &router->netdevs,
                                       family_at(i), &router->log);
         ifaces_update(router, now);
-        guard_outside_ifaces(router, false);
+        FOR_EACH (device, router->netdevs.devices)
+            if (!is_in_mesh(router, device))
+                sysctl_guard_outside(&router->state, &router->forwarding, device->name,
+                                     &router->log);
         result = fib_scan(router->fib);
     }
     if (result == 0) {
@@ -218,7 +217,7 @@ void router_settle(struct router *router)
             instance_configure(instance, now);
         if (instance->engine && now >= olsr_deadline(instance->engine))
             olsr_run(instance->engine, now);
-        gateway_plan_routes(instance);
+        gateway_plan_routes(instance, now);
         engines[i] = instance->engine;
     }
     policy_settle(router, sampling_idle_bytes(router), now);
@@ -365,7 +364,9 @@ void router_stop(struct router *router)
         policy_close(router);
         fib_purge(&ops, router->state.protocol, &tables);
         netdevs_refresh(router);
-        guard_outside_ifaces(router, true);
+        FOR_EACH (device, router->netdevs.devices)
+            if (!is_in_mesh(router, device))
+                sysctl_spare_bridge(&router->state, device, &router->log);
         ifaces_close(router, now);
         shaping_update(router, now);
         sysctl_restore_all(&router->state, &router->forwarding, &router->log);

@@ -181,7 +181,7 @@ static void take_writes(struct state *state, const struct forwarding_watch *watc
         struct editor editor = {state,
                                 event.wd == watch->files[2].watch ? FAMILY_IPV6 : FAMILY_IPV4, log};
 
-        if (editor.family != own)
+        if (event.mask & IN_MODIFY && editor.family != own)
             leave_forwarding_on(&editor);
     }
 }
@@ -218,21 +218,33 @@ void sysctl_prepare_family(struct state *state, struct forwarding_watch *watch,
         take_writes(state, watch, family, log);
     if (!watch->begun && find_saved(state, name_of(&editor, "all", "forwarding").text))
         begin_watch(watch);
+    sysctl_guard_outside(state, watch, "default", log);
 }
 
-void sysctl_guard_outside(struct state *state, const struct netdev *device, bool stopping,
-                          const struct logger *log)
+void sysctl_guard_outside(struct state *state, const struct forwarding_watch *watch,
+                          const char *iface, const struct logger *log)
 {
     const struct editor editor = {state, FAMILY_IPV4, log};
     const struct saved_sysctl *global =
         find_saved(state, name_of(&editor, "all", "rp_filter").text);
+    char path[sizeof(ROOT) + sizeof(struct name)];
 
-    if (!stopping && global && global->value > get(&editor, device->name, "rp_filter"))
-        set(&editor, device->name, "rp_filter", global->value);
-    for (unsigned i = 0; i < FAMILY_COUNT && stopping; i++)
-        if (device->kind == NETDEV_BRIDGE && device->up && state->newest_iface &&
-            (uint32_t)device->index > state->newest_iface)
-            leave_forwarding_on(&(struct editor){state, family_at(i), log});
+    if (global && global->value > get(&editor, iface, "rp_filter"))
+        set(&editor, iface, "rp_filter", global->value);
+
+    /* IPv4 forwarding can be asked for on one interface, and the global switch would end it. */
+    snprintf(path, sizeof(path), ROOT "%s", name_of(&editor, iface, "forwarding").text);
+    if (watch->begun)
+        inotify_add_watch(watch->fd, path, IN_MODIFY);
+}
+
+void sysctl_spare_bridge(struct state *state, const struct netdev *device, const struct logger *log)
+{
+    if (device->kind != NETDEV_BRIDGE || !device->up || !state->newest_iface ||
+        (uint32_t)device->index <= state->newest_iface)
+        return;
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        leave_forwarding_on(&(struct editor){state, family_at(i), log});
 }
 
 void sysctl_prepare_iface(struct state *state, enum family family, const char *iface, bool several,

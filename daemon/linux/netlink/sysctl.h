@@ -19,12 +19,13 @@ void sysctl_prepare_family(struct state *state, struct forwarding_watch *watch,
                            const struct netdevs *netdevs, enum family family,
                            const struct logger *log);
 
-/*
- * For every interface outside the mesh, also one that appears later. `stopping`: a bridge that has
- * appeared since forwarding was turned on is taken to need it, as those of Docker and libvirt do.
- */
-void sysctl_guard_outside(struct state *state, const struct netdev *device, bool stopping,
-                          const struct logger *log);
+/* For every interface outside the mesh, also one that appears later: keeps rp_filter as it was. */
+void sysctl_guard_outside(struct state *state, const struct forwarding_watch *watch,
+                          const char *iface, const struct logger *log);
+
+/* Before a stop. A new bridge is taken to need forwarding, as those of Docker and libvirt do. */
+void sysctl_spare_bridge(struct state *state, const struct netdev *device,
+                         const struct logger *log);
 
 /* `several`: the node has more than one mesh interface. */
 void sysctl_prepare_iface(struct state *state, enum family family, const char *iface, bool several,
