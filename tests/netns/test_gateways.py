@@ -270,6 +270,18 @@ class Connections(GatewayTest):
             )
             self.assertTrue(all(works(0) and works(EF) for works in connections))
 
+    def test_a_gateway_passes_new_real_time_ones_on_to_a_wider_gateway(self):
+        mesh = self.build_world(chain(3), gateways=(2, 3))
+        self.start_nodes("proactive", {2: 2000})
+        self.wait(lambda: self.new_gateway(1, EF) == 2, "a gateway")
+        connections = [self.connect(mesh[1], SERVER, EF)]
+        mesh[3].qolsr("set", "gateway.uplink_kbps", "9000")
+        mesh[3].qolsr("set", "announce", "0.0.0.0/0")
+        self.wait(lambda: self.new_gateway(1, EF) == 3, "the wider gateway")
+        self.assertEqual((self.new_gateway(1, 0), self.new_gateway(2, EF)), (2, 2))
+        connections += [self.connect(mesh[1], SERVER, dscp) for dscp in (0, EF)]
+        self.assertTrue(all(works(0) and works(EF) for works in connections))
+
     def test_one_that_a_relay_sends_back_is_given_up_and_does_not_circle(self):
         mesh = self.build_world(chain(4), gateways=(1, 4))
         self.start_nodes("proactive", {4: 2000})

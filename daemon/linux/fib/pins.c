@@ -40,7 +40,8 @@ static uint32_t obtain_table(pin_tables *tables, struct fib *fib, uint8_t iface,
     return CONFIG_FIRST_PIN_TABLE + number;
 }
 
-void pins_add_flow(struct pins *pins, pin_tables *tables, struct fib *fib, const struct olsr_pin *pin)
+void pins_add_flow(struct pins *pins, pin_tables *tables, struct fib *fib,
+                   const struct olsr_pin *pin)
 {
     struct flow_pin flow = {
         .source = pin->source,
@@ -59,10 +60,12 @@ void pins_add_flow(struct pins *pins, pin_tables *tables, struct fib *fib, const
 void pins_add_group(struct pins *pins, pin_tables *tables, struct fib *fib, unsigned number,
                     const struct olsr_route *route)
 {
-    struct group_pin group = {obtain_table(tables, fib, route->iface, &route->next_hop),
-                              route->next_hop.family, route->traffic, (uint16_t)number};
+    bool relayed = route->next_hop.family != FAMILY_NONE;
+    struct group_pin group = {relayed ? obtain_table(tables, fib, route->iface, &route->next_hop)
+                                      : 0,
+                              route->destination.addr.family, route->traffic, (uint16_t)number};
 
-    pins->refused += !group.table || !ARRAY_PUSH(pins->groups, group);
+    pins->refused += (relayed && !group.table) || !ARRAY_PUSH(pins->groups, group);
 }
 
 /* Where sources overlap, all nodes must pick the same flow, or packets could loop. */

@@ -22,7 +22,7 @@ struct flow_pin {
 };
 
 struct group_pin {
-    uint32_t table;
+    uint32_t table; /* 0: the node's own uplink */
     uint8_t family, traffic;
     uint16_t number;
 };
@@ -41,7 +41,8 @@ typedef ARRAY(struct pin_hop) pin_tables;
  * A change has three steps, so that no packet meets an empty table: fill a fresh set of pins and
  * write their tables, install their rules, and release the tables that the set does not use.
  */
-void pins_add_flow(struct pins *pins, pin_tables *tables, struct fib *fib, const struct olsr_pin *pin);
+void pins_add_flow(struct pins *pins, pin_tables *tables, struct fib *fib,
+                   const struct olsr_pin *pin);
 void pins_add_group(struct pins *pins, pin_tables *tables, struct fib *fib, unsigned number,
                     const struct olsr_route *route);
 void pins_write_tables(struct pins *pins, struct fib *fib, time_ms now);

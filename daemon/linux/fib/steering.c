@@ -8,6 +8,7 @@ struct planner {
     enum family family;
     struct rules *wanted;
     uint32_t priority, rank; /* of the next rule */
+    uint32_t owner_priority; /* of the owner's rule that it stands before */
 };
 
 uint32_t steering_group_mark(uint32_t gateway_mark, enum traffic_class traffic, unsigned number)
@@ -145,13 +146,39 @@ static void add_groups(struct planner *planner)
 {
     uint32_t mask = planner->steering->gateway_mark;
 
-    FOR_EACH (group, planner->input->pins->groups)
-        if (group->family == planner->family && mask)
-            add(planner, (struct rule){.selector.mark = {steering_group_mark(mask, group->traffic,
-                                                                             group->number),
-                                                         mask},
-                                       .action = FR_ACT_TO_TBL,
-                                       .target = group->table});
+    FOR_EACH (group, planner->input->pins->groups) {
+        struct selector members = {
+            .mark = {steering_group_mark(mask, group->traffic, group->number), mask}};
+
+        if (group->family != planner->family || !mask)
+            continue;
+        if (group->table)
+            add(planner, (struct rule){members, .action = FR_ACT_TO_TBL, .target = group->table});
+        else if (planner->priority < planner->owner_priority)
+            add_goto(planner, &members, planner->owner_priority);
+    }
+}
+
+/* One such rule for what comes in by each mesh interface. */
+static void add_for_relayed(struct planner *planner, struct rule rule)
+{
+    rule.rank = ++planner->rank;
+    FOR_EACH (name, planner->input->ifaces) {
+        snprintf(rule.selector.iface, sizeof(rule.selector.iface), "%s", *name);
+        add(planner, rule);
+    }
+}
+
+/* The node's own packets would not have entered the mesh, so this is for relayed ones alone. */
+static void add_onward(struct planner *planner)
+{
+    uint32_t mark = planner->steering->mark;
+
+    planner->steering->detour[family_index(planner->family)] = true;
+    add_for_relayed(planner, (struct rule){.selector.mark = {mark, mark},
+                                           .action = FR_ACT_TO_TBL,
+                                           .target = fib_detour_table(planner->tables.realtime,
+                                                                      CLASS_REALTIME)});
 }
 
 /* The mesh's default routes, from the tables that have them even if the main table does not. */
@@ -169,14 +196,17 @@ static void add_mesh_paths(struct planner *planner, uint32_t table, uint32_t min
                            uint32_t last_priority)
 {
     bool bypass = planner->state->bypass && table == TABLE_MAIN;
+    bool onward = planner->state->onward && planner->steering->mark;
 
     add_flows(planner, min_length, false);
     planner->priority = last_priority;
-    if (min_length == 0 && (bypass || has_groups(planner))) {
+    if (min_length == 0 && (bypass || onward || has_groups(planner))) {
         add_realtime(planner, planner->tables.realtime, 1);
         add_lookup(planner, table, 1);
         add_groups(planner);
     }
+    if (min_length == 0 && onward)
+        add_onward(planner);
     if (min_length == 0 && bypass)
         add_detour(planner);
     else
@@ -197,15 +227,7 @@ static void add_transit_jumps(struct planner *planner, const struct rule *rule, 
         add_goto(planner, &(struct selector){.from = *own}, rule->priority);
         add_goto(planner, &(struct selector){.to = *own}, rule->priority);
     }
-
-    uint32_t rank = ++planner->rank;
-
-    FOR_EACH (name, planner->input->ifaces) {
-        struct rule jump = {.action = FR_ACT_GOTO, .target = PRIORITY_TRANSIT, .rank = rank};
-
-        snprintf(jump.selector.iface, sizeof(jump.selector.iface), "%s", *name);
-        add(planner, jump);
-    }
+    add_for_relayed(planner, (struct rule){.action = FR_ACT_GOTO, .target = PRIORITY_TRANSIT});
 }
 
 static void add_transit(struct planner *planner)
@@ -295,6 +317,7 @@ static void add_block(struct planner *planner, const struct rule *rule, uint32_t
     struct selector other_packets = rule->selector;
 
     /* Pins come and go, and with a priority of their own they do so without moving the rest. */
+    planner->owner_priority = rule->priority;
     planner->priority = last > earliest ? last - 1 : last;
     other_packets.inverted = !other_packets.inverted;
     if (!is_for_all(rule))

@@ -36,6 +36,7 @@ struct steering_input {
     struct steering_family {
         bool enabled;
         bool offering; /* the node's uplinks are there for the mesh to use */
+        bool onward;   /* it passes relayed real-time packets on to a wider gateway */
         bool bypass;   /* the node's own default route leads nowhere */
     } families[FAMILY_COUNT];
 };

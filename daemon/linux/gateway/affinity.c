@@ -30,15 +30,18 @@ static void open_group(struct group groups[GROUPS_PER_CLASS], const struct addr 
     group->check_at = TIME_NEVER;
 }
 
-bool affinity_update(struct affinity *affinity, const struct olsr *engine, uint32_t *serial,
-                     time_ms now)
+bool affinity_update(struct affinity *affinity, const struct olsr *engine, const struct addr *self,
+                     uint32_t *serial, time_ms now)
 {
     bool changed = false;
 
+    affinity->self = engine ? *self : (struct addr){0};
     for (unsigned traffic = 0; traffic < CLASS_COUNT; traffic++) {
         struct group *groups = affinity->groups[traffic];
         struct addr gateway = engine ? olsr_gateway_in_use(engine, traffic) : (struct addr){0};
 
+        if (gateway.family == FAMILY_NONE)
+            gateway = affinity->self;
         if (!addr_equal(&gateway, &affinity->in_use[traffic])) {
             affinity->in_use[traffic] = gateway;
             open_group(groups, &gateway, serial, now);
@@ -46,6 +49,7 @@ bool affinity_update(struct affinity *affinity, const struct olsr *engine, uint3
         }
         for (struct group *group = groups; group < groups + GROUPS_PER_CLASS; group++) {
             if (!group->serial || group_is_open(group) ||
+                addr_equal(&group->gateway, &affinity->self) ||
                 (engine && olsr_is_gateway(engine, &group->gateway)))
                 continue;
             *group = (struct group){0};
@@ -68,5 +72,5 @@ bool affinity_route(const struct affinity *affinity, const struct fib *fib,
             group_is_open(group) ? default_prefix(gateway->family) : prefix_of_host(gateway),
         .traffic = (uint8_t)traffic,
     };
-    return fib_find_route(fib, route);
+    return addr_equal(gateway, &affinity->self) || fib_find_route(fib, route);
 }

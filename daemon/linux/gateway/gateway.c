@@ -21,6 +21,12 @@ bool gateway_is_offering(const struct instance *instance)
     return announces_default(instance) && !gateway_problem(instance);
 }
 
+bool gateway_passes_on(const struct instance *instance)
+{
+    return gateway_is_offering(instance) && instance->engine &&
+           olsr_gateway_in_use(instance->engine, CLASS_REALTIME).family != FAMILY_NONE;
+}
+
 bool gateway_has_own_uplink(const struct instance *instance)
 {
     return instance->gateway.own_default != DEFAULT_BROKEN &&

@@ -50,6 +50,9 @@ void gateway_close(struct router *router, time_ms now);
 const char *gateway_problem(const struct instance *instance);
 bool gateway_is_offering(const struct instance *instance);
 
+/* Whether this gateway has a wider one behind it, for real-time packets. */
+bool gateway_passes_on(const struct instance *instance);
+
 /* Whether others' routes, and not the mesh's, decide how the node itself reaches the Internet. */
 bool gateway_has_own_uplink(const struct instance *instance);
 

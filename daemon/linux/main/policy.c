@@ -20,10 +20,11 @@ static void follow_gateways(struct router *router, unsigned family, time_ms now)
 {
     struct policy *policy = &router->policy;
     struct affinity *affinity = &policy->affinity[family];
-    const struct olsr *engine =
-        policy->steering.gateway_mark ? router->instances[family].engine : NULL;
+    const struct instance *instance = &router->instances[family];
+    struct addr self = gateway_is_offering(instance) ? instance->address : (struct addr){0};
 
-    if (affinity_update(affinity, engine, &policy->group_serial, now))
+    if (affinity_update(affinity, policy->steering.gateway_mark ? instance->engine : NULL, &self,
+                        &policy->group_serial, now))
         policy_invalidate(policy, POLICY_ROUTES);
     for (unsigned place = 0; place < GROUP_PLACES && policy->due == POLICY_DONE; place++) {
         struct group *group = group_at(affinity, place);
@@ -179,6 +180,7 @@ static void plan_rules(void *context, const struct rules *others, struct rules *
         input.families[i] = (struct steering_family){
             .enabled = instance_is_enabled(&router->instances[i]),
             .offering = gateway_is_offering(&router->instances[i]),
+            .onward = gateway_passes_on(&router->instances[i]),
             .bypass = router->instances[i].gateway.own_default == DEFAULT_BROKEN,
         };
     steering_plan(&router->policy.steering, &input, others, wanted);

@@ -425,6 +425,8 @@ static void put_remembering(struct writer *writer)
         if (!group->open)
             continue;
         nft_begin_rule(batch, "remember");
+        if (group->transit_only)
+            nft_match_set(batch, &from_mesh, true);
         nft_match_meta(batch, NFT_META_MARK, mark, group->traffic == CLASS_REALTIME ? mark : 0);
         nft_update_set(batch, &connections);
         nft_end_rule(batch);
@@ -488,9 +490,21 @@ static void put_routed(struct writer *writer)
         nft_end_rule_with(batch, NF_ACCEPT, NULL);
     }
 
+    nft_put_chain(batch, "routed_to_uplink");
+    put_jump_if_connection(writer, "routed_to_uplink", "remember");
+
     nft_put_chain(batch, "routed");
     put_verdict(writer, "routed", &to_mesh, NFT_JUMP, "routed_to_mesh");
+    nft_begin_rule(batch, "routed");
+    nft_match_set(batch, &to_mesh, false);
+    nft_match_set(batch, &to_counted, true);
+    nft_end_rule_with(batch, NFT_JUMP, "routed_to_uplink");
     put_unmark(writer, "routed");
+}
+
+static void put_routed_hooks(struct writer *writer)
+{
+    struct nft_batch *batch = &writer->batch;
 
     nft_put_hook(batch, "routed_here", "filter", NF_INET_LOCAL_IN, PRIORITY_FIRST);
     put_unmark(writer, "routed_here");
@@ -638,6 +652,7 @@ int ruleset_install(struct nl_sock *sock, const struct ruleset_plan *plan,
     put_steering(&writer);
     put_local_steering(&writer);
     put_routed(&writer);
+    put_routed_hooks(&writer);
     if (plan->settings.tunnels)
         put_outsiders(&writer);
     put_departure(&writer);

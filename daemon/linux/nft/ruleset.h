@@ -78,7 +78,7 @@ struct ruleset_group {
     uint32_t mark; /* leads to that gateway; 0 while both classes go there anyway */
     uint8_t family, traffic;
     bool open;         /* new connections of the class join it */
-    bool transit_only; /* the mark is only for packets that come from the mesh */
+    bool transit_only; /* only for packets that come from the mesh */
 };
 
 /* Zero it with memset(). */
