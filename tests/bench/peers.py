@@ -25,6 +25,7 @@ import captures  # noqa: E402
 from meshlab import BUILD, Mesh, chain, grid, ring, wait_until  # noqa: E402
 from traffic import EF, Stream, trace, udp_socket  # noqa: E402
 
+CONVERGE_S = 30
 SETTLE_S = 45
 REST_S = 60
 CUTS = 3
@@ -91,8 +92,9 @@ def private_kb(node):
 def rest_on_grid(start, loss_percent):
     with Mesh(grid(7, 7)) as mesh:
         mesh.set_all_losses(loss_percent)
-        seconds_to_converge(mesh, start)
-        time.sleep(SETTLE_S)
+        for node in mesh:
+            start(node)
+        time.sleep(CONVERGE_S + SETTLE_S)
         before = [counters(node) for node in mesh]
         time.sleep(REST_S)
         after = [counters(node) for node in mesh]
@@ -102,6 +104,7 @@ def rest_on_grid(start, loss_percent):
             "CPU, ms per minute": cpu_ns / 49 / REST_S * 60 / 1e6,
             "wake-ups per second": wakeups / 49 / REST_S,
             "private dirty memory, kB": statistics.mean(map(private_kb, mesh)),
+            "routes missing": mesh.missing_routes(),
         }
 
 
@@ -115,7 +118,7 @@ def measure_lossy(start):
         return {
             f"{loss} % loss, {what}": figures[what]
             for loss, figures in zip(LOSSES_PERCENT, runs)
-            for what in ("bytes sent per second", "CPU, ms per minute")
+            for what in ("bytes sent per second", "CPU, ms per minute", "routes missing")
         }
 
 
@@ -218,6 +221,7 @@ TARGETS = {
     "bytes sent per second": ("babeld", 1),
     "CPU, ms per minute": ("babeld", 1),
     "wake-ups per second": ("babeld", 1),
+    "routes missing": (None, 0),
     "private dirty memory, kB": (None, 600),
     "two neighbours, private kB": (None, 300),
     "flash with SMALL=1, kB": (None, 300),
@@ -251,10 +255,13 @@ def main():
             "large": measure_large,
         }
     )
-    figures = {
-        name: {key: value for part in parts.values() for key, value in part(start).items()}
-        for name, start in chosen(daemons).items()
-    }
+    daemons = chosen(daemons)
+    figures = {name: {} for name in daemons}
+    for part in parts.values():
+        # Cold starts need the processor. The other parts mostly wait, and run side by side.
+        with ThreadPoolExecutor(1 if part is measure_cold else len(daemons)) as pool:
+            for name, measured in zip(daemons, pool.map(part, daemons.values())):
+                figures[name] |= measured
 
     missed = False
     for what, ours in figures.get("qolsrd", {}).items():

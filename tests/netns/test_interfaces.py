@@ -161,7 +161,7 @@ class ParallelLinks(MeshTest):
     def test_each_class_has_its_own(self):
         """The wide link is made the dearer one by loss, at timers that measure it quickly."""
         mesh = self.build([(1, 2), ((1, 1), (2, 1)), ((2, 2), 3)], (4, 6))
-        mesh.set_loss((1, 1), (2, 1), 15)
+        mesh.set_loss((1, 1), (2, 1), 30)
         fast = BOTH + "hello_interval = 0.25; hello_validity = 5;"
         self.start(mesh[1], fast + static(1000, 50000))
         self.start(mesh[2], fast + static(1000, 50000, 50000))
