@@ -211,7 +211,19 @@ static void list_ifaces(struct router *router, struct listing *listing)
                    OLSR_MAX_IFACES);
 }
 
-static void update_device(struct iface *iface, bool several, time_ms now)
+static void prepare_sysctls(struct router *router, const struct listing *listing)
+{
+    const char *names[OLSR_MAX_IFACES];
+
+    for (size_t i = 0; i < listing->count; i++)
+        names[i] = listing->ifaces[i]->settings.name;
+    for (unsigned i = 0; i < FAMILY_COUNT; i++)
+        if (instance_is_enabled(&router->instances[i]))
+            sysctl_prepare_ifaces(&router->state, family_at(i), names, listing->count,
+                                  &router->log);
+}
+
+static void update_device(struct iface *iface, time_ms now)
 {
     struct router *router = iface->router;
     struct config_iface settings = *settings_for(router, iface->settings.name);
@@ -226,9 +238,6 @@ static void update_device(struct iface *iface, bool several, time_ms now)
         iface->wireless = found && netdev_is_wireless(device.name);
     }
     iface->device = device;
-    for (unsigned i = 0; i < FAMILY_COUNT && found; i++)
-        if (instance_is_enabled(&router->instances[i]))
-            sysctl_prepare_iface(&router->state, family_at(i), device.name, several, &router->log);
 
     if (!device.running || !probe_settings_equal(&settings.probe, &iface->settings.probe) ||
         memcmp(&iface->tuning, &router->config->tuning, sizeof(iface->tuning)) != 0)
@@ -262,8 +271,9 @@ void ifaces_update(struct router *router, time_ms now)
         if (router->ifaces[i] && !settings_for(router, router->ifaces[i]->settings.name))
             remove_iface(router->ifaces[i], now);
     list_ifaces(router, &listing);
+    prepare_sysctls(router, &listing);
     for (size_t i = 0; i < listing.count; i++) {
-        update_device(listing.ifaces[i], listing.count > 1, now);
+        update_device(listing.ifaces[i], now);
         addresses_changed |= update_derived(listing.ifaces[i]);
     }
     if (addresses_changed) {

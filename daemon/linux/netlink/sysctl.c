@@ -68,7 +68,7 @@ static struct saved_sysctl *find_saved(const struct state *state, const char *na
 }
 
 /* A value that is not the one we left is another program's, and the one to go back to. */
-static void remember(const struct editor *editor, const struct name *name, int value, int written)
+static bool note(const struct editor *editor, const struct name *name, int value, int written)
 {
     struct saved_sysctl *saved = find_saved(editor->state, name->text);
     struct saved_sysctl fresh = {.value = value, .written = written};
@@ -77,10 +77,15 @@ static void remember(const struct editor *editor, const struct name *name, int v
     if (saved && (saved->written == UNKNOWN || saved->written == value))
         fresh.value = saved->value;
     if (saved && saved->value == fresh.value && saved->written == written)
-        return;
+        return false;
     if (saved)
         *saved = fresh;
-    if (saved || ARRAY_PUSH(editor->state->sysctls, fresh))
+    return saved || ARRAY_PUSH(editor->state->sysctls, fresh);
+}
+
+static void remember(const struct editor *editor, const struct name *name, int value, int written)
+{
+    if (note(editor, name, value, written))
         state_save(editor->state, editor->log);
 }
 
@@ -91,6 +96,15 @@ static void forget(struct state *state, size_t index)
     memmove(saved, saved + 1, (--state->sysctls.count - index) * sizeof(*saved));
 }
 
+static void apply(const struct editor *editor, const struct name *name, int value)
+{
+    int result = put(name->text, value);
+
+    if (result != 0)
+        log_printf(editor->log, LEVEL_WARNING, "cannot set " ROOT "%s to %d: %s", name->text, value,
+                   strerror(result));
+}
+
 static void set(const struct editor *editor, const char *iface, const char *key, int value)
 {
     struct name name = name_of(editor, iface, key);
@@ -99,12 +113,7 @@ static void set(const struct editor *editor, const char *iface, const char *key,
     if (current == value || current == UNKNOWN)
         return;
     remember(editor, &name, current, value);
-
-    int result = put(name.text, value);
-
-    if (result != 0)
-        log_printf(editor->log, LEVEL_WARNING, "cannot set " ROOT "%s to %d: %s", name.text, value,
-                   strerror(result));
+    apply(editor, &name, value);
 }
 
 /* Makes an interface behave after the global settings change as it did before. */
@@ -247,26 +256,58 @@ void sysctl_spare_bridge(struct state *state, const struct netdev *device, const
         leave_forwarding_on(&(struct editor){state, family_at(i), log});
 }
 
-void sysctl_prepare_iface(struct state *state, enum family family, const char *iface, bool several,
-                          const struct logger *log)
-{
-    const struct editor editor = {state, family, log};
+struct change {
+    struct name name;
+    int value;
+};
 
-    set(&editor, iface, "forwarding", 1);
-    set(&editor, iface, "accept_redirects", 0);
-    if (family != FAMILY_IPV4)
+/* Changes whose originals are saved together: hundreds of savings would take seconds on a disk. */
+struct batch {
+    struct editor editor;
+    bool unsaved;
+    ARRAY(struct change) changes;
+};
+
+static void plan(struct batch *batch, const char *iface, const char *key, int value)
+{
+    struct change change = {name_of(&batch->editor, iface, key), value};
+    int current = get(&batch->editor, iface, key);
+
+    if (current != value && current != UNKNOWN && ARRAY_PUSH(batch->changes, change))
+        batch->unsaved |= note(&batch->editor, &change.name, current, value);
+}
+
+static void plan_iface(struct batch *batch, const char *iface, bool several)
+{
+    plan(batch, iface, "forwarding", 1);
+    plan(batch, iface, "accept_redirects", 0);
+    if (batch->editor.family != FAMILY_IPV4)
         return;
-    set(&editor, iface, "send_redirects", 0);
-    set(&editor, iface, "rp_filter", 0);
+    plan(batch, iface, "send_redirects", 0);
+    plan(batch, iface, "rp_filter", 0);
 
     /* Or the kernel would drop, unseen, the HELLOs of a neighbour that has our address. */
-    set(&editor, iface, "accept_local", 1);
+    plan(batch, iface, "accept_local", 1);
 
     /* On a shared medium each interface must answer for its own address alone. */
-    if (several && get(&editor, iface, "arp_ignore") == 0)
-        set(&editor, iface, "arp_ignore", 1);
+    if (several && get(&batch->editor, iface, "arp_ignore") == 0)
+        plan(batch, iface, "arp_ignore", 1);
     if (several)
-        set(&editor, iface, "arp_announce", 2);
+        plan(batch, iface, "arp_announce", 2);
+}
+
+void sysctl_prepare_ifaces(struct state *state, enum family family, const char *const *ifaces,
+                           size_t count, const struct logger *log)
+{
+    struct batch batch = {.editor = {state, family, log}};
+
+    for (size_t i = 0; i < count; i++)
+        plan_iface(&batch, ifaces[i], count > 1);
+    if (batch.unsaved)
+        state_save(state, log);
+    FOR_EACH (change, batch.changes)
+        apply(&batch.editor, &change->name, change->value);
+    ARRAY_FREE(batch.changes);
 }
 
 static void restore(struct state *state, size_t index)

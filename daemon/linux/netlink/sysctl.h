@@ -27,9 +27,9 @@ void sysctl_guard_outside(struct state *state, const struct forwarding_watch *wa
 void sysctl_spare_bridge(struct state *state, const struct netdev *device,
                          const struct logger *log);
 
-/* `several`: the node has more than one mesh interface. */
-void sysctl_prepare_iface(struct state *state, enum family family, const char *iface, bool several,
-                          const struct logger *log);
+/* For all mesh interfaces at once. Those that are absent are passed over. */
+void sysctl_prepare_ifaces(struct state *state, enum family family, const char *const *ifaces,
+                           size_t count, const struct logger *log);
 
 /* These restore what nobody else has changed, or asked for, in the meantime. */
 void sysctl_restore_iface(struct state *state, const char *iface);
