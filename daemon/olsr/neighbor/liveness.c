@@ -16,6 +16,13 @@
 
 #define AUDIT_GAP_MS 15000
 
+/*
+ * Where a radio link seldom loses a HELLO, one that is overdue may mean that the neighbour has moved
+ * away. Were the link left to expire, the repair of another break could pick it.
+ */
+#define CLEAN_LQ   204
+#define OVERDUE_MS 50
+
 /* The least time that silence must last. */
 #define WIRE_PATIENCE_MS     110
 #define RADIO_PATIENCE_MS    300
@@ -110,6 +117,8 @@ static void plan_watch(const struct olsr *node, const struct link *link, struct 
     at = liveness->answered_at + TIMING_PAUSE_MS;
     if (liveness->timing_until > MAX(at, node->now))
         propose(plan, ROUND_WATCH, at);
+    if (iface_listens(link->iface) && loss_quality(link) >= CLEAN_LQ)
+        propose(plan, ROUND_WATCH, heard_at(link) + link->interval_ms + OVERDUE_MS);
     at = MAX(liveness->answered_at, liveness->began_at) + AUDIT_GAP_MS;
     if (link->iface->liveness.traffic_until > MAX(at, node->now) && !liveness->sent_frames)
         propose(plan, ROUND_AUDIT, at);
