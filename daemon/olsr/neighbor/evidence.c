@@ -75,7 +75,7 @@ void liveness_note_sample(struct olsr *node, struct iface *iface)
 
 static void suspect(struct olsr *node, struct link *link)
 {
-    if (is_adaptive(node) && link->liveness.round < ROUND_WATCH &&
+    if (is_adaptive(node) && link->liveness.round != ROUND_WATCH &&
         rate_take(&link->liveness.suspicions, SUSPICION_GAP_MS, SUSPICION_BURST, node->now))
         liveness_suspect(node, link);
 }

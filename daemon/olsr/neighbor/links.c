@@ -5,6 +5,10 @@
 #define LOST_LINK_HOLD_MS  30000
 #define FAINT_LINK_HOLD_MS 120000 /* its packets are often more than 30 s apart */
 
+/* Once a mesh has formed, a good link that comes or goes is a sign that nodes move. */
+#define SETTLING_MS    5000
+#define MOVING_HOLD_MS 60000
+
 /* How long news of a break may have been on its way. */
 #define NEWS_AGE_MS 100
 
@@ -171,9 +175,14 @@ static const char *why_down(const struct olsr *node, const struct link *link)
                                                           : "it fell silent";
 }
 
-/* Our TC is to tell the far end what it would otherwise take seconds to see. */
+/* If packets depend on the link, our TC hurries to tell the mesh, and the far end with it. */
 static void note_break(struct olsr *node, const struct link *link)
 {
+    const struct liveness *liveness = &link->liveness;
+    bool in_use = MAX(liveness->watch_until, liveness->suspicions.paid_at) > node->now;
+
+    if (!link->removed && !(liveness->verdict == UNREACHABLE && in_use))
+        return;
     if (is_adaptive(node) && node->breaks.count < OLSR_MAX_LINKS)
         (void)ARRAY_PUSH(node->breaks, link->remote); /* or it finds out by itself */
 }
@@ -213,8 +222,10 @@ void link_review(struct olsr *node, struct link *link)
         tuples_expire(node, &link->two_hop, NULL, TIME_NEVER);
     }
     event_link(node, link, symmetric ? "both ends hear each other" : why_down(node, link));
-    if (!symmetric && (link->liveness.verdict == UNREACHABLE || link->removed))
+    if (!symmetric)
         note_break(node, link);
+    if (loss_quality(link) >= CLEAN_LQ && node->now > node->started_at + SETTLING_MS)
+        link->iface->liveness.moving_until = node->now + MOVING_HOLD_MS;
     neighbor_review(link->neighbor);
     trigger_hello(node, NULL);
     trigger_relays(node);

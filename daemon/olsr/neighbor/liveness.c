@@ -20,28 +20,31 @@
  * Where a radio link seldom loses a HELLO, one that is overdue may mean that the neighbour has moved
  * away. Were the link left to expire, the repair of another break could pick it.
  */
-#define CLEAN_LQ   204
 #define OVERDUE_MS 50
 
-/* The least time that silence must last. */
-#define WIRE_PATIENCE_MS     110
-#define RADIO_PATIENCE_MS    300
-#define SUSPECT_PATIENCE_MS  50 /* the radio's own retries have failed already */
+/* How long silence must last, and for how many queries. */
+struct patience {
+    uint32_t least_ms;
+    uint32_t busy_ms; /* more on a full channel; it goes with the square of the load */
+    uint32_t min_tries, max_tries;
+};
+
+/* Sixteen queries get through a sudden loss of 30 % each way in all but 1 of 50,000 rounds. */
+static const struct patience on_wire = {110, 0, 16, 64};
+
+/* A hidden sender that has just begun takes most frames, and no HELLO has told of it yet. */
+static const struct patience on_radio = {700, 3000, 8, 12};
+
+/* In ns-3's moving meshes, a neighbour in range answers within 20 ms 97 times in 100. */
+static const struct patience among_moving = {36, 800, 3, 3};
+
 #define AUDIT_PATIENCE_MS    1000
 #define MAX_PATIENCE_MS      3000
-#define BUSY_PATIENCE_MS     3000 /* added on a full channel; it goes with the square of the load */
 #define BURST_BITS           (65536 * 8) /* a query may wait behind one TCP window */
 #define LONGEST_HALF_LIFE_MS 30000
 
-/* Sixteen queries get through a sudden loss of 30 % each way in all but 1 of 50,000 rounds. */
-#define WIRE_TRIES      16
-#define RADIO_TRIES     5 /* the radio repeats each up to seven times */
-#define MAX_TRIES       64
-#define MAX_RADIO_TRIES 12
-
-/* The odds against a false alarm: a wire has 72,000 rounds an hour, a radio far fewer. */
-#define WIRE_ODDS  100000000
-#define RADIO_ODDS 100000
+/* The odds against a false alarm by chance loss. A call on a wire has 72,000 rounds an hour. */
+#define FALSE_ALARM_ODDS 100000000
 
 /* One query in so many goes by broadcast, to tell dead unicast from a dead link. */
 #define BROADCAST_EVERY 4
@@ -165,23 +168,33 @@ static void begin_round(struct olsr *node, struct link *link, enum round round)
 
 void liveness_suspect(struct olsr *node, struct link *link)
 {
-    if (link->liveness.round >= ROUND_WATCH || link->liveness.verdict != REACHABLE)
+    if (link->liveness.round == ROUND_WATCH || link->liveness.verdict != REACHABLE)
         return;
-    begin_round(node, link, ROUND_SUSPECT);
+    begin_round(node, link, ROUND_WATCH);
     timer_arm(node, TIMER_LINKS, node->now);
 }
 
 /* How long to go on */
 
-static uint32_t tries_needed(const struct link *link)
+static const struct patience *patience_for(const struct olsr *node, const struct link *link)
 {
+    if (!is_radio(link))
+        return &on_wire;
+    return link->iface->liveness.moving_until > node->now && link->liveness.round != ROUND_AUDIT &&
+                   exchange_permille(link) >= LOSSY_EXCHANGE_PERMILLE
+               ? &among_moving
+               : &on_radio;
+}
+
+static uint32_t tries_needed(const struct olsr *node, const struct link *link)
+{
+    const struct patience *patience = patience_for(node, link);
     uint64_t miss = MAX(link->liveness.miss_permille, PERMILLE - exchange_permille(link));
-    uint64_t risk = is_radio(link) ? RADIO_ODDS : WIRE_ODDS;
     uint32_t tries = 0;
 
-    for (; risk && tries < MAX_TRIES; tries++)
+    for (uint64_t risk = FALSE_ALARM_ODDS; risk && tries < patience->max_tries; tries++)
         risk = risk * miss / PERMILLE;
-    return is_radio(link) ? MIN(MAX(tries, RADIO_TRIES), MAX_RADIO_TRIES) : MAX(tries, WIRE_TRIES);
+    return MAX(tries, patience->min_tries);
 }
 
 static uint32_t longest_wait_ms(const struct olsr *node, const struct liveness *liveness)
@@ -191,27 +204,24 @@ static uint32_t longest_wait_ms(const struct olsr *node, const struct liveness *
 }
 
 /* Senders that only the far end hears collide with us, and those that we hear keep us waiting. */
-static uint32_t busy_patience_ms(const struct link *link)
+static uint32_t busy_permille(const struct link *link)
 {
-    const struct wire_airtime *ours = &link->iface->medium.airtime, *theirs = &link->airtime;
-    uint32_t idle = theirs->present ? theirs->idle_permille : PERMILLE;
-    uint32_t busy = PERMILLE - MIN(idle, ours->idle_permille);
+    uint32_t theirs = link->airtime.present ? link->airtime.idle_permille : PERMILLE;
 
-    return busy * busy / PERMILLE * BUSY_PATIENCE_MS / PERMILLE;
+    return PERMILLE - MIN(theirs, link->iface->medium.airtime.idle_permille);
 }
 
 static uint32_t patience_ms(const struct olsr *node, const struct link *link)
 {
-    const struct liveness *liveness = &link->liveness;
-    uint32_t ms = liveness->round == ROUND_SUSPECT ? SUSPECT_PATIENCE_MS : RADIO_PATIENCE_MS;
+    const struct patience *patience = patience_for(node, link);
+    uint32_t busy = busy_permille(link);
+    uint32_t ms = patience->least_ms + busy * busy / PERMILLE * patience->busy_ms / PERMILLE;
 
-    if (is_radio(link))
-        ms += busy_patience_ms(link);
-    else
-        ms = MAX(WIRE_PATIENCE_MS, sending_ms(node, link, BURST_BITS));
-    if (liveness->round == ROUND_AUDIT)
+    if (!is_radio(link))
+        ms = MAX(ms, sending_ms(node, link, BURST_BITS));
+    if (link->liveness.round == ROUND_AUDIT)
         ms = MAX(ms, AUDIT_PATIENCE_MS);
-    return MIN(MAX(ms + 4 * delay_us(link) / 1000, 2 * longest_wait_ms(node, liveness)),
+    return MIN(MAX(ms + 4 * delay_us(link) / 1000, 2 * longest_wait_ms(node, &link->liveness)),
                MAX_PATIENCE_MS);
 }
 
@@ -238,7 +248,7 @@ static void give_verdict(struct olsr *node, struct link *link, enum reachability
 static uint32_t step_by_unicast(struct olsr *node, struct link *link)
 {
     struct liveness *liveness = &link->liveness;
-    uint32_t needed = tries_needed(link), patience = patience_ms(node, link);
+    uint32_t needed = tries_needed(node, link), patience = patience_ms(node, link);
     uint32_t age_ms = (uint32_t)(node->now - liveness->began_at);
     bool lengthy = liveness->tries >= needed && age_ms >= MAX_PATIENCE_MS;
     bool silent =
@@ -390,7 +400,7 @@ static void learn(const struct olsr *node, struct liveness *liveness)
         liveness->longest_ms = (uint32_t)wait_ms;
         liveness->longest_at = node->now;
     }
-    for (uint32_t i = 1; i < MIN(liveness->tries, MAX_TRIES) && liveness->round; i++)
+    for (uint32_t i = 1; i < liveness->tries && liveness->round; i++)
         liveness->miss_permille += (PERMILLE - liveness->miss_permille) / 32;
     liveness->miss_permille -= (liveness->miss_permille + 31) / 32;
 }
@@ -400,7 +410,7 @@ static void take_answer(struct olsr *node, struct link *link, enum check_path pa
     struct liveness *liveness = &link->liveness;
 
     if (path == CHECK_UNICAST) {
-        if (liveness->round >= ROUND_WATCH || (!liveness->round && liveness->verdict))
+        if (liveness->round == ROUND_WATCH || (!liveness->round && liveness->verdict))
             learn(node, liveness);
         liveness->answered_at = node->now;
     }

@@ -4,6 +4,9 @@
 
 #include "daemon/olsr/timer.h"
 
+/* A radio link of this quality loses a HELLO only by a chance collision. */
+#define CLEAN_LQ 204
+
 struct iface;
 struct link;
 
@@ -13,8 +16,7 @@ enum round {
     ROUND_GREETING, /* by broadcast: the answers show quickly whether a new link is faint */
     ROUND_EXPIRY,   /* by broadcast: its HELLOs are overdue */
     ROUND_AUDIT,    /* by unicast: does that pass? Silence proves nothing */
-    ROUND_WATCH,    /* by unicast: real-time packets depend on it, and silence ends the link */
-    ROUND_SUSPECT,  /* likewise, because the link layer has failed to reach it */
+    ROUND_WATCH,    /* by unicast: silence ends the link */
 };
 
 /* What the last round by unicast found. */
@@ -53,6 +55,7 @@ struct liveness {
 
 struct iface_liveness {
     time_ms realtime_until; /* real-time packets have been sent lately */
+    time_ms moving_until;   /* good links have come or gone lately */
     time_ms traffic_until;  /* or any but our own */
     uint32_t tx_packets;    /* at `counted_at` */
     time_ms counted_at;
@@ -69,7 +72,7 @@ void liveness_suspect(struct olsr *node, struct link *link);
 /* For how long a round that can end the link has gone on, once it has had to repeat itself. */
 static inline uint32_t liveness_waiting_ms(const struct liveness *liveness, time_ms now)
 {
-    return liveness->round >= ROUND_WATCH && liveness->tries > 2
+    return liveness->round == ROUND_WATCH && liveness->tries > 2
                ? (uint32_t)(now - liveness->began_at)
                : 0;
 }
