@@ -30,14 +30,16 @@ UNFORTIFIED := $(filter _FORTIFY_SOURCE,$(CC_MACROS)) $(filter -fsanitize=%,$(CF
                $(if $(filter __OPTIMIZE__,$(CC_MACROS)),,-O0)
 if_accepted = $(shell $(CC) -Werror $(1) -E -x c /dev/null >/dev/null 2>&1 && echo $(1))
 
-HARDEN_CFLAGS  := -fPIE -fstack-protector-strong $(call if_accepted,-fstack-clash-protection) \
+HARDEN_CFLAGS  := -fPIE -fstack-protector$(if $(IS_SMALL),,-strong) \
+                  $(call if_accepted,-fstack-clash-protection) \
                   $(if $(strip $(UNFORTIFIED)),,-D_FORTIFY_SOURCE=2)
 HARDEN_LDFLAGS := $(if $(filter -static%,$(LDFLAGS)),,-pie) -Wl,-z,relro,-z,now,-z,noexecstack
 
 TEST_LIBS := -lcunit
 
 ifdef IS_SMALL
-LANGUAGE    += -DQOLSR_SMALL -ffunction-sections -fdata-sections -fno-asynchronous-unwind-tables
+LANGUAGE    += -DQOLSR_SMALL -ffunction-sections -fdata-sections -fno-asynchronous-unwind-tables \
+               -fno-plt
 LIBS        += -Wl,--gc-sections
 SMALL_OMITS := $(addprefix probe/source/,capture.c listener.c radiotap.c frame.c) \
                $(addprefix probe/air/,channel.c dcf.c talkers.c) probe/savefile/% \
