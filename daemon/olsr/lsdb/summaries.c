@@ -13,6 +13,10 @@
 /* A summary of so few nodes is no longer than a HELLO. Beyond that, it waits by its length. */
 #define CHEAP_NODES          25
 #define PATIENCE_PER_NODE_MS 60
+#define MOST_PATIENCE_MS     15000
+
+/* Until then, TCs come faster than a neighbour can remember which were the last. */
+#define STARTING_MS 20000
 
 #define MAX_STRAYS 1000
 
@@ -192,7 +196,9 @@ void summaries_compare(struct olsr *node, struct link *link, const struct wire_m
 
     time_ms lasted_ms = node->now - link->digest.differs_since;
     time_ms interval_ms = hello_interval_ms(node, link->iface);
-    bool urgent = stranger || knows_more(node, link);
+    bool starting = node->now - node->started_at < STARTING_MS;
+    bool urgent =
+        stranger || link->digest.tc_count - reach_tc_count(node) > (starting ? 0 : MAX_MISSED);
     bool settled =
         node->now - MAX(node->topology.flooded_at, node->local_tc.changed_at) >= SETTLE_MS;
 
@@ -204,7 +210,8 @@ void summaries_compare(struct olsr *node, struct link *link, const struct wire_m
             link->digest.tries++;
             return;
         }
-        if (lasted_ms < PATIENCE_PER_NODE_MS * ((time_ms)node->reach.count - CHEAP_NODES)) {
+        if (lasted_ms <
+            MIN(PATIENCE_PER_NODE_MS * (node->reach.count - CHEAP_NODES), MOST_PATIENCE_MS)) {
             if (settled && !again)
                 trigger_hello_once(node, link->iface);
             return;
@@ -213,8 +220,8 @@ void summaries_compare(struct olsr *node, struct link *link, const struct wire_m
 
     /* The burst is kept for a neighbour that can fill gaps, and for a new one. */
     if ((link_is_new || settled || lasted_ms >= interval_ms) && !is_futile(node, link) &&
-        rate_take(&node->summaries.rate, summary_gap_ms(node), SUMMARY_BURST - !urgent,
-                  node->now)) {
+        rate_take(&node->summaries.rate, summary_gap_ms(node),
+                  SUMMARY_BURST - !(urgent || knows_more(node, link)), node->now)) {
         link->digest.differs_since = node->now;
         link->digest.tries++;
         send_summary(node, link);
