@@ -168,6 +168,8 @@ void trigger_routes_done(struct olsr *node, bool reported, size_t steps)
 
 void topology_changed(struct olsr *node, enum cause cause, const struct addr *subject)
 {
+    if (cause == CAUSE_LINK_UP || cause == CAUSE_LINK_DOWN)
+        node->triggers.link_changed_at = node->now;
     trigger_routes(node, cause, subject);
     EXTENSIONS_CALL(node, topology_changed, node);
 }

@@ -50,7 +50,7 @@ struct triggers {
     time_ms tc_committed_at;
     time_ms quiet_until; /* after the start, nothing is flooded earlier */
 
-    time_ms hurry_until;
+    time_ms hurry_until, link_changed_at;
     time_ms routes_from, changed_at;
     struct blame blame;
 };

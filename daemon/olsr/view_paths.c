@@ -10,6 +10,18 @@ struct route_walk {
     void *context;
 };
 
+/* Best effort may leave by another of parallel links than the one that the search weighed. */
+static void weigh_first_link(struct olsr_route_view *view, struct olsr_hop *hops,
+                             struct qos_weight used, uint32_t uplink_kbps)
+{
+    view->weight.etx =
+        (uint32_t)MIN((uint64_t)view->weight.etx + used.etx - hops[0].weight.etx, UINT32_MAX - 1);
+    view->weight.width_kbps = uplink_kbps;
+    hops[0].weight = used;
+    for (size_t i = 0; i < view->hops; i++)
+        view->weight.width_kbps = MIN(view->weight.width_kbps, hops[i].weight.width_kbps);
+}
+
 static bool visit_route(void *context, const struct olsr_route *route, const struct spf_path *path)
 {
     struct route_walk *walk = context;
@@ -39,6 +51,9 @@ static bool visit_route(void *context, const struct olsr_route *route, const str
         walk->hops.items[step->hops - 1] =
             (struct olsr_hop){spf_originator(walk->spf, edge->to)->addr, edge->weight};
     }
+    if (walk->spf->node->profile->parallel_links)
+        weigh_first_link(&view, walk->hops.items,
+                         link_weight(walk->spf->node, path_link(walk->spf, path)), uplink_kbps);
     walk->visit(walk->context, &view);
     return true;
 }

@@ -15,6 +15,9 @@
 #define FORWARD_JITTER_MS 20
 #define PACKET_GAP_MS     60
 
+/* Two steps of an advertised LQ. */
+#define LQ_SLACK 50
+
 /* Of messages. With the headers and signatures of small packets, and names, it is under 50 kB. */
 #define MAX_REPLY_SIZE 30000
 
@@ -107,9 +110,45 @@ struct wire_message *output_begin(struct olsr *node, enum message_kind kind, uin
     return &node->output.message;
 }
 
-static bool is_outlet(const struct iface *iface, const struct iface *only)
+/* How well a radio's broadcasts fare at its worst neighbour. The number breaks ties. */
+static uint32_t reach_rank(const struct olsr *node, const struct iface *iface)
 {
-    return only ? iface == only : iface->link_count > 0;
+    uint32_t worst = UINT16_MAX;
+
+    FOR_EACH_LINK (link, node)
+        if (link->iface == iface && link->status == LINK_SYMMETRIC)
+            worst = MIN(worst, (uint32_t)link->airtime.routing_idle_permille * link->reported_lq /
+                                   LQ_PERFECT);
+    return worst * OLSR_MAX_IFACES + iface->id;
+}
+
+/* Whether better radios reach all this one's neighbours about as surely. */
+static bool is_redundant(const struct olsr *node, const struct iface *iface)
+{
+    if (node->ifaces.count < 2 || !iface_listens(iface) || !is_adaptive(node) ||
+        trigger_is_hurried(node))
+        return false;
+
+    uint32_t rank = reach_rank(node, iface);
+
+    FOR_EACH_LINK (link, node) {
+        const struct link *other;
+        bool covered = link->iface != iface || link->status != LINK_SYMMETRIC;
+
+        LL_FOREACH (link->neighbor->links, other)
+            covered = covered || (other->status == LINK_SYMMETRIC && iface_listens(other->iface) &&
+                                  other->iface->info.settings.mode == IFACE_MESH &&
+                                  other->reported_lq + LQ_SLACK >= link->reported_lq &&
+                                  reach_rank(node, other->iface) > rank);
+        if (!covered)
+            return false;
+    }
+    return true;
+}
+
+static bool is_outlet(const struct olsr *node, const struct iface *iface, const struct iface *only)
+{
+    return only ? iface == only : iface->link_count > 0 && !is_redundant(node, iface);
 }
 
 /* Encodes the entries from `*next` on that fit. Returns the size, or 0 if none may go. */
@@ -143,12 +182,12 @@ void output_send(struct olsr *node, struct iface *only)
     size_t next = 0, size;
 
     FOR_EACH_IFACE (iface, node)
-        if (is_outlet(iface, only))
+        if (is_outlet(node, iface, only))
             room = MIN(room, iface->output.room - WIRE_PACKET_HEADER_SIZE);
     do {
         size = encode_part(node, &next, part, room);
         FOR_EACH_IFACE (iface, node)
-            if (size && is_outlet(iface, only))
+            if (size && is_outlet(node, iface, only))
                 memcpy(claim(node, iface, size), part, size);
     } while (size && next < message->entries.count);
 }
@@ -182,6 +221,15 @@ void output_send_to(struct olsr *node, const struct link *link, bool as_realtime
     } while (next < node->output.message.entries.count);
 }
 
+void output_resend(struct olsr *node, const struct link *link)
+{
+    /* The real-time queue's retries are spread over longer than a hidden sender's frame. */
+    if (iface_listens(link->iface))
+        output_send_to(node, link, true);
+    else
+        output_send(node, link->iface);
+}
+
 /* A message from a link with larger packets goes alone, for IP to fragment. */
 static void forward_oversize(struct olsr *node, struct iface *iface, const struct wire_frame *frame)
 {
@@ -204,7 +252,7 @@ void output_forward(struct olsr *node, const struct wire_frame *frame, const str
     FOR_EACH_IFACE (iface, node) {
         enum iface_mode mode = iface->info.settings.mode;
 
-        if (!is_outlet(iface, NULL) || mode == IFACE_SILENT ||
+        if (!is_outlet(node, iface, NULL) || mode == IFACE_SILENT ||
             (mode == IFACE_ETHER && iface == from))
             continue;
         if (WIRE_PACKET_HEADER_SIZE + frame->size > iface->output.room)

@@ -41,6 +41,9 @@ void output_send(struct olsr *node, struct iface *only);
  */
 void output_send_to(struct olsr *node, const struct link *link, bool as_realtime);
 
+/* For a neighbour that has missed a broadcast: on a radio by unicast, which is retried. */
+void output_resend(struct olsr *node, const struct link *link);
+
 /* The largest message that output_send_to() takes whole on this interface. */
 size_t output_unicast_room(const struct olsr *node, const struct iface *iface);
 

@@ -209,14 +209,13 @@ static struct wire_message *compose(struct olsr *node, enum message_kind kind,
     return message;
 }
 
-void local_tc_send_copy(struct olsr *node, struct iface *iface, bool in_full)
+bool local_tc_begin_copy(struct olsr *node, bool in_full)
 {
     struct wire_message *copy = compose(node, MESSAGE_COPY, ENTRY_LINK);
 
-    if (copy) {
+    if (copy)
         EXTENSIONS_CALL(node, amend, node, copy, in_full);
-        output_send(node, iface);
-    }
+    return copy;
 }
 
 void local_tc_flush(struct olsr *node, const struct addr *alias, uint16_t ansn)

@@ -4,7 +4,6 @@
 
 #include "daemon/olsr/timer.h"
 
-struct iface;
 struct neighbor;
 
 typedef ARRAY(struct wire_entry) entry_list;
@@ -53,6 +52,7 @@ void local_tc_repeat(struct olsr *node);
 
 /* Floods an empty TC under an address that was once our main one. */
 void local_tc_flush(struct olsr *node, const struct addr *alias, uint16_t ansn);
-void local_tc_send_copy(struct olsr *node, struct iface *iface, bool in_full);
+/* Builds a COPY of our TC for the caller to send. False without memory. */
+bool local_tc_begin_copy(struct olsr *node, bool in_full);
 
 #endif

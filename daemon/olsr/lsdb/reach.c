@@ -80,8 +80,7 @@ void reach_note_version(struct olsr *node, struct originator *originator)
 void reach_note_tuple(struct olsr *node, const struct originator *owner, const struct tuple *tuple,
                       bool added)
 {
-    if (!owner)
-        node->reach.nearby_change_at = node->now;
+
     if (!tuple->target || (owner && !owner->reachable))
         return;
     if (added && !tuple->target->own && !originator_main(tuple->target)->reachable)

@@ -24,7 +24,6 @@ struct digest_change {
 struct reach {
     enum reach_state state;
     time_ms surveyed_at;
-    time_ms nearby_change_at;    /* when a link within two hops last came or went */
     uint32_t count, whole_count; /* of the originators in reach, and of their whole TCs */
     uint32_t digest_sum;         /* of the originators in reach */
     uint32_t own_digest;

@@ -116,18 +116,18 @@ static bool is_futile(const struct olsr *node, const struct link *link)
            node->now - link->digest.differs_since < FUTILE_GAP_MS;
 }
 
-static void send_copy(struct olsr *node, struct iface *iface, const struct originator *originator,
-                      bool in_full)
+/* Builds a COPY for the caller to send. False if there is none to send. */
+static bool begin_copy(struct olsr *node, const struct originator *originator, bool in_full)
 {
     time_ms left_ms = originator->version.expires_at - node->now - COPY_AGE_MS;
 
     if (left_ms < COPY_AGE_MS)
-        return;
+        return false;
 
     struct wire_message *copy = output_begin(node, MESSAGE_COPY, 1, (uint32_t)left_ms);
 
     if (!ARRAY_RESERVE(copy->entries, originator->tuples.count))
-        return;
+        return false;
     copy->header.originator = originator->addr;
     copy->ansn = originator->version.ansn;
     copy->abridged = originator->version.abridged;
@@ -142,7 +142,7 @@ static void send_copy(struct olsr *node, struct iface *iface, const struct origi
             .service = tuple->service,
         };
     EXTENSIONS_CALL(node, amend, node, copy, in_full);
-    output_send(node, iface);
+    return true;
 }
 
 /*
@@ -165,10 +165,10 @@ static bool repair(struct olsr *node, struct link *link, bool again)
             !(again || own || link->neighbor->mpr_selector || link->neighbor->mpr) ||
             !rate_take(&node->summaries.copies, COPY_GAP_MS, COPY_BURST, node->now))
             continue;
-        if (own && local_tc_is_current(node))
-            local_tc_send_copy(node, link->iface, lacks_some);
-        else if (!own && originator && originator->version.whole)
-            send_copy(node, link->iface, originator, lacks_some);
+        if (own ? local_tc_is_current(node) && local_tc_begin_copy(node, lacks_some)
+                : originator && originator->version.whole &&
+                      begin_copy(node, originator, lacks_some))
+            output_resend(node, link);
     }
     return count > 0;
 }
@@ -203,15 +203,17 @@ void summaries_compare(struct olsr *node, struct link *link, const struct wire_m
         node->now - MAX(node->topology.flooded_at, node->local_tc.changed_at) >= SETTLE_MS;
 
     /* A summary lists the whole mesh, so it waits while either end may find the gap without. */
-    if (!urgent && hello_is_revised(hello) && node->reach.count > CHEAP_NODES) {
+    bool large = node->reach.count > CHEAP_NODES;
+
+    if (!urgent && hello_is_revised(hello) && (large || iface_listens(link->iface))) {
         if (is_futile(node, link))
             return;
         if (repair(node, link, again)) {
             link->digest.tries++;
             return;
         }
-        if (lasted_ms <
-            MIN(PATIENCE_PER_NODE_MS * (node->reach.count - CHEAP_NODES), MOST_PATIENCE_MS)) {
+        if (large && lasted_ms < MIN(PATIENCE_PER_NODE_MS * (node->reach.count - CHEAP_NODES),
+                                     MOST_PATIENCE_MS)) {
             if (settled && !again)
                 trigger_hello_once(node, link->iface);
             return;
@@ -221,7 +223,8 @@ void summaries_compare(struct olsr *node, struct link *link, const struct wire_m
     /* The burst is kept for a neighbour that can fill gaps, and for a new one. */
     if ((link_is_new || settled || lasted_ms >= interval_ms) && !is_futile(node, link) &&
         rate_take(&node->summaries.rate, summary_gap_ms(node),
-                  SUMMARY_BURST - !(urgent || knows_more(node, link)), node->now)) {
+                  urgent || knows_more(node, link) ? SUMMARY_BURST : SUMMARY_BURST - 1,
+                  node->now)) {
         link->digest.differs_since = node->now;
         link->digest.tries++;
         send_summary(node, link);
@@ -285,15 +288,17 @@ void summaries_receive(struct olsr *node, struct link *link, const struct wire_m
     if (ours && is_from_earlier_run(node, ours->ansn))
         local_tc_supersede(node, ours->ansn);
     else if (local_tc_is_current(node) &&
-             should_copy(node, summary, &node->address, local_tc->ansn, !local_tc->entries.count))
-        local_tc_send_copy(node, link->iface, !ours);
+             should_copy(node, summary, &node->address, local_tc->ansn, !local_tc->entries.count) &&
+             local_tc_begin_copy(node, !ours))
+        output_send(node, link->iface);
 
     reach_update(node, false);
     FOR_EACH_ORIGINATOR (originator, node)
         if (originator->reachable && originator->version.expires_at && originator->version.whole &&
             should_copy(node, summary, &originator->addr, originator->version.ansn,
-                        !originator->tuples.count))
-            send_copy(node, link->iface, originator, !summary_entry(summary, &originator->addr));
+                        !originator->tuples.count) &&
+            begin_copy(node, originator, !summary_entry(summary, &originator->addr)))
+            output_send(node, link->iface);
 }
 
 /* Whether a message is not one part of several. */

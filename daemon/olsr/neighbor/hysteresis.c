@@ -17,12 +17,15 @@
 #define QUALITY_NOISE       20 /* of LQ_PERFECT: one packet in a count of 13 */
 
 /*
- * A call makes a radio's figures jump before the neighbours' HELLOs say that it is real-time, and
- * its retries disturb them for as long as it seeks its path. The idle share of a steadily loaded
- * channel varies by 8 % from one window to the next.
+ * A radio's figures move with every call and every foreign burst, just when floods get lost. Where
+ * calls find their own paths, the tables follow only what outlasts that. Otherwise they wait for
+ * the neighbours' HELLOs to say which airtime is real-time. A new link's figures are still guesses.
  */
-#define RADIO_MS             4000
-#define RADIO_CALL_MS        15000
+#define RADIO_WITH_FLOWS_MS 30000
+#define RADIO_MS            4000
+#define NEW_LINK_MS         10000
+
+/* What the idle share of a steadily loaded channel varies by, from one window to the next. */
 #define RADIO_NOISE_PERMILLE 80
 
 /* A capacity that changes after standing still for this long was set by someone, and is no noise.
@@ -42,18 +45,29 @@ struct qos_hysteresis settled_rule(const struct olsr *node, uint32_t least_step,
     };
 }
 
-static struct qos_hysteresis load_rule(const struct olsr *node, const struct iface *iface,
+/* The patience of a figure at rest, for a link or (NULL) for the interface as a whole. */
+static uint32_t rested_ms(const struct olsr *node, const struct iface *iface,
+                          const struct link *link)
+{
+    if (!iface_listens(iface))
+        return 0;
+    if (!link || !node->settings.automatic_flows || !node->profile->native ||
+        node->now - link->figures.since < NEW_LINK_MS)
+        return RADIO_MS;
+    return RADIO_WITH_FLOWS_MS;
+}
+
+static struct qos_hysteresis load_rule(const struct olsr *node, const struct link *link,
                                        uint32_t least_step)
 {
-    uint32_t radio_ms = airtime_has_realtime(&iface->medium.airtime) ? RADIO_CALL_MS : RADIO_MS;
-
-    return settled_rule(node, least_step, iface_listens(iface) ? radio_ms : 0);
+    return settled_rule(node, least_step, rested_ms(node, link->iface, link));
 }
 
 static bool note_quality(const struct olsr *node, struct link *link)
 {
-    uint32_t moved_ms = QUALITY_MS + QUALITY_PER_NODE_MS * node->reach.count;
-    struct qos_hysteresis rule = {LQ_STEP_PERCENT, QUALITY_NOISE, QUALITY_MS, moved_ms, LQ_PERFECT};
+    uint32_t least_ms = MAX(rested_ms(node, link->iface, link) / 2, QUALITY_MS);
+    uint32_t moved_ms = least_ms + QUALITY_PER_NODE_MS * node->reach.count;
+    struct qos_hysteresis rule = {LQ_STEP_PERCENT, QUALITY_NOISE, least_ms, moved_ms, LQ_PERFECT};
 
     return qos_figure_note(&link->figures.quality, &rule, loss_quality(link), node->now);
 }
@@ -68,7 +82,7 @@ static bool note_bandwidth(const struct olsr *node, struct link *link)
     /* On a full channel, noise must not hide a halving or doubling. */
     uint64_t noise_kbps = MIN((uint64_t)goodput_kbps * RADIO_NOISE_PERMILLE / PERMILLE,
                               MIN(kbps, figures->bandwidth.value));
-    struct qos_hysteresis rule = load_rule(node, link->iface, radio ? (uint32_t)noise_kbps : 0);
+    struct qos_hysteresis rule = load_rule(node, link, radio ? (uint32_t)noise_kbps : 0);
 
     if (goodput_kbps != figures->goodput_kbps) {
         bool stated = !radio || link->iface->medium.sample.capacity_origin == CAPACITY_STATED;
@@ -117,8 +131,8 @@ static struct wire_service settled_service(const struct olsr *node, struct link 
 {
     struct link_figures *figures = &link->figures;
     bool radio = iface_listens(link->iface);
-    struct qos_hysteresis delay = load_rule(node, link->iface, radio ? 50 : 10);
-    struct qos_hysteresis free = load_rule(node, link->iface, 10);
+    struct qos_hysteresis delay = load_rule(node, link, radio ? 50 : 10);
+    struct qos_hysteresis free = load_rule(node, link, 10);
 
     if (!node->profile->airtime)
         return (struct wire_service){0};
@@ -155,7 +169,7 @@ bool link_commit(struct olsr *node, struct link *link)
 
     /* Nothing rests on the figures of a link that is down, so they start afresh. */
     if (link->status != LINK_SYMMETRIC)
-        link->figures = (struct link_figures){0};
+        link->figures = (struct link_figures){.since = node->now};
     note_quality(node, link);
     link->lq = quality_on_wire(node, link, (uint8_t)link->figures.quality.value);
     link->nlq = link->reported_lq;
@@ -224,7 +238,8 @@ static bool note_airtime(const struct olsr *node, struct iface *iface)
     };
 
     for (size_t i = 0; i < AIRTIME_FIGURES; i++) {
-        struct qos_hysteresis rule = load_rule(node, iface, parts[i].least_step);
+        struct qos_hysteresis rule =
+            settled_rule(node, parts[i].least_step, rested_ms(node, iface, NULL));
 
         /* A capacity is seldom restless, and the far end must hear of a new one at once. */
         if (i == 0)

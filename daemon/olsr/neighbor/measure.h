@@ -22,6 +22,7 @@ struct link_figures {
     struct qos_figure quality, bandwidth, delay, free;
     uint32_t goodput_kbps;
     time_ms goodput_at; /* when that last changed */
+    time_ms since;      /* when the link came up */
 };
 
 /* What to advertise of a neighbour, and route on, in a dialect without parallel links. */

@@ -1,7 +1,7 @@
 /* Lays out the two-hop neighbourhood for relay selection, and keeps the result. */
 #include "daemon/olsr/node.h"
 
-#define RECENT_MS 500
+#define RECENT_MS 3000
 
 /* The link in the direction towards us, as the neighbour advertises it. */
 static struct qos_weight inward_weight(const struct olsr *node, const struct link *link)
@@ -113,8 +113,8 @@ void relays_select(struct olsr *node)
     ARRAY_FREE(hood.relays);
     ARRAY_FREE(hood.ways);
 
-    /* After a link has come or gone, within two hops, the mesh waits for the new relays. */
-    if (changed && node->now - node->reach.nearby_change_at <= RECENT_MS)
+    /* After a link has come or gone, the mesh waits for the new relays. */
+    if (changed && node->now - node->triggers.link_changed_at <= RECENT_MS)
         trigger_hello(node, NULL);
     else if (changed)
         trigger_hello_update(node, NULL);
