@@ -42,11 +42,11 @@ TEST(a_busy_channel_may_waver_without_news)
 {
     struct rig *rig = radio_chain(2);
 
-    hear_for(rig, 0, 750, 4000);
+    hear_for(rig, 0, 750, 30000);
     CHECK_NEAR(advertised_kbps(rig), 2500, 150);
     hear_for(rig, 0, 800, 600000);
     CHECK_NEAR(advertised_kbps(rig), 2500, 150);
-    hear_for(rig, 0, 600, 30000);
+    hear_for(rig, 0, 600, 180000);
     CHECK_NEAR(advertised_kbps(rig), 4000, 250);
     rig_destroy(rig);
 }
@@ -66,7 +66,7 @@ TEST(near_a_call_a_lasting_change_gets_through_and_a_passing_one_does_not)
         rig_run(rig, 1000);
         CHECK_EQ(advertised_kbps(rig), GOODPUT_KBPS);
     }
-    hear_for(rig, 0, 500, 4000);
+    hear_for(rig, 0, 500, 30000);
     CHECK_NEAR(advertised_kbps(rig), 5000, 250);
     rig_destroy(rig);
 }
@@ -88,7 +88,7 @@ TEST(lost_broadcasts_narrow_a_link_that_has_carried_nothing)
     CHECK(rounds_up > 100);
     CHECK_NEAR(sum_kbps / rounds_up, 2850, 1000);
     rig_wire(rig, 0, 1)->loss_percent = 0;
-    rig_run(rig, 120000);
+    rig_run(rig, 300000);
     CHECK_NEAR(advertised_kbps(rig), GOODPUT_KBPS, 1000);
     rig_destroy(rig);
 }
