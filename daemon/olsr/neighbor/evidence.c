@@ -118,6 +118,7 @@ void liveness_note_radio(struct olsr *node, struct link *link, const struct prob
 {
     const struct probe_link *radio = &link->radio;
 
+    movement_note_signal(node, link);
     note_frames(node, link, radio->sent_packets, radio->failed_packets);
     if (!radio->sent_packets && link->status == LINK_SYMMETRIC &&
         radio->retry_permille > before->retry_permille + SUSPECT_RETRY_PERMILLE)

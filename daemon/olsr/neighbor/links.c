@@ -5,10 +5,6 @@
 #define LOST_LINK_HOLD_MS  30000
 #define FAINT_LINK_HOLD_MS 120000 /* its packets are often more than 30 s apart */
 
-/* Once a mesh has formed, a good link that comes or goes is a sign that nodes move. */
-#define SETTLING_MS    5000
-#define MOVING_HOLD_MS 60000
-
 /* How long news of a break may have been on its way. */
 #define NEWS_AGE_MS 100
 
@@ -224,8 +220,7 @@ void link_review(struct olsr *node, struct link *link)
     event_link(node, link, symmetric ? "both ends hear each other" : why_down(node, link));
     if (!symmetric)
         note_break(node, link);
-    if (loss_quality(link) >= CLEAN_LQ && node->now > node->started_at + SETTLING_MS)
-        link->iface->liveness.moving_until = node->now + MOVING_HOLD_MS;
+    movement_note_change(node, link);
     neighbor_review(link->neighbor);
     trigger_hello(node, NULL);
     trigger_relays(node);

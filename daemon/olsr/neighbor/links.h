@@ -36,6 +36,7 @@ struct link {
     tuple_list two_hop;
 
     struct probe_link radio;
+    enum signal_trend signal;
 
     /* As advertised. Routes use these, never fresher values. */
     struct link_figures figures;

@@ -180,8 +180,8 @@ static const struct patience *patience_for(const struct olsr *node, const struct
 {
     if (!is_radio(link))
         return &on_wire;
-    return link->iface->liveness.moving_until > node->now && link->liveness.round != ROUND_AUDIT &&
-                   exchange_permille(link) >= LOSSY_EXCHANGE_PERMILLE
+    return link->iface->liveness.movement.until > node->now && link->liveness.round != ROUND_AUDIT &&
+                   loss_quality(link) > LQ_PERFECT / 2
                ? &among_moving
                : &on_radio;
 }

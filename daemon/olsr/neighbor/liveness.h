@@ -2,10 +2,7 @@
 #ifndef QOLSR_OLSR_LIVENESS_H
 #define QOLSR_OLSR_LIVENESS_H
 
-#include "daemon/olsr/timer.h"
-
-/* A radio link of this quality loses a HELLO only by a chance collision. */
-#define CLEAN_LQ 204
+#include "daemon/olsr/neighbor/movement.h"
 
 struct iface;
 struct link;
@@ -55,10 +52,10 @@ struct liveness {
 
 struct iface_liveness {
     time_ms realtime_until; /* real-time packets have been sent lately */
-    time_ms moving_until;   /* good links have come or gone lately */
     time_ms traffic_until;  /* or any but our own */
     uint32_t tx_packets;    /* at `counted_at` */
     time_ms counted_at;
+    struct iface_movement movement;
 };
 
 time_ms liveness_deadline(const struct olsr *node, const struct link *link);
