@@ -191,7 +191,6 @@ static void send_train(struct olsr *node, struct link *link)
         probe->fastest_us = MIN(probe->fastest_us, now_us - filler.sent_us);
         filler.sent_us = now_us;
     }
-    ask(node, link);
 }
 
 static uint32_t kbps_of(const struct link *link, uint64_t fillers, uint64_t us)
@@ -362,8 +361,10 @@ void probe_receive(struct olsr *node, struct link *link, const struct wire_messa
         probe->asks = 2 * MAX_ASKS;
         probe->at = node->now + MAX_ASK_GAP_MS;
     } else if (in->role == ROLE_REPORT && probe->phase == PHASE_OPENING) {
-        send_train(node, link);
-    } else if (in->role == ROLE_REPORT) {
+        probe->phase = PHASE_READY;
+        probe->at = node->now;
+        timer_arm(node, TIMER_PROBE, probe->at);
+    } else if (in->role == ROLE_REPORT && probe->phase == PHASE_CLOSING) {
         take_report(node, link, in);
     }
 }
@@ -392,7 +393,9 @@ static void take_turn(struct olsr *node, struct link *link)
 {
     struct link_probe *probe = &link->probe;
 
-    if (probe->phase == PHASE_RESTING) {
+    if (probe->phase == PHASE_READY) {
+        send_train(node, link);
+    } else if (probe->phase == PHASE_RESTING) {
         rate_spend(&link->iface->probe.rate, TRAIN_GAP_MS, node->now);
         begin_phase(probe, PHASE_OPENING);
     } else if (probe->asks == MAX_ASKS) {

@@ -18,6 +18,7 @@ enum rating {
 enum probe_phase {
     PHASE_RESTING,
     PHASE_OPENING, /* we have asked whether the neighbour takes a train */
+    PHASE_READY,   /* it does. The train is more than a reply may be, so the timer sends it */
     PHASE_CLOSING, /* we have sent one, and asked for the report */
 };
 
