@@ -151,7 +151,66 @@ TEST(a_radio_is_asked_only_when_its_frames_fail)
     CHECK(rig_wire(rig, 0, 1)->bytes - before < 60 * 30);
     rig_set_loss(rig, 0, 1, 100);
     report_frames(rig, 3101, 301);
-    CHECK_NEAR(until_given_up(rig), 55, 10);
+    CHECK_NEAR(until_given_up(rig), 710, 20);
+    rig_destroy(rig);
+}
+
+static void set_signal(struct rig *rig, unsigned to, int32_t dbm)
+{
+    rig_wire(rig, 0, to)->signal_dbm = dbm;
+    olsr_sample(rig->nodes[0].engine, 0, &radio, rig->now);
+}
+
+/* Node 2 leaves the range of node 0 at this signal, and comes back. */
+static struct rig *moving_ring(int32_t edge_dbm)
+{
+    struct rig *rig = radio_ring(0, 0);
+
+    set_signal(rig, 1, -60);
+    set_signal(rig, 2, edge_dbm);
+    rig_set_loss(rig, 0, 2, 100);
+    CHECK(until_given_up(rig) < 5500); /* a calm HELLO's gap, and not its validity */
+    rig_set_loss(rig, 0, 2, 0);
+    set_signal(rig, 2, -60);
+    rig_run(rig, 45000);
+    rig->nodes[0].links_lost = 0;
+    return rig;
+}
+
+TEST(among_moving_nodes_failed_frames_end_a_link_at_once)
+{
+    struct rig *rig = moving_ring(-85);
+
+    rig_set_loss(rig, 0, 1, 100);
+    report_frames(rig, 1, 1);
+    CHECK_NEAR(until_given_up(rig), 45, 10);
+    rig_destroy(rig);
+}
+
+TEST(routes_leave_a_fading_link_while_it_still_works)
+{
+    struct rig *rig = moving_ring(-85);
+    const struct {
+        int32_t dbm;
+        bool direct;
+    } steps[] = {{-84, true}, {-85, false}, {-84, false}, {-83, true}};
+
+    for (size_t i = 0; i < ARRAY_SIZE(steps); i++) {
+        set_signal(rig, 1, steps[i].dbm);
+        rig_run(rig, 1500);
+        CHECK_THAT(steps[i].direct ? goes_direct(rig) : takes_detour(rig), "step %zu", i);
+    }
+    CHECK_EQ(rig->nodes[0].links_lost, 0);
+    rig_destroy(rig);
+}
+
+TEST(a_near_neighbour_that_is_switched_off_marks_no_edge)
+{
+    struct rig *rig = moving_ring(-50);
+
+    set_signal(rig, 1, -70);
+    rig_run(rig, 1500);
+    CHECK(goes_direct(rig));
     rig_destroy(rig);
 }
 

@@ -248,6 +248,7 @@ static bool on_link(void *context, unsigned iface, const struct addr *remote,
     const struct rig_wire *wire = wire_towards(node->rig, node->id, iface, remote);
 
     link->goodput_kbps[FRAME_LARGE] = wire ? wire->kbps : 0;
+    link->signal_dbm = wire ? wire->signal_dbm : 0;
     return wire != NULL;
 }
 

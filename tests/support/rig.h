@@ -39,6 +39,7 @@ struct rig_wire {
     unsigned loss_percent;
     unsigned delay_ms; /* beyond the first */
 
+    int32_t signal_dbm; /* as the sender's radio reports it */
     bool drops_unicast;
     size_t max_bytes; /* of a UDP payload that passes; 0: any */
     struct rig_bottleneck bottleneck;

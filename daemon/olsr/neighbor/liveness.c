@@ -17,8 +17,8 @@
 #define AUDIT_GAP_MS 15000
 
 /*
- * Where a radio link seldom loses a HELLO, one that is overdue may mean that the neighbour has moved
- * away. Were the link left to expire, the repair of another break could pick it.
+ * Where a radio link seldom loses a HELLO, one that is overdue may mean that the neighbour has
+ * moved away. Were the link left to expire, the repair of another break could pick it.
  */
 #define OVERDUE_MS 50
 
@@ -180,8 +180,8 @@ static const struct patience *patience_for(const struct olsr *node, const struct
 {
     if (!is_radio(link))
         return &on_wire;
-    return link->iface->liveness.movement.until > node->now && link->liveness.round != ROUND_AUDIT &&
-                   loss_quality(link) > LQ_PERFECT / 2
+    return link->iface->liveness.movement.until > node->now &&
+                   link->liveness.round != ROUND_AUDIT && loss_quality(link) > LQ_PERFECT / 2
                ? &among_moving
                : &on_radio;
 }

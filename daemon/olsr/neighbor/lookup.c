@@ -52,5 +52,6 @@ uint8_t link_quality_limit(const struct olsr *node, const struct link *link)
 {
     if (link->liveness.verdict == REACHABLE_BY_BROADCAST && is_adaptive(node))
         return node->policies[CLASS_BEST_EFFORT].metric != METRIC_HOPS;
-    return link->loss.proof == PROOF_DOUBTED || link->signal == SIGNAL_FADING ? FAINT_LQ : LQ_PERFECT;
+    return link->loss.proof == PROOF_DOUBTED || link->signal == SIGNAL_FADING ? FAINT_LQ
+                                                                              : LQ_PERFECT;
 }
