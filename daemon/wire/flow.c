@@ -6,6 +6,7 @@
 #define FIELD_PACKET  32
 #define FIELD_CHANNEL 33
 #define FIELD_PLACE   34
+#define FIELD_RADIO   35
 
 #define FLAG_LISTENS 0x01
 
@@ -108,6 +109,34 @@ static uint8_t get_percent(struct reader *in)
     return MIN(percent, 100);
 }
 
+static void read_radio(struct reader *in, struct wire_entry *entry)
+{
+    uint8_t below_zero = get_u8(in);
+
+    entry->hop.signal_dbm = (int8_t)-MIN(below_zero, INT8_MAX);
+    entry->hop.retry_percent = get_percent(in);
+}
+
+static bool has_radio(const struct wire_entry *entry)
+{
+    return entry->hop.signal_dbm || entry->hop.retry_percent;
+}
+
+static void write_radio(struct writer *out, const struct wire_entry *entry)
+{
+    put_u8(out, (uint8_t)-MIN(entry->hop.signal_dbm, 0));
+    put_u8(out, entry->hop.retry_percent);
+}
+
+static const struct column radio_column = {
+    .type = FIELD_RADIO, .width = 2, has_radio, read_radio, write_radio};
+
+static const char *read_channels_field(struct reader *in, struct wire_message *message,
+                                       unsigned type)
+{
+    return type == FIELD_RADIO ? qolsr_read_column(in, message, &radio_column) : NULL;
+}
+
 const char *qolsr_read_channels(struct reader *in, struct wire_message *message)
 {
     struct wire_channels *channels = &message->channels;
@@ -116,7 +145,7 @@ const char *qolsr_read_channels(struct reader *in, struct wire_message *message)
     channels->iface = get_u8(in);
     channels->frequency_mhz = get_u16(in);
     channels->busy_percent = get_percent(in);
-    return qolsr_read_fields(in, message);
+    return qolsr_read_fields_with(in, message, read_channels_field);
 }
 
 void qolsr_write_channels(struct writer *out, const struct part *part)
@@ -128,6 +157,7 @@ void qolsr_write_channels(struct writer *out, const struct part *part)
     put_u16(out, channels->frequency_mhz);
     put_u8(out, channels->busy_percent);
     qolsr_write_entries(out, part);
+    qolsr_write_column(out, part, &radio_column);
 }
 
 const char *qolsr_read_path(struct reader *in, struct wire_message *message)

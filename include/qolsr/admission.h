@@ -25,6 +25,9 @@ struct qos_link {
     uint32_t channel_mhz;   /* 0: unknown, and taken to be the same as every other */
     uint32_t busy_permille; /* at the sender, with all but real-time traffic */
 
+    int32_t signal_dbm;      /* 0: unknown */
+    uint32_t retry_permille; /* of attempts that failed lately, with whatever little it carried */
+
     uint32_t loss_permille; /* of attempts to send */
     bool tried;             /* that loss is of real traffic, and shows what is hidden */
 };
@@ -62,12 +65,11 @@ struct qos_answer {
     uint32_t bottleneck_from, bottleneck_to;
 
     /*
-     * A link's strain is the share of its time that is spoken for, collisions included. The cost is
-     * the sum of the fourth powers of the strains on the flow's hops, and of what it adds to those
-     * of other flows. So the fullest link counts most, and the others break ties.
+     * Summed over the flow's hops, with what it adds to those of other flows. A hop costs the
+     * fourth power of how full it is, so the fullest counts most. On a radio that listens, it costs
+     * about three times the share of the packets that it would lose.
      */
     double cost;
-    double strain; /* the highest on the flow's own hops */
 };
 
 /* The path of least cost from `flow->vertices[0]` to `destination`, whether the flow fits or not.
@@ -78,6 +80,9 @@ struct qos_answer qos_choose(const struct qos_airspace *space, const struct qos_
 /* The same for every vertex in reach. False when memory is short. */
 bool qos_choose_all(const struct qos_airspace *space, const struct qos_flow *flow,
                     void (*visit)(void *context, const struct qos_flow *path), void *context);
+
+/* The loss of each attempt at which a radio link loses this share of its packets for good. */
+uint32_t qos_attempt_loss_permille(double packet_loss);
 
 /* The share of the airtime that a flow's first attempts take at a PHY rate. */
 double qos_airtime(uint32_t flow_kbps, uint32_t packet_bytes, uint32_t rate_kbps);

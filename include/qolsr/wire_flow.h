@@ -48,7 +48,11 @@ struct wire_path {
 
 /* What one of these messages says of one address. */
 struct wire_hop {
-    uint16_t channel_mhz; /* on which the path reaches it; 0: any */
+    uint16_t channel_mhz; /* a path reaches it on this one; 0: any */
+
+    /* CHANNELS, of an interface that listens */
+    int8_t signal_dbm;     /* 0: unknown */
+    uint8_t retry_percent; /* of attempts to send to it, those that failed */
 };
 
 #endif

@@ -34,6 +34,7 @@ struct beam {
 };
 
 struct offer {
+    double alone;       /* what the link adds to any path's cost at least */
     double share, harm; /* of the flow on a link; 0 until they are needed */
 };
 
@@ -44,6 +45,7 @@ struct search {
     struct beam *beams;
     struct offer *offers;
     ARRAY(struct path) paths;
+    ARRAY(uint32_t) waiting; /* a binary heap of the paths to be extended, the cheapest first */
 };
 
 static const struct offer *offer_of(struct search *search, const struct qos_link *link)
@@ -53,6 +55,11 @@ static const struct offer *offer_of(struct search *search, const struct qos_link
     if (offer->share <= 0) {
         offer->share = conflicts_share(search->graph, link, search->flow);
         offer->harm = conflicts_harm(search->graph, link, offer->share);
+
+        struct burden burden = conflicts_before(search->graph, link);
+
+        conflicts_impose(search->graph, &burden, link, link, offer->share);
+        offer->alone = offer->harm + conflicts_cost(search->graph, link, &burden);
     }
     return offer;
 }
@@ -75,12 +82,13 @@ static struct path extend(struct search *search, uint32_t index, const struct qo
 
         conflicts_impose(search->graph, &path.recent[0], link, hop, offer_of(search, hop)->share);
         conflicts_impose(search->graph, &burden, hop, link, offer->share);
-        path.cost += conflicts_cost(hop, &burden) - conflicts_cost(hop, &old->recent[i]);
+        path.cost += conflicts_cost(search->graph, hop, &burden) -
+                     conflicts_cost(search->graph, hop, &old->recent[i]);
         if (i + 1 < WINDOW)
             path.recent[i + 1] = burden;
         earlier = &search->paths.items[earlier->before];
     }
-    path.cost += conflicts_cost(link, &path.recent[0]);
+    path.cost += conflicts_cost(search->graph, link, &path.recent[0]);
     return path;
 }
 
@@ -105,6 +113,39 @@ static bool is_promising(const struct search *search, double cost, uint32_t vert
             is_cheaper(search, cost, search->beams[search->destination].paths[BEAM - 1]));
 }
 
+static bool wait_turn(struct search *search, uint32_t index)
+{
+    size_t hole = search->waiting.count;
+    double cost = search->paths.items[index].cost;
+
+    if (!ARRAY_PUSH(search->waiting, index))
+        return false;
+
+    uint32_t *heap = search->waiting.items;
+
+    for (; hole && is_cheaper(search, cost, heap[(hole - 1) / 2]); hole = (hole - 1) / 2)
+        heap[hole] = heap[(hole - 1) / 2];
+    heap[hole] = index;
+    return true;
+}
+
+static uint32_t next_turn(struct search *search)
+{
+    const struct path *paths = search->paths.items;
+    uint32_t *heap = search->waiting.items, first = heap[0], last = heap[--search->waiting.count];
+    size_t hole = 0;
+
+    for (size_t child = 1; child < search->waiting.count; hole = child, child = 2 * hole + 1) {
+        child += child + 1 < search->waiting.count &&
+                 paths[heap[child + 1]].cost < paths[heap[child]].cost;
+        if (paths[heap[child]].cost >= paths[last].cost)
+            break;
+        heap[hole] = heap[child];
+    }
+    heap[hole] = last;
+    return first;
+}
+
 static bool try_link(struct search *search, uint32_t index, const struct qos_link *link)
 {
     const struct path *old = &search->paths.items[index];
@@ -114,7 +155,8 @@ static bool try_link(struct search *search, uint32_t index, const struct qos_lin
                     (!kept[QUICKEST] || delay_us < search->paths.items[kept[QUICKEST]].delay_us);
     bool in_time = delay_us <= search->max_delay_us;
 
-    if ((!quickest && !(in_time && is_promising(search, old->cost, link->to))) ||
+    if ((!quickest &&
+         !(in_time && is_promising(search, old->cost + offer_of(search, link)->alone, link->to))) ||
         passes(search, old, link->to) || added >= MAX_PATHS)
         return true;
 
@@ -128,7 +170,7 @@ static bool try_link(struct search *search, uint32_t index, const struct qos_lin
         kept[place] = kept[place - 1];
     if (cheap)
         kept[place] = added;
-    return !(cheap || quickest) || ARRAY_PUSH(search->paths, path);
+    return !(cheap || quickest) || (ARRAY_PUSH(search->paths, path) && wait_turn(search, added));
 }
 
 static bool is_kept(const struct search *search, uint32_t index, uint32_t vertex)
@@ -147,18 +189,19 @@ static bool search_run(struct search *search)
 
     search->beams = scratch_alloc(graph->space->vertex_count + 1, sizeof(*search->beams));
     search->offers = scratch_alloc(graph->space->links.count + 1, sizeof(*search->offers));
-    ok = search->beams && search->offers && ARRAY_PUSH(search->paths, (struct path){0});
+    ok = search->beams && search->offers && ARRAY_PUSH(search->paths, (struct path){0}) &&
+         wait_turn(search, 0);
 
-    for (uint32_t index = 0; ok && index < search->paths.count; index++) {
+    while (ok && search->waiting.count) {
+        uint32_t index = next_turn(search);
         const struct path *path = &search->paths.items[index];
         uint32_t end = path->link ? path->link->to : search->flow->vertices[0];
 
         if (end == search->destination || path->hops == FLOW_MAX_HOPS ||
             !is_kept(search, index, end))
             continue;
-        for (uint32_t i = graph->vertices[end].first_link;
-             ok && i < graph->vertices[end + 1].first_link; i++)
-            ok = try_link(search, index, conflicts_link_at(graph, i));
+        FOR_EACH_LEAVING (position, &graph->map, end)
+            ok = ok && try_link(search, index, link_at(&graph->map, position));
     }
     return ok;
 }
@@ -168,6 +211,7 @@ static void search_free(struct search *search)
     free(search->beams);
     free(search->offers);
     ARRAY_FREE(search->paths);
+    ARRAY_FREE(search->waiting);
 }
 
 static struct qos_flow flow_along(const struct search *search, const struct qos_flow *like,

@@ -1,5 +1,7 @@
 #include "conflicts.h"
 
+#include <math.h>
+
 /* Admission keeps a little time back, because queues grow without it. */
 #define LIMIT 0.9
 
@@ -10,16 +12,38 @@
  */
 #define HIDDEN_FACTOR 2.5
 
-/*
- * A sender spoils frames at half as far again as it can be heard. The chance that it is so near to
- * a receiver grows with the neighbours that the two have in common. These are the steps for the
- * first, second and third, from the overlap of two discs with six to eight nodes in each.
- */
-static const double near_steps[] = {0.45, 0.3, 0.25};
+/* In ns-3, a link whose attempts fail with a chance of p loses this times p^4 of its packets. */
+#define PACKET_LOSS_FACTOR 0.35
 
-/* Seven attempts lose 3 % of the packets if each fails 6 times in 10. That counts as full. */
-#define LOSS_FACTOR 1.5
-#define MOST_LOSS   0.7
+/* It then loses 5 % at this p, which counts as full. */
+#define MOST_LOSS 0.6
+
+/*
+ * The cost of a radio link is about p^4, so three times the share of packets that it loses. These
+ * weigh the terms of p, and of a backlog. They are fitted to random meshes of 802.11n.
+ */
+#define HIDDEN_WEIGHT       0.8
+#define HEARD_WEIGHT        0.3 /* senders that hear each other still pick the same slot */
+#define DOUBLE_HITS         0.5 /* a frame that two others overlap fails only once */
+#define EXPOSURE_WEIGHT     0.4 /* another network's bursts outlast all retries */
+#define LONG_BURST_WEIGHT   3.0 /* and grow fast with its load */
+#define BACKLOG_WEIGHT      0.9
+#define BUSY_WEIGHT         0.5  /* a network that we hear yields some of its time to us */
+#define CROWDING_WEIGHT     0.9  /* but presses all our senders into its gaps */
+#define AIRTIME_WEIGHT      0.05 /* of otherwise harmless paths, the shortest in airtime is best */
+#define BUSY_AIRTIME_WEIGHT 0.4  /* and more so on a busy channel */
+
+/* The parts of a burden. A radio has its time once as predicted, and once as its loss shows it. */
+enum {
+    LINE,
+    SENDER_PORT,
+    RECEIVER_PORT
+};
+enum {
+    AIR_PREDICTED,
+    AIR_MEASURED,
+    AIR_COLLISIONS
+};
 
 /* What a frame costs besides its bytes: preamble, gaps, mean backoff and acknowledgement. */
 #define OFDM_OVERHEAD_US  190
@@ -37,53 +61,9 @@ double qos_airtime(uint32_t flow_kbps, uint32_t packet_bytes, uint32_t rate_kbps
     return flow_kbps / (8000 * bytes) * frame_us;
 }
 
-/* Who hears whom */
-
-#define FOR_EACH_LEAVING(position, graph, vertex)                                                  \
-    for (uint32_t position = (graph)->vertices[vertex].first_link;                                 \
-         (position) < (graph)->vertices[(vertex) + 1].first_link; (position)++)
-
-static int compare_pairs(const void *left, const void *right)
+uint32_t qos_attempt_loss_permille(double packet_loss)
 {
-    const struct pair *a = left, *b = right;
-
-    return a->first != b->first ? COMPARE(a->first, b->first) : COMPARE(a->second, b->second);
-}
-
-static bool hears(const struct conflicts *graph, uint32_t a, uint32_t b)
-{
-    uint32_t low = graph->vertices[a].first_heard, high = graph->vertices[a + 1].first_heard;
-
-    while (low < high) {
-        uint32_t middle = (low + high) / 2, found = graph->heard.items[middle].second;
-
-        if (found == b)
-            return true;
-        if (found < b)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return a == b;
-}
-
-static uint32_t heard_count(const struct conflicts *graph, uint32_t vertex)
-{
-    return graph->vertices[vertex + 1].first_heard - graph->vertices[vertex].first_heard;
-}
-
-/* The chance that two radios which do not hear each other are near enough to interfere. */
-static double nearness(const struct conflicts *graph, uint32_t a, uint32_t b)
-{
-    uint32_t few = heard_count(graph, a) < heard_count(graph, b) ? a : b, many = a ^ b ^ few;
-    double chance = 0;
-    size_t common = 0;
-
-    for (uint32_t i = graph->vertices[few].first_heard;
-         i < graph->vertices[few + 1].first_heard && common < ARRAY_SIZE(near_steps); i++)
-        if (hears(graph, many, graph->heard.items[i].second))
-            chance += near_steps[common++];
-    return chance;
+    return (uint32_t)MIN(PERMILLE * sqrt(sqrt(packet_loss / PACKET_LOSS_FACTOR)), PERMILLE - 1);
 }
 
 static bool share_channel(uint32_t a_mhz, uint32_t b_mhz)
@@ -96,9 +76,8 @@ const struct qos_link *conflicts_hop(const struct conflicts *graph, const struct
 {
     const struct qos_link *widest = NULL;
 
-    FOR_EACH_LEAVING(position, graph, flow->vertices[hop])
-    {
-        const struct qos_link *link = conflicts_link_at(graph, position);
+    FOR_EACH_LEAVING (position, &graph->map, flow->vertices[hop]) {
+        const struct qos_link *link = link_at(&graph->map, position);
 
         if (link->to != flow->vertices[hop + 1])
             continue;
@@ -111,48 +90,6 @@ const struct qos_link *conflicts_hop(const struct conflicts *graph, const struct
     return widest;
 }
 
-/* Other networks */
-
-static double busy_at(const struct conflicts *graph, uint32_t vertex, uint32_t channel_mhz)
-{
-    FOR_EACH_LEAVING(position, graph, vertex)
-    {
-        const struct qos_link *link = conflicts_link_at(graph, position);
-
-        if (link->rate_kbps && link->channel_mhz == channel_mhz)
-            return link->busy_permille / (double)PERMILLE;
-    }
-    return 0;
-}
-
-/*
- * The airtime of other traffic that reaches a link's receiver and not its sender. What the
- * receiver's neighbours hear may reach it too, by the same steps as for a sender of the mesh.
- */
-static double hidden_airtime(const struct conflicts *graph, const struct qos_link *link)
-{
-    double loudest[ARRAY_SIZE(near_steps)] = {0}, near = 0;
-
-    for (uint32_t i = graph->vertices[link->to].first_heard;
-         i < graph->vertices[link->to + 1].first_heard; i++) {
-        double busy = busy_at(graph, graph->heard.items[i].second, link->channel_mhz);
-
-        for (size_t rank = 0; rank < ARRAY_SIZE(loudest); rank++) {
-            double quieter = MIN(busy, loudest[rank]);
-
-            loudest[rank] = MAX(busy, loudest[rank]);
-            busy = quieter;
-        }
-    }
-    for (size_t rank = 0; rank < ARRAY_SIZE(loudest); rank++)
-        near += near_steps[rank] * loudest[rank];
-
-    /* Two radios that hear the same sender differ by up to a third in what they measure. */
-    double heard = 1.5 * link->busy_permille / PERMILLE;
-
-    return MAX(MAX(near, busy_at(graph, link->to, link->channel_mhz)) - heard, 0);
-}
-
 /* Burdens */
 
 static struct link_state *state_of(const struct conflicts *graph, const struct qos_link *link)
@@ -160,39 +97,45 @@ static struct link_state *state_of(const struct conflicts *graph, const struct q
     return &graph->states[link - graph->space->links.items];
 }
 
-static double unseen_airtime(const struct conflicts *graph, const struct qos_link *link)
+static const struct exposure *exposure_of(const struct conflicts *graph,
+                                          const struct qos_link *link)
 {
-    return link->rate_kbps && !link->tried ? hidden_airtime(graph, link) : 0;
+    struct link_state *state = state_of(graph, link);
+
+    if (!state->exposure_known && link->rate_kbps && !link->tried)
+        state->exposure = earshot_exposure(&graph->map, link);
+    state->exposure_known = true;
+    return &state->exposure;
+}
+
+static double loss_of(const struct qos_link *link)
+{
+    return link->loss_permille / (double)PERMILLE;
 }
 
 double conflicts_share(struct conflicts *graph, const struct qos_link *link,
                        const struct qos_flow *flow)
 {
-    struct link_state *state = state_of(graph, link);
-
     if (!link->rate_kbps)
         return (double)(link->sharing == SHARING_RADIO ? flow->radio_kbps : flow->rate_kbps) /
                MAX(link->weight.width_kbps, 1);
-    if (state->attempts <= 0) {
-        double unseen = unseen_airtime(graph, link);
-        double loss = MAX(link->loss_permille / (double)PERMILLE, unseen);
 
-        state->attempts = 1 / (1 - MIN(loss, MOST_LOSS));
-    }
-    return state->attempts * qos_airtime(flow->rate_kbps, flow->packet_bytes, link->rate_kbps);
+    const struct exposure *exposure = exposure_of(graph, link);
+    double loss = MAX(loss_of(link), exposure->chance * exposure->airtime);
+
+    return qos_airtime(flow->rate_kbps, flow->packet_bytes, link->rate_kbps) /
+           (1 - MIN(loss, MOST_LOSS));
 }
 
 static void impose_on_radio(const struct conflicts *graph, struct burden *burden,
                             const struct qos_link *victim, uint32_t sender, double share)
 {
-    if (hears(graph, victim->from, sender)) {
-        burden->of[0] += share;
-        burden->of[1] += share;
-    } else {
-        burden->of[0] +=
-            HIDDEN_FACTOR * share *
-            (hears(graph, victim->to, sender) ? 1 : nearness(graph, victim->to, sender));
-    }
+    bool heard = earshot_hears(&graph->map, victim->from, sender);
+
+    if (!heard)
+        share *= HIDDEN_FACTOR * earshot_threat(&graph->map, victim, sender);
+    burden->of[AIR_PREDICTED] += share;
+    burden->of[heard ? AIR_MEASURED : AIR_COLLISIONS] += share;
 }
 
 void conflicts_impose(const struct conflicts *graph, struct burden *burden,
@@ -208,11 +151,11 @@ void conflicts_impose(const struct conflicts *graph, struct burden *burden,
         return;
     }
     if (victim == used)
-        burden->of[0] += share;
+        burden->of[LINE] += share;
     for (size_t i = 0; i < ARRAY_SIZE(ends) && victim->sharing == SHARING_PORT; i++)
         if (ends[i] == used->from || ends[i] == used->to)
-            burden->of[1 + i] +=
-                share * used->weight.width_kbps / MAX(graph->vertices[ends[i]].port_kbps, 1);
+            burden->of[SENDER_PORT + i] +=
+                share * used->weight.width_kbps / MAX(graph->map.vertices[ends[i]].port_kbps, 1);
 }
 
 static double strain_of(const struct burden *burden)
@@ -249,39 +192,63 @@ static double measured(struct conflicts *graph, const struct qos_link *link)
     return taken - strain_of(&own);
 }
 
+/* The share of a link's time that its loss stands for. */
+static double lost_share(const struct qos_link *link)
+{
+    return loss_of(link) * LIMIT / MOST_LOSS;
+}
+
 struct burden conflicts_before(struct conflicts *graph, const struct qos_link *link)
 {
     struct link_state *state = state_of(graph, link);
-    struct burden *burden = &state->before;
+    double *of = state->before.of;
 
-    if (state->known)
-        return *burden;
-    state->known = true;
+    if (state->before_known)
+        return state->before;
+    state->before_known = true;
     FOR_EACH (index, graph->loaded)
-        conflicts_impose(graph, burden, link, &graph->space->links.items[*index],
+        conflicts_impose(graph, &state->before, link, &graph->space->links.items[*index],
                          graph->states[*index].share);
 
+    const struct exposure *exposure = exposure_of(graph, link);
     double seen = measured(graph, link), busy = link->busy_permille / (double)PERMILLE;
-    double lost = LOSS_FACTOR * link->loss_permille / PERMILLE;
 
-    for (size_t i = 0; i < RESOURCES; i++)
-        burden->of[i] = MAX(burden->of[i], seen);
     if (link->sharing == SHARING_RADIO) {
-        burden->of[0] += busy + HIDDEN_FACTOR * unseen_airtime(graph, link);
-        burden->of[1] += busy + lost;
+        of[AIR_PREDICTED] = MAX(of[AIR_PREDICTED], seen) + busy +
+                            HIDDEN_FACTOR * exposure->chance * exposure->airtime;
+        of[AIR_MEASURED] = MAX(of[AIR_MEASURED], seen) + busy + lost_share(link);
     } else {
-        burden->of[0] += lost;
+        for (size_t i = 0; i < RESOURCES; i++)
+            of[i] = MAX(of[i], seen);
+        of[LINE] += lost_share(link);
     }
-    return *burden;
+    return state->before;
 }
 
-double conflicts_cost(const struct qos_link *link, const struct burden *burden)
+static double fourth(double value)
 {
-    double strain = strain_of(burden);
+    return value * value * value * value;
+}
 
+double conflicts_cost(const struct conflicts *graph, const struct qos_link *link,
+                      const struct burden *burden)
+{
     /* Where nothing but a width is known, retries are not in the shares. */
-    return strain * strain * strain * strain *
-           (link->rate_kbps ? 1 : (double)link->weight.etx / ETX_ONE);
+    if (!link->rate_kbps)
+        return fourth(strain_of(burden)) * link->weight.etx / ETX_ONE;
+
+    const struct exposure *exposure = exposure_of(graph, link);
+    double busy = link->busy_permille / (double)PERMILLE, gaps = 1 - CROWDING_WEIGHT * busy;
+    double heard = (burden->of[AIR_MEASURED] - busy - lost_share(link)) / gaps;
+    double hidden = burden->of[AIR_COLLISIONS] / gaps;
+    double overlaps = HIDDEN_WEIGHT * hidden + HEARD_WEIGHT * heard, bursts = exposure->airtime;
+    double predicted =
+        fourth(overlaps / (1 + DOUBLE_HITS * overlaps)) +
+        exposure->chance * bursts * (EXPOSURE_WEIGHT + LONG_BURST_WEIGHT * bursts * bursts);
+
+    return MAX(predicted, fourth(loss_of(link))) +
+           fourth(BACKLOG_WEIGHT * (heard + BUSY_WEIGHT * busy)) +
+           (AIRTIME_WEIGHT + BUSY_AIRTIME_WEIGHT * busy) * heard;
 }
 
 static double harm_to(struct conflicts *graph, const struct qos_link *victim,
@@ -292,7 +259,7 @@ static double harm_to(struct conflicts *graph, const struct qos_link *victim,
     for (size_t i = 0; i < RESOURCES; i++)
         after.of[i] += added->of[i];
     return state_of(graph, victim)->flows *
-           (conflicts_cost(victim, &after) - conflicts_cost(victim, &before));
+           (conflicts_cost(graph, victim, &after) - conflicts_cost(graph, victim, &before));
 }
 
 double conflicts_harm(struct conflicts *graph, const struct qos_link *link, double share)
@@ -357,8 +324,8 @@ struct qos_answer conflicts_assess(struct conflicts *graph, const struct qos_flo
         for (size_t i = 0; i < RESOURCES; i++)
             all.of[i] += added.of[i];
         delay_us += link->delay_us;
-        answer.cost += conflicts_cost(link, &all);
-        answer.strain = MAX(answer.strain, strain_of(&all));
+        answer.cost += conflicts_cost(graph, link, &all);
+
         bound(graph, &answer, link, &added);
     }
 
@@ -381,51 +348,6 @@ struct qos_answer conflicts_assess(struct conflicts *graph, const struct qos_flo
 
 /* Building */
 
-static bool list_links(struct conflicts *graph)
-{
-    const struct qos_airspace *space = graph->space;
-
-    if (!ARRAY_RESERVE(graph->by_sender, space->links.count) ||
-        !ARRAY_RESERVE(graph->heard, 2 * space->links.count))
-        return false;
-    FOR_EACH (link, space->links) {
-        struct vertex *from = &graph->vertices[link->from], *to = &graph->vertices[link->to];
-
-        graph->by_sender.items[graph->by_sender.count++] =
-            (struct pair){link->from, (uint32_t)(link - space->links.items)};
-        if (link->sharing == SHARING_RADIO) {
-            graph->heard.items[graph->heard.count++] = (struct pair){link->from, link->to};
-            graph->heard.items[graph->heard.count++] = (struct pair){link->to, link->from};
-        } else if (link->sharing == SHARING_PORT) {
-            from->port_kbps = MAX(from->port_kbps, link->weight.width_kbps);
-            to->port_kbps = MAX(to->port_kbps, link->weight.width_kbps);
-        }
-    }
-    ARRAY_SORT(graph->by_sender, compare_pairs);
-    ARRAY_SORT(graph->heard, compare_pairs);
-    return true;
-}
-
-static void index_lists(struct conflicts *graph)
-{
-    struct vertex *vertices = graph->vertices;
-    size_t kept = 0;
-
-    FOR_EACH (pair, graph->heard)
-        if (!kept || compare_pairs(pair, &graph->heard.items[kept - 1]) != 0)
-            graph->heard.items[kept++] = *pair;
-    graph->heard.count = kept;
-
-    FOR_EACH (pair, graph->by_sender)
-        vertices[pair->first + 1].first_link++;
-    FOR_EACH (pair, graph->heard)
-        vertices[pair->first + 1].first_heard++;
-    for (uint32_t i = 0; i < graph->space->vertex_count; i++) {
-        vertices[i + 1].first_link += vertices[i].first_link;
-        vertices[i + 1].first_heard += vertices[i].first_heard;
-    }
-}
-
 static bool load_flow(struct conflicts *graph, const struct qos_flow *flow)
 {
     for (size_t hop = 0; hop < flow->hops; hop++) {
@@ -447,13 +369,9 @@ static bool load_flow(struct conflicts *graph, const struct qos_flow *flow)
 bool conflicts_build(struct conflicts *graph, const struct qos_airspace *space)
 {
     *graph = (struct conflicts){
-        .space = space,
-        .vertices = scratch_alloc(space->vertex_count + 1, sizeof(*graph->vertices)),
-        .states = scratch_alloc(space->links.count + 1, sizeof(*graph->states)),
-    };
-    if (!graph->vertices || !graph->states || !list_links(graph))
+        space, .states = scratch_alloc(space->links.count + 1, sizeof(*graph->states))};
+    if (!earshot_build(&graph->map, space) || !graph->states)
         return false;
-    index_lists(graph);
     FOR_EACH (flow, space->flows)
         if (!load_flow(graph, flow))
             return false;
@@ -462,9 +380,7 @@ bool conflicts_build(struct conflicts *graph, const struct qos_airspace *space)
 
 void conflicts_free(struct conflicts *graph)
 {
-    free(graph->vertices);
+    earshot_free(&graph->map);
     free(graph->states);
-    ARRAY_FREE(graph->by_sender);
-    ARRAY_FREE(graph->heard);
     ARRAY_FREE(graph->loaded);
 }

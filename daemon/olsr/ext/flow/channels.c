@@ -9,10 +9,11 @@
 #define MAX_REPORTS 1024 /* of other nodes' interfaces */
 
 /* A report reaches the ingress of any flow that passes near, and of one that may start. */
-#define LEAST_TTL 6
+#define LEAST_TTL 12
 
 #define NEAR_GAP_MS      3000
 #define NEAR_BURST       2
+#define BUSY_BURST       2 /* more, for a channel that is filling */
 #define ELSEWHERE_GAP_MS 30000
 #define ELSEWHERE_BURST  4
 #define REPEAT_MS        1500
@@ -24,9 +25,10 @@
 /* After a start, links and their rates need this long to appear. */
 #define FIRST_REPORT_MS 7000
 
-/* Smaller changes are noise: of a busy share over 2 s, of rate control, and of 16 HELLOs. */
+/* Smaller changes are noise: of a busy share over 2 s, of rate control, and of a few packets. */
 #define BUSY_STEP_PERCENT  12
 #define CALM_STEP_PERCENT  6
+#define RETRY_STEP_PERCENT 15
 #define RATE_STEP_PERCENT  60
 #define DELIVERY_STEP      0.35
 #define TAKEN_STEP_PERCENT 15
@@ -36,10 +38,10 @@
 #define FAINT_DELIVERY 0.4
 
 /* Retries make flows take up to this much more airtime than their first attempts do. */
-#define MOST_ATTEMPTS 1.6
+#define MOST_ATTEMPTS 1.4
 
-/* The share of a flow's airtime that the prober's average still holds a sample later. */
-#define FADE 0.6
+/* Of a change, the prober's average still lacks about this much a sample later. */
+#define LAG 0.65
 
 #define SLOWEST_KBPS 6000
 
@@ -116,8 +118,8 @@ void channels_receive(struct olsr *node, const struct wire_message *message)
     for (size_t i = 0; i < count; i++) {
         const struct wire_entry *entry = &message->entries.items[i];
 
-        report->links.items[i] = (struct channel_link){entry->addr, entry->lq, entry->nlq,
-                                                       entry->bandwidth_kbps, entry->service};
+        report->links.items[i] = (struct channel_link){
+            entry->addr, entry->lq, entry->nlq, entry->bandwidth_kbps, entry->service, entry->hop};
     }
     timer_arm(node, TIMER_FLOWS, report->expires_at);
 }
@@ -185,7 +187,7 @@ static double flows_permille(const struct olsr *node, const struct channel_repor
  * figure for the rest stays as it was told while any estimate between the extremes agrees with it.
  */
 static uint8_t other_busy_percent(const struct olsr *node, const struct iface *iface,
-                                  const struct own_channel *own)
+                                  struct own_channel *own)
 {
     const struct probe_sample *sample = &iface->medium.sample;
     double busy = MIN((double)sample->busy_permille - sample->contention_permille, PERMILLE);
@@ -196,20 +198,29 @@ static uint8_t other_busy_percent(const struct olsr *node, const struct iface *i
             reported += link->airtime.realtime_permille;
 
     double realtime = MAX(reported, own->flows_permille);
-    double told = own->told.about.busy_percent * 10.0;
+    double told = own->told.about.busy_percent * 10.0, rise = busy - realtime - own->other_permille;
 
+    own->other_permille = MAX(busy - realtime, 0);
+
+    /* The prober averages over seconds, so a figure that rises fast is still short of the truth. */
+    if (rise > BUSY_STEP_PERCENT * 10)
+        busy += LAG * rise;
     if (told > busy - MOST_ATTEMPTS * realtime - BUSY_STEP_PERCENT * 10 &&
         told < busy - reported / MOST_ATTEMPTS + BUSY_STEP_PERCENT * 10)
         return own->told.about.busy_percent;
-    return (uint8_t)(MAX(busy - realtime, 0) / 10);
+    return (uint8_t)(MIN(MAX(busy - realtime, 0), PERMILLE) / 10);
 }
 
 static struct channel_link describe_link(const struct olsr *node, const struct link *link,
-                                         const struct channel_report *before, bool listens)
+                                         const struct channel_report *before, bool listens,
+                                         bool near_flows)
 {
-    struct channel_link fresh = {link->neighbor->originator->addr, loss_quality(link),
+    struct channel_link fresh = {link->neighbor->originator->addr,
+                                 loss_quality(link),
                                  link->reported_lq,
-                                 link_available_kbps(node, link, FRAME_LARGE, true), link->service};
+                                 link_available_kbps(node, link, FRAME_LARGE, true),
+                                 link->service,
+                                 {0}};
     uint64_t free_kbps = link_available_kbps(node, link, FRAME_LARGE, false);
     const struct channel_link *old = link_in(before, &fresh.neighbor);
 
@@ -219,6 +230,10 @@ static struct channel_link describe_link(const struct olsr *node, const struct l
                   : !listens && fresh.kbps > free_kbps ? 100 - 100 * free_kbps / fresh.kbps
                                                        : 0);
     if (listens) {
+        fresh.radio.signal_dbm = (int8_t)MIN(MAX(link->radio.signal_dbm, -INT8_MAX), 0);
+        /* Retries tell of other networks only while no flow causes its own. */
+        fresh.radio.retry_percent =
+            old && near_flows ? old->radio.retry_percent : link_attempt_loss(link);
         fresh.kbps = link->radio.rate_kbps ? link->radio.rate_kbps : SLOWEST_KBPS;
         if (old && before->about.listens && old->kbps > SLOWEST_KBPS)
             fresh.kbps = (uint32_t)(((uint64_t)fresh.kbps + old->kbps) / 2);
@@ -231,6 +246,7 @@ static void describe(const struct olsr *node, const struct iface *iface, struct 
 {
     struct channel_report before = own->now, *now = &own->now;
     bool relays = node->settings.willingness != WILL_NEVER && !node->cannot_steer;
+    bool near_flows = reservations_nearby(node) > 0;
 
     *now = (struct channel_report){.owner = node->address, .about = before.about};
     now->about.listens = false;
@@ -242,7 +258,8 @@ static void describe(const struct olsr *node, const struct iface *iface, struct 
     FOR_EACH_LINK (link, node)
         if (relays && link->iface == iface && link->status == LINK_SYMMETRIC &&
             now->links.count < MAX_LINKS)
-            (void)ARRAY_PUSH(now->links, describe_link(node, link, &before, now->about.listens));
+            (void)ARRAY_PUSH(now->links,
+                             describe_link(node, link, &before, now->about.listens, near_flows));
     ARRAY_FREE(before.links);
 }
 
@@ -271,7 +288,7 @@ void channels_sample(struct olsr *node, const struct iface *iface)
     if (own->now.about.listens) {
         double permille = flows_permille(node, &own->now);
 
-        own->flows_permille = permille + FADE * MAX(own->flows_permille - permille, 0);
+        own->flows_permille = permille + LAG * MAX(own->flows_permille - permille, 0);
         own->now.about.busy_percent = other_busy_percent(node, iface, own);
     }
     timer_arm(node, TIMER_FLOWS, node->now);
@@ -299,7 +316,8 @@ static bool link_has_changed(const struct olsr *node, const struct channel_link 
         delivery(now) < delivery(told) - DELIVERY_STEP)
         return true;
     if (listens)
-        return is_apart(now->kbps, told->kbps, RATE_STEP_PERCENT);
+        return is_apart(now->kbps, told->kbps, RATE_STEP_PERCENT) ||
+               abs(now->radio.retry_percent - told->radio.retry_percent) > RETRY_STEP_PERCENT;
     return is_apart(now->kbps, told->kbps, node->settings.bandwidth_change_percent) ||
            abs(a->taken_percent - b->taken_percent) > TAKEN_STEP_PERCENT ||
            (abs(a->delay_tenths_ms - b->delay_tenths_ms) > DELAY_STEP &&
@@ -368,7 +386,8 @@ static void tell(struct olsr *node, struct own_channel *own, size_t nearby_hops)
                                 .lq = link->lq,
                                 .nlq = link->nlq,
                                 .bandwidth_kbps = link->kbps,
-                                .service = link->service};
+                                .service = link->service,
+                                .hop = link->radio};
     }
     output_send(node, NULL);
 }
@@ -376,7 +395,11 @@ static void tell(struct olsr *node, struct own_channel *own, size_t nearby_hops)
 static bool may_tell(struct olsr *node, struct own_channel *own, bool near)
 {
     if (near)
-        return rate_take(&own->near_flows, NEAR_GAP_MS, NEAR_BURST, node->now);
+        return rate_take(&own->near_flows, NEAR_GAP_MS,
+                         NEAR_BURST + (own->now.about.busy_percent > own->told.about.busy_percent
+                                           ? BUSY_BURST
+                                           : 0),
+                         node->now);
 
     /* With nobody waiting for it, a figure may first come to rest. */
     return node->now >= node->started_at + FIRST_REPORT_MS &&

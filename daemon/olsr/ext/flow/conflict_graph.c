@@ -7,13 +7,17 @@
 #define MIN_DELAY_US 100
 
 /* How long what a flow found on a link is believed. A broken link is soon gone from the graph. */
-#define GOOD_TRIAL_MS   6000
+#define TRIAL_MS        5000
 #define FAILED_TRIAL_MS 30000
-#define BROKEN_TRIAL_MS 5000
-#define MAX_TRIALS      256
 
-/* Most trouble on a radio link is at its receiver, so other links to it get this much blame. */
-#define SHARED_BLAME_PERCENT 70
+#define MAX_TRIALS 256
+
+/*
+ * Most trouble on a radio link is at its receiver, so other links to that share the blame. At first
+ * the whole channel does, since a network that has just begun shows in CHANNELS only seconds later.
+ */
+#define SHARED_BLAME_PERCENT 75
+#define CHANNEL_BLAME_MS     3000
 
 /* Broadcasts collide now and then on the best of links. */
 #define CHANCE_LOSS_PERMILLE 100
@@ -88,6 +92,8 @@ static bool add_report(struct scene *scene, const struct channel_report *report)
         if (about->listens) {
             link.sharing = SHARING_RADIO;
             link.rate_kbps = MAX(fresh->kbps, 1);
+            link.signal_dbm = fresh->radio.signal_dbm;
+            link.retry_permille = fresh->radio.retry_percent * 10U;
             link.busy_permille = about->busy_percent * 10U;
             link.loss_permille = lost - MIN(lost, CHANCE_LOSS_PERMILLE);
             link.weight.width_kbps =
@@ -181,24 +187,24 @@ static bool add_links(struct scene *scene)
 
 /* Trials */
 
-void conflict_graph_learn(struct olsr *node, const struct addr *from, const struct flow_hop *to,
-                          uint32_t loss_permille, bool failed)
+void conflict_graph_learn(struct olsr *node, const struct flow_path *path, size_t hop,
+                          enum trial_result result, uint32_t loss_permille)
 {
     struct flow_state *flows = &node->flows;
-    time_ms for_ms = !failed                     ? GOOD_TRIAL_MS
-                     : loss_permille >= PERMILLE ? BROKEN_TRIAL_MS
-                                                 : FAILED_TRIAL_MS;
-    struct trial fresh = {*from, *to, (uint16_t)loss_permille, failed, node->now + for_ms};
+    time_ms for_ms = result == TRIAL_FAILED ? FAILED_TRIAL_MS : TRIAL_MS;
+    struct trial fresh = {hop ? path->hops[hop - 1].node : node->address, path->hops[hop], result,
+                          loss_permille, node->now + for_ms};
     size_t kept = 0;
     bool overruled = false;
 
     FOR_EACH (trial, flows->trials) {
-        bool same = addr_equal(&trial->from, from) && addr_equal(&trial->to.node, &to->node) &&
-                    trial->to.channel_mhz == to->channel_mhz;
+        bool same = addr_equal(&trial->from, &fresh.from) &&
+                    addr_equal(&trial->to.node, &fresh.to.node) &&
+                    trial->to.channel_mhz == fresh.to.channel_mhz;
 
         /* One good report does not clear a link that has just failed. */
-        bool stands = trial->failed && !failed &&
-                      trial->expires_at - node->now > FAILED_TRIAL_MS - GOOD_TRIAL_MS;
+        bool stands =
+            result < TRIAL_FAILED && trial->expires_at - node->now > FAILED_TRIAL_MS - TRIAL_MS;
 
         overruled |= same && stands;
         if (trial->expires_at > node->now && (!same || stands))
@@ -209,28 +215,35 @@ void conflict_graph_learn(struct olsr *node, const struct addr *from, const stru
         (void)ARRAY_PUSH(flows->trials, fresh);
 }
 
-static void apply_trial(struct scene *scene, const struct trial *trial, bool blame)
+static void apply_trial(struct scene *scene, const struct trial *trial, bool with_blame)
 {
     uint32_t from = vertex_of(scene, &trial->from), to = vertex_of(scene, &trial->to.node);
-    bool broken = trial->loss_permille >= PERMILLE;
+    uint32_t loss = trial->loss_permille;
+    time_ms left_ms = trial->expires_at - scene->node->now;
+    bool broken = trial->result == TRIAL_BROKEN, blamed = trial->result == TRIAL_FAILED;
+    bool suspect = blamed || trial->result == TRIAL_SILENT;
     size_t kept = 0;
 
-    if (trial->expires_at <= scene->node->now || (trial->failed && !broken && !blame))
+    if (left_ms <= 0 || (suspect && !with_blame))
         return;
     FOR_EACH (link, scene->space.links) {
-        bool same_receiver = link->to == to && link->channel_mhz == trial->to.channel_mhz;
+        bool same_ends = link->from == from && link->to == to;
+        bool same_channel = link->channel_mhz == trial->to.channel_mhz;
+        bool same_receiver =
+            same_channel && link->to == to && link->sharing == SHARING_RADIO && !link->tried;
 
-        if (broken && link->from == from && link->to == to)
-            continue;
-        if (same_receiver && link->from == from && (trial->failed || link->rate_kbps)) {
-            link->loss_permille = trial->loss_permille;
-            link->tried = !trial->failed;
-        } else if (same_receiver && trial->failed && !broken && !link->tried &&
-                   link->sharing == SHARING_RADIO) {
+        if (same_ends && same_channel && (suspect || link->rate_kbps)) {
+            link->tried = trial->result == TRIAL_CLEAN;
+            link->retry_permille = blamed ? loss : link->tried ? 0 : link->retry_permille;
             link->loss_permille =
-                MAX(link->loss_permille, trial->loss_permille * SHARED_BLAME_PERCENT / 100U);
+                suspect ? MAX(link->loss_permille, loss) : MIN(link->loss_permille, loss);
+        } else if (blamed && (same_receiver || (same_channel && link->rate_kbps &&
+                                                left_ms > FAILED_TRIAL_MS - CHANNEL_BLAME_MS))) {
+            link->loss_permille = MAX(link->loss_permille, loss * SHARED_BLAME_PERCENT / 100);
+            link->retry_permille = MAX(link->retry_permille, same_receiver ? loss : 0);
         }
-        scene->space.links.items[kept++] = *link;
+        if (!(broken && same_ends))
+            scene->space.links.items[kept++] = *link;
     }
     scene->space.links.count = kept;
 }

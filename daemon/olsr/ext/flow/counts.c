@@ -2,13 +2,18 @@
 #include "parts.h"
 
 /* Counts are taken quickly while a flow may be beginning, and otherwise while there is traffic. */
-#define QUICK_GAP_MS 60
+#define QUICK_GAP_MS 35
 #define GAP_MS       250
 #define BEGINNING_MS 500
 
-/* A flow lasts once it has sent so many packets, at no less than a tenth of a voice call's pace. */
-#define LASTING_PACKETS 8
-#define LEAST_PER_S     5
+/* A flow lasts once it has sent so many packets at a call's pace, or more of them more slowly. */
+#define LASTING_PACKETS      5
+#define SLOW_LASTING_PACKETS 25
+#define VOICE_PER_S          15
+#define LEAST_PER_S          5
+
+/* A longer pause ends a burst. */
+#define PAUSE_MS 1000
 
 /* A call that is silent for so long has ended. */
 #define SILENCE_MS 5000
@@ -41,8 +46,11 @@ static struct flow_meter advance(const struct olsr *node, const struct olsr_flow
     meter.packets = (uint32_t)(total->packets - (continues ? old->total.packets : 0));
     meter.bytes = (uint32_t)(total->bytes - (continues ? old->total.bytes : 0));
 
+    meter.grown_at = meter.packets || !continues ? node->now : old->grown_at;
+
     /* Of the first count of a burst we do not know how long it took. */
-    if (continues && (old->burst_packets || old->packets) &&
+    if (continues &&
+        (node->now - old->grown_at < PAUSE_MS || old->grown_at == node->flows.counts.counted_at) &&
         (old->burst_packets + meter.packets + 1) * 1000 >=
             (uint64_t)(node->now - old->since) * LEAST_PER_S) {
         meter.since = old->since;
@@ -53,8 +61,9 @@ static struct flow_meter advance(const struct olsr *node, const struct olsr_flow
     /* An old burst says little of the present rate. */
     if (node->now - meter.since > 2 * (time_ms)RATE_WINDOW_MS) {
         meter.since = (meter.since + node->now) / 2;
+        if (meter.burst_packets)
+            meter.burst_bytes = meter.burst_bytes * (meter.burst_packets / 2) / meter.burst_packets;
         meter.burst_packets /= 2;
-        meter.burst_bytes /= 2;
     }
     return meter;
 }
@@ -86,6 +95,14 @@ static size_t automatic_count(const struct olsr *node)
     return count;
 }
 
+static bool is_lasting(const struct flow_meter *meter, time_ms burst_ms)
+{
+    return burst_ms >= 2 * (time_ms)QUICK_GAP_MS &&
+           meter->burst_packets >= (meter->burst_packets * 1000 >= (uint64_t)burst_ms * VOICE_PER_S
+                                        ? LASTING_PACKETS
+                                        : SLOW_LASTING_PACKETS);
+}
+
 /* Notices a flow that enters here, or follows its rate. */
 static void measure(struct olsr *node, const struct flow_meter *meter, bool admitted)
 {
@@ -96,8 +113,8 @@ static void measure(struct olsr *node, const struct flow_meter *meter, bool admi
 
     if (ingress && ingress->automatic && admitted && ingress->state != INGRESS_ENDED)
         ingress_withdraw(node, ingress, INGRESS_ENDED);
-    if (admitted || meter->burst_packets < LASTING_PACKETS || burst_ms < QUICK_GAP_MS ||
-        !meter->packets || !addr_is_routable(&flow.destination) || !flows_are_automatic(node))
+    if (admitted || !is_lasting(meter, burst_ms) || !meter->packets ||
+        !addr_is_routable(&flow.destination) || !flows_are_automatic(node))
         return;
     if (!ingress && automatic_count(node) >= OLSR_MAX_AUTOMATIC_FLOWS)
         return;
@@ -105,7 +122,8 @@ static void measure(struct olsr *node, const struct flow_meter *meter, bool admi
     if (!ingress)
         return;
     flow.rate_kbps = (uint32_t)MIN(meter->burst_bytes * 8 / (uint64_t)burst_ms + 1, UINT32_MAX);
-    flow.packet_bytes = (uint16_t)MIN(meter->burst_bytes / meter->burst_packets + 1, UINT16_MAX);
+    flow.packet_bytes = (uint16_t)MIN(
+        MAX((meter->burst_bytes + meter->burst_packets / 2) / meter->burst_packets, 1), UINT16_MAX);
     flow.radio_kbps = flow_radio_kbps(node, flow.rate_kbps, flow.packet_bytes);
     ingress->demand = flow;
     ingress->automatic = true;
@@ -164,6 +182,9 @@ void olsr_count_flows(struct olsr *node, const struct olsr_flow_count *totals, s
     struct flow_counts *counts = &node->flows.counts;
 
     node->now = now;
+    /* So short a while would show nothing. */
+    if (counts->deadline != TIME_NEVER && now - counts->counted_at < QUICK_GAP_MS / 2)
+        return;
     counts->deadline = TIME_NEVER;
     if (!node->profile->native || !update_meters(node, totals, count))
         return;
@@ -174,12 +195,12 @@ void olsr_count_flows(struct olsr *node, const struct olsr_flow_count *totals, s
         reservation->lately = 0;
     FOR_EACH (meter, counts->meters) {
         bool admitted = attribute(node, meter);
-        bool beginning = !meter->total.received && meter->burst_packets < LASTING_PACKETS &&
-                         now - meter->since < BEGINNING_MS;
+        bool beginning = !meter->total.received && !is_lasting(meter, now - meter->since) &&
+                         now - meter->since < BEGINNING_MS && now - meter->grown_at < GAP_MS;
 
         if (!meter->total.received)
             measure(node, meter, admitted);
-        if (meter->packets || meter->burst_packets)
+        if (now - meter->grown_at < PAUSE_MS)
             schedule(&counts->deadline,
                      now + (beginning && flows_are_automatic(node) ? QUICK_GAP_MS : GAP_MS));
     }

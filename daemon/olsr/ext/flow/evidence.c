@@ -4,11 +4,23 @@
 #define TOLERABLE_LOSS 0.01
 #define LATE_MS        100
 
+/* Packets that take this long to send may simply be on their way. */
+#define QUEUED_MS 50
+
+/* What a path counts as losing when it is the probes that are late. */
+#define LATE_SHARE 0.2
+
 /* Counts at two nodes are not taken at the same moment, and may differ by so many packets. */
-#define NOISE_PACKETS 3
+#define NOISE_PACKETS 2
+
+/* A hop is at fault if it has lost this part of what is missing at the end. */
+#define FAULTY_PART 0.35
+
+/* The first few packets of a loss overstate it. */
+#define MOST_SHARE 0.3
 
 /* A shortfall of so many times the allowance needs no second report. */
-#define CERTAIN 2.5
+#define CERTAIN 1.5
 
 /* The loss shown to users is that of about so many packets. */
 #define RECENT_PACKETS 500
@@ -61,16 +73,17 @@ void evidence_note_received(struct evidence *evidence, size_t hop, bool far_end,
     uint16_t sent = sent_at(evidence, at), lacking = (uint16_t)(sent - packets);
     double more_sent = (int16_t)(sent - known->sent), lost = (int16_t)(lacking - known->lacking);
 
-    if (known->known)
+    if (known->counted_at)
         known->shortfall = (float)MAX(known->shortfall + lost - TOLERABLE_LOSS * more_sent, 0);
-    if (known->known && far_end) {
+    known->of_packets = known->shortfall > 0 ? known->of_packets + (float)more_sent : 0;
+    if (known->counted_at && far_end) {
         double fade = MAX(1 - MAX(more_sent, 0) / RECENT_PACKETS, 0);
 
         evidence->recent_sent = evidence->recent_sent * fade + more_sent;
         evidence->recent_lost = evidence->recent_lost * fade + lost;
         evidence->reported = true;
     }
-    known->known = true;
+    known->counted_at = at;
     known->sent = sent;
     known->lacking = lacking;
 }
@@ -89,30 +102,52 @@ static double burst_packets(const struct evidence *evidence)
     return most;
 }
 
-enum finding evidence_judge(struct evidence *evidence, size_t hops, size_t *worst_hop)
+/* The first hop after which a good part of the packets is missing. */
+static struct fault locate(const struct evidence *evidence, size_t hops)
 {
-    double allowance = NOISE_PACKETS + LATE_MS * mean_pace(evidence) + 2 * burst_packets(evidence);
-    double shortfall = 0, worst_step = -1;
+    const struct hop_evidence *last = &evidence->hops[hops - 1];
+    size_t hop = 0;
 
-    for (size_t hop = 0; hop < hops; hop++) {
-        if (evidence->hops[hop].shortfall - shortfall > worst_step) {
-            worst_step = evidence->hops[hop].shortfall - shortfall;
-            *worst_hop = hop;
-        }
-        shortfall = evidence->hops[hop].shortfall;
-    }
+    while (hop + 1 < hops && evidence->hops[hop].shortfall < FAULTY_PART * last->shortfall)
+        hop++;
+
+    double lost = last->shortfall - (hop ? evidence->hops[hop - 1].shortfall : 0);
+
+    return (struct fault){hop, MIN(TOLERABLE_LOSS + lost / MAX(last->of_packets, 1), MOST_SHARE)};
+}
+
+enum finding evidence_judge(struct evidence *evidence, size_t hops, struct fault *fault)
+{
+    double allowance =
+        NOISE_PACKETS + QUEUED_MS * mean_pace(evidence) + 2 * burst_packets(evidence);
+    double shortfall = evidence->hops[hops - 1].shortfall;
+
     if (shortfall <= allowance && evidence->delay_us <= LATE_MS * 1000) {
         evidence->bad_reports = 0;
         return FINDING_GOOD;
     }
-    if (++evidence->bad_reports < 2 && shortfall <= CERTAIN * allowance)
+    *fault = locate(evidence, hops);
+
+    /* A node that counted earlier may not yet have missed what the next one has. */
+    const struct hop_evidence *blamed = &evidence->hops[fault->hop];
+    bool located = !fault->hop || blamed[-1].counted_at + QUEUED_MS >= blamed->counted_at;
+
+    if (++evidence->bad_reports < 2 && !(located && shortfall > CERTAIN * allowance))
         return FINDING_DOUBTFUL;
+    if (shortfall <= allowance)
+        fault->share = LATE_SHARE;
 
     /* The same packets are not to be held against the path twice. */
     for (size_t hop = 0; hop < FLOW_MAX_HOPS; hop++)
-        evidence->hops[hop].shortfall = 0;
+        evidence->hops[hop].shortfall = evidence->hops[hop].of_packets = 0;
     evidence->bad_reports = 0;
     return FINDING_BAD;
+}
+
+bool evidence_is_clean(const struct evidence *evidence, size_t hop)
+{
+    return evidence->hops[hop].shortfall <=
+           (hop ? evidence->hops[hop - 1].shortfall : 0) + NOISE_PACKETS;
 }
 
 uint32_t evidence_loss_permille(const struct evidence *evidence)

@@ -17,8 +17,9 @@ struct evidence {
     size_t sent_count;
 
     struct hop_evidence {
-        bool known;
+        time_ms counted_at;     /* 0: it has not reported */
         uint16_t sent, lacking; /* at the last report; both wrap */
+        float of_packets;       /* sent while it built up */
         float shortfall;        /* packets lacking beyond what is tolerable, lately */
     } hops[FLOW_MAX_HOPS];
 
@@ -44,8 +45,17 @@ void evidence_restart(struct evidence *evidence);
 void evidence_note_received(struct evidence *evidence, size_t hop, bool far_end, uint16_t packets,
                             time_ms at);
 
-/* Judges a report from the first `hops` nodes. Unless it is good, names the hop at fault. */
-enum finding evidence_judge(struct evidence *evidence, size_t hops, size_t *worst_hop);
+/* The hop that a flow suffers on most, and the share of its packets that are lost or late there. */
+struct fault {
+    size_t hop;
+    double share;
+};
+
+/* Judges a report from the first `hops` nodes. */
+enum finding evidence_judge(struct evidence *evidence, size_t hops, struct fault *fault);
+
+/* Whether no more packets are missing after a hop than before it. */
+bool evidence_is_clean(const struct evidence *evidence, size_t hop);
 
 uint32_t evidence_loss_permille(const struct evidence *evidence);
 

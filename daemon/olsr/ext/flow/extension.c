@@ -37,16 +37,28 @@ static void flows_configure(struct olsr *node, const struct olsr_settings *old)
     timer_arm(node, TIMER_FLOWS, node->now);
 }
 
+static void review_soon(struct olsr *node)
+{
+    FOR_EACH (ingress, node->flows.ingresses) {
+        if (ingress->state == INGRESS_PINNED) {
+            schedule(&ingress->review_at, node->now + TOPOLOGY_DELAY_MS);
+            timer_arm(node, TIMER_FLOWS, ingress->review_at);
+        }
+    }
+}
+
 static bool flows_receive(struct olsr *node, const struct arrival *arrival)
 {
     const struct wire_message *message = arrival->message;
 
     if (message->kind == MESSAGE_FLOW)
         return reservations_receive(node, message);
-    if (message->kind == MESSAGE_CHANNELS)
+    if (message->kind == MESSAGE_CHANNELS) {
         channels_receive(node, message);
-    else if (signalling_receive(node, arrival))
+        review_soon(node);
+    } else if (signalling_receive(node, arrival)) {
         ingress_receive(node, message);
+    }
     return false;
 }
 
@@ -70,12 +82,7 @@ static void flows_topology_changed(struct olsr *node)
         node->flows.channels.links_changed = true;
         timer_arm(node, TIMER_FLOWS, node->now + TOPOLOGY_DELAY_MS);
     }
-    FOR_EACH (ingress, node->flows.ingresses) {
-        if (ingress->state == INGRESS_PINNED) {
-            schedule(&ingress->review_at, node->now + TOPOLOGY_DELAY_MS);
-            timer_arm(node, TIMER_FLOWS, ingress->review_at);
-        }
-    }
+    review_soon(node);
 }
 
 void flows_run(struct olsr *node)

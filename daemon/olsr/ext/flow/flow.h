@@ -22,6 +22,8 @@ struct flow_meter {
     struct olsr_flow_count total;
     uint32_t packets, bytes; /* since the count before */
 
+    time_ms grown_at;
+
     /* The traffic of the present burst, from its first count on */
     time_ms since;
     uint64_t burst_packets, burst_bytes;
@@ -52,6 +54,8 @@ struct reservation {
 
     uint32_t packets;    /* that we have counted of it, in all */
     uint32_t lately;     /* and at the last count */
+    float usual_per_ms;  /* the pace at which they come */
+    float missing;       /* packets that it has lately fallen behind that pace */
     time_ms report_from; /* we say nothing unasked before this */
 };
 
@@ -69,6 +73,7 @@ struct channel_link {
     uint8_t lq, nlq;
     uint32_t kbps; /* the PHY rate where the interface listens, otherwise the width */
     struct wire_service service;
+    struct wire_hop radio;
 };
 
 /* The fresh figures of one interface. */
@@ -84,6 +89,7 @@ struct channel_report {
 struct own_channel {
     struct channel_report now, told;
     uint8_t busy_before;   /* at the sample before */
+    double other_permille; /* the airtime of all else, at the last sample */
     double flows_permille; /* the airtime that known flows take around it, or lately took */
     time_ms repeat_at;
     struct rate near_flows, elsewhere;
@@ -95,12 +101,20 @@ struct channels {
     bool links_changed; /* since the last sample */
 };
 
+enum trial_result {
+    TRIAL_CLEAN,    /* all packets got through */
+    TRIAL_DOUBTFUL, /* some did not */
+    TRIAL_SILENT,   /* it is on a path that does not answer */
+    TRIAL_FAILED,   /* the flow suffered there */
+    TRIAL_BROKEN,
+};
+
 /* conflict_graph.c: what one of our flows found on a link. */
 struct trial {
     struct addr from;
     struct flow_hop to;
-    uint16_t loss_permille;
-    bool failed; /* the flow suffered there */
+    enum trial_result result;
+    uint32_t loss_permille; /* of attempts to send */
     time_ms expires_at;
 };
 
@@ -141,6 +155,7 @@ struct ingress {
     bool answered; /* the far end has, on this path */
     unsigned unanswered;
 
+    bool suffered; /* it has had to move for that */
     enum complaint complaint;
     time_ms act_at; /* if the complaint still stands then */
     size_t blamed_hop;

@@ -12,10 +12,11 @@
 #define WITHDRAWAL_MS       1000 /* for which the end of a flow is repeated */
 
 /* A flood goes this much further than the path, to the ingresses whose flows it may disturb. */
-#define FLOOD_MARGIN_HOPS 6
+#define FLOOD_MARGIN_HOPS 10
 
-#define SETUP_TRIES  4
-#define SETUP_GAP_MS 60
+#define SETUP_TRIES        6
+#define URGENT_SETUP_TRIES 3 /* for a flow that has no working path to stay on */
+#define SETUP_GAP_MS       40
 
 /* Time for a flood to pin a path before packets take it. */
 #define FLOOD_LEAD_MS 100
@@ -25,11 +26,14 @@
 #define UNANSWERED_GAP_MS   10000 /* on a path that has never answered */
 #define UNANSWERED_IN_A_ROW 4
 
-/* Retry counts are averaged, and describe a new path only after this long. */
-#define TRIAL_AFTER_MS 2500
+/* A path is tried once it has carried a flow for this long. */
+#define TRIAL_AFTER_MS 900
 
-/* The least that a link is taken to lose of each attempt when a flow has suffered on it. */
-#define BLAMED_LOSS_PERMILLE 600
+/* What each link of a path that does not answer is taken to lose of its attempts. */
+#define SILENT_LOSS_PERMILLE 600
+
+/* From this pace on a flow has frames waiting behind each other, and is aggregated. */
+#define AGGREGATED_PER_S 100
 
 const char *flow_label(const struct olsr *node, const struct addr *addr, struct addr_text *spare)
 {
@@ -119,7 +123,7 @@ static struct reservation *commit(struct olsr *node, struct ingress *ingress,
 
     if (ingress->state != INGRESS_PINNED || !old || !flow_same_path(&old->path, &result->path)) {
         evidence_restart(&ingress->evidence);
-        ingress->moves += ingress->pinned_at != 0;
+        ingress->moves += ingress->pinned_at || ingress->moved_because[0];
         ingress->pinned_at = MAX(node->now, 1);
         ingress->answered = answered;
         ingress->complaint = COMPLAINT_NONE;
@@ -172,9 +176,11 @@ static void try_setup(struct olsr *node)
 {
     struct move *move = &node->flows.move;
 
-    /* The control queue passes a backlog, and the flow's own backs off beside a hidden sender. */
-    signalling_probe(node, &move->flow, &move->result.path, true, move->tries % 2);
-    move->retry_at = node->now + SETUP_GAP_MS + 2 * move->result.answer.delay_us / 1000;
+    /* The flow's own queue backs off beside a hidden sender, and the control queue passes a
+     * backlog. */
+    signalling_probe(node, &move->flow, &move->result.path, true, move->tries % 3 != 1);
+    move->retry_at =
+        node->now + (SETUP_GAP_MS << move->tries / 2) + 2 * move->result.answer.delay_us / 1000;
     move->tries++;
     timer_arm(node, TIMER_FLOWS, move->retry_at);
 }
@@ -185,11 +191,10 @@ void ingress_move(struct olsr *node, struct ingress *ingress, const struct admis
     try_setup(node);
 }
 
-static void blame(struct olsr *node, const struct flow_path *path, size_t hop,
-                  uint32_t loss_permille)
+static void blame_all(struct olsr *node, const struct flow_path *path, uint32_t loss_permille)
 {
-    conflict_graph_learn(node, hop ? &path->hops[hop - 1].node : &node->address, &path->hops[hop],
-                         loss_permille, true);
+    for (size_t hop = 0; hop < path->count; hop++)
+        conflict_graph_learn(node, path, hop, TRIAL_SILENT, loss_permille);
 }
 
 /* Nodes that sent CHANNELS know PATH too. */
@@ -221,13 +226,15 @@ static void run_move(struct olsr *node)
 
     if (!ingress)
         return;
+    bool optional = ingress->state == INGRESS_PINNED && ingress->complaint != COMPLAINT_BROKEN &&
+                    would_answer(node, path);
+
     if (move->retry_at > node->now) {
         timer_arm(node, TIMER_FLOWS, move->retry_at);
-    } else if (move->tries < (would_answer(node, path) ? SETUP_TRIES : 1)) {
+    } else if (move->tries < (optional ? SETUP_TRIES : URGENT_SETUP_TRIES)) {
         try_setup(node);
-    } else if (would_answer(node, path)) {
-        for (size_t hop = 0; hop < path->count; hop++)
-            blame(node, path, hop, BLAMED_LOSS_PERMILLE / 2);
+    } else if (optional) {
+        blame_all(node, path, SILENT_LOSS_PERMILLE * 2 / 3);
         abandon_move(node, ingress);
     } else {
         struct reservation *own = commit(node, ingress, &move->flow, &move->result, false);
@@ -266,7 +273,7 @@ static void take_counts(struct olsr *node, struct ingress *ingress, const struct
 {
     uint32_t trip_ms = reply->stamp ? (uint16_t)((uint16_t)node->now - reply->stamp) : 0;
 
-    if (reply->stamp && (reply->as_realtime || !ingress->evidence.reported))
+    if (reply->stamp)
         ingress->evidence.delay_us = MAX(trip_ms * 500, 100);
     for (size_t hop = 0; hop < reply->report_count && ingress->evidence.sent_count; hop++) {
         const struct wire_path_report *report = &reply->reports[reply->report_count - 1 - hop];
@@ -279,7 +286,7 @@ static void take_counts(struct olsr *node, struct ingress *ingress, const struct
 static void take_report(struct olsr *node, struct ingress *ingress, const struct flow_path *path,
                         const struct wire_path *reply)
 {
-    size_t hop = 0;
+    struct fault fault = {0};
 
     take_counts(node, ingress, path, reply);
     if (reply->report_count == path->count) {
@@ -289,20 +296,21 @@ static void take_report(struct olsr *node, struct ingress *ingress, const struct
             ingress->probe_at = after_interval(node, PROBE_GAP_MS);
     }
 
-    enum finding finding = evidence_judge(&ingress->evidence, reply->report_count, &hop);
+    enum finding finding = evidence_judge(&ingress->evidence, reply->report_count, &fault);
 
-    if (finding == FINDING_DOUBTFUL) {
+    if (finding == FINDING_DOUBTFUL)
         schedule(&ingress->probe_at, node->now + DOUBT_GAP_MS);
-    } else if (finding == FINDING_BAD) {
-        blame(node, path, hop,
-              MAX(hop_loss_permille(node, path, reply, hop), BLAMED_LOSS_PERMILLE));
-        complain(node, ingress, COMPLAINT_SUFFERS, hop);
+    if (finding == FINDING_BAD) {
+        conflict_graph_learn(node, path, fault.hop, TRIAL_FAILED,
+                             qos_attempt_loss_permille(fault.share));
+        complain(node, ingress, COMPLAINT_SUFFERS, fault.hop);
     } else if (node->now - ingress->pinned_at >= TRIAL_AFTER_MS &&
                node->now - ingress->seen_at < TRIAL_AFTER_MS && ingress->evidence.sent_count) {
-        for (hop = 0; hop < reply->report_count; hop++)
-            conflict_graph_learn(node, hop ? &path->hops[hop - 1].node : &node->address,
-                                 &path->hops[hop], hop_loss_permille(node, path, reply, hop),
-                                 false);
+        for (size_t hop = 0; hop < reply->report_count; hop++)
+            conflict_graph_learn(node, path, hop,
+                                 evidence_is_clean(&ingress->evidence, hop) ? TRIAL_CLEAN
+                                                                            : TRIAL_DOUBTFUL,
+                                 hop_loss_permille(node, path, reply, hop));
     }
     timer_arm(node, TIMER_FLOWS, ingress->probe_at);
 }
@@ -314,7 +322,7 @@ static void take_setup(struct olsr *node, const struct wire_path *reply)
     const struct flow_path *path = &move->result.path;
 
     if (reply->broken && reply->report_count < path->count) {
-        blame(node, path, reply->report_count, PERMILLE);
+        conflict_graph_learn(node, path, reply->report_count, TRIAL_BROKEN, PERMILLE);
         abandon_move(node, ingress);
     } else if (reply->report_count == path->count) {
         move->tries = 0;
@@ -342,26 +350,34 @@ void ingress_receive(struct olsr *node, const struct wire_message *reply)
         take_report(node, ingress, &own->path, &reply->path);
     } else if (reach < own->path.count) {
         own->state = reply->path.bypassed ? own->state : HOP_CUT;
-        blame(node, &own->path, reach, PERMILLE);
+        conflict_graph_learn(node, &own->path, reach, TRIAL_BROKEN, PERMILLE);
         complain(node, ingress, COMPLAINT_BROKEN, reach);
     }
+}
+
+/*
+ * A probe shows a flow's delay best in the flow's own queue. But one that waits there behind a
+ * call's packet starts an aggregation session, and the call can stall while that is set up.
+ */
+static bool probes_in_own_queue(const struct reservation *own)
+{
+    return !own->path.hops[0].channel_mhz ||
+           own->flow.rate_kbps * 125ULL >= (uint64_t)AGGREGATED_PER_S * own->flow.packet_bytes;
 }
 
 /* A node that does not answer may have missed the flood, so the next probe sets the path up. */
 static void probe(struct olsr *node, struct ingress *ingress, struct reservation *own)
 {
     bool expected = ingress->answered || would_answer(node, &own->path);
-    size_t hop = 0;
 
     if (expected && ingress->unanswered && ingress->unanswered % UNANSWERED_IN_A_ROW == 0) {
-        for (hop = 0; hop < own->path.count; hop++)
-            blame(node, &own->path, hop, BLAMED_LOSS_PERMILLE);
+        blame_all(node, &own->path, SILENT_LOSS_PERMILLE);
         complain(node, ingress, COMPLAINT_SUFFERS, OFF_PATH);
     }
     if (expected && ingress->unanswered)
         own->flow = new_version(node, own->flow);
     signalling_probe(node, &own->flow, &own->path, ingress->unanswered > 0,
-                     ingress->unanswered % 2 == 0);
+                     (ingress->unanswered % 2 == 0) == probes_in_own_queue(own));
     ingress->probe_at = node->now + (!expected                                   ? UNANSWERED_GAP_MS
                                      : ingress->unanswered < UNANSWERED_IN_A_ROW ? DOUBT_GAP_MS
                                                                                  : PROBE_GAP_MS);

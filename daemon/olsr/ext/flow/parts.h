@@ -107,9 +107,9 @@ struct flow_options {
 struct flow_options conflict_graph_ask(const struct olsr *node, const struct wire_flow *flow,
                                        uint32_t max_delay_us, enum question question);
 
-/* Remembers what a flow found on a link. A loss of PERMILLE says that it is broken. */
-void conflict_graph_learn(struct olsr *node, const struct addr *from, const struct flow_hop *to,
-                          uint32_t loss_permille, bool failed);
+/* Remembers what one of our flows found on a hop of its path. */
+void conflict_graph_learn(struct olsr *node, const struct flow_path *path, size_t hop,
+                          enum trial_result result, uint32_t loss_permille);
 
 /* The rate of full-size packets that takes as much airtime, judged by our own radio links. */
 uint32_t flow_radio_kbps(const struct olsr *node, uint32_t rate_kbps, uint32_t packet_bytes);

@@ -1,12 +1,10 @@
 /*
  * The 802.11 queue of real-time packets. The video queue's contention window is so short that all
- * retries fall within one frame of a hidden sender, so best effort's window is the rule. Video's
- * is better only where the packets would otherwise wait behind this radio's own bulk traffic.
+ * retries fall within one frame of a hidden sender, so a radio gives them best effort's window.
+ * That holds beside bulk traffic too, where changing to the video queue made more packets late in
+ * ns-3.
  */
 #include "parts.h"
-
-/* Bulk traffic of this share of the radio's goodput builds a backlog. It ends at half of that. */
-#define BULK_PERCENT 4
 
 static enum wifi_queue queue_of(const struct olsr *node, unsigned iface)
 {
@@ -24,17 +22,12 @@ enum wifi_queue queue_towards(const struct olsr *node, const struct link *link)
 static enum wifi_queue best_queue(const struct olsr *node, const struct iface *iface)
 {
     const struct probe_sample *sample = &iface->medium.sample;
-    uint64_t bulk_kbps = sample->use_kbps - MIN(sample->realtime_use_kbps, sample->use_kbps);
 
     if (!node->settings.choose_queue ||
         !(sample->frequency_mhz || sample->source == PROBE_NL80211 ||
           sample->source == PROBE_RADIOTAP))
         return QUEUE_BY_DSCP;
-    if (queue_of(node, iface->id) == QUEUE_VIDEO)
-        bulk_kbps *= 2;
-    return sample->capacity_kbps && 100.0 * (double)bulk_kbps > BULK_PERCENT * sample->capacity_kbps
-               ? QUEUE_VIDEO
-               : QUEUE_BEST_EFFORT;
+    return QUEUE_BEST_EFFORT;
 }
 
 void queues_choose(struct olsr *node)

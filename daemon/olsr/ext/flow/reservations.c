@@ -178,6 +178,7 @@ struct reservation *reservation_store(struct olsr *node, const struct reservatio
                                  ? node->now + LINGER_MS
                                  : 0;
         held->report_from = node->now + FIRST_ALARM_MS;
+        held->usual_per_ms = held->missing = 0;
     }
     if (moved && fresh->owner.family && fresh->flow.rate_kbps)
         node->flows.reservations.moved_at = node->now;

@@ -11,26 +11,33 @@
 #define TUPLES_PER_GAP_MS 20
 
 /*
- * A cost is the fourth power of a strain, so half the cost is a fifth more room. On a radio the
- * model is rough, and a gain must also exceed the cost of one link at about half of its time.
+ * A path is better if it costs at most this much of the other. A cost is the fourth power of a
+ * share, so half the cost is a fifth more room. A first pin costs no move, so less will do.
  */
 #define CLEAR_GAIN  0.5
 #define SLIGHT_GAIN 0.85
-#define RADIO_NOISE 0.3
+
+/*
+ * On a radio the model is rough, and a gain must also be worth 1.5 % of the packets. So must one
+ * for a flow that has suffered, which could otherwise go back to where it did.
+ */
+#define NOISE 0.04
 
 /* A gain must last for a random time, so that one flow moves and the others see that. */
 #define LEAST_PATIENCE_MS 300
 #define PATIENCE_MS       900
+#define URGENT_SPEEDUP    4 /* for a gain of twice the noise */
 
 /* After another node's flow has moved, its effect is awaited for so long. */
 #define OTHERS_MOVE_MS 300
 
+/* The wait between moves triples each time. A great gain cuts it down to a tenth. */
+#define LEAST_HOLD    0.1
 #define FIRST_HOLD_MS 1000
 #define MAX_HOLD_MS   32000
 #define CALM_MS       60000 /* on one path, after which the wait is short again */
 
-/* An admitted flow that shares the last capacity by accident gives way soon; a settled one later.
- */
+/* An admitted flow that took the last capacity by accident gives way sooner than an old one. */
 #define YOUNG_MS          4000
 #define YOUNG_PATIENCE_MS 1500
 #define OLD_PATIENCE_MS   4000
@@ -63,42 +70,53 @@ static bool is_better(const struct flow_options *options, double ratio, double n
            best->answer.cost < ratio * present->answer.cost - noise;
 }
 
-static double noise_of(const struct flow_path *path)
+static double noise_of(const struct ingress *ingress, const struct flow_path *path)
 {
     for (size_t i = 0; i < path->count; i++)
         if (path->hops[i].channel_mhz)
-            return RADIO_NOISE;
-    return 0;
+            return NOISE;
+    return ingress->suffered ? NOISE : 0;
+}
+
+static bool takes_link(const struct olsr *node, const struct flow_path *path,
+                       const struct addr *from, const struct addr *to)
+{
+    for (size_t i = 0; i < path->count; i++)
+        if (addr_equal(i ? &path->hops[i - 1].node : &node->address, from) &&
+            addr_equal(&path->hops[i].node, to))
+            return true;
+    return false;
 }
 
 static void explain_move(const struct olsr *node, struct ingress *ingress,
                          const struct reservation *own, const struct flow_options *options)
 {
-    const struct addr *from = &options->present.bottleneck_from;
-    const struct addr *to = &options->present.bottleneck_to;
-    const char *what = "another path has more room than";
+    static const char *const reasons[][2] = {
+        [COMPLAINT_NONE] = {"it has more room than on the ordinary route", ", which is narrowest"},
+        [COMPLAINT_OUTDONE] = {"another path has more room", " than there was"},
+        [COMPLAINT_STRAINED] = {"it no longer fitted", ""},
+        [COMPLAINT_SUFFERS] = {"packets were lost or late", ""},
+        [COMPLAINT_BROKEN] = {"its path broke", ""},
+    };
+    const char *const *reason = reasons[ingress->complaint];
+    const struct addr *from = &options->present.bottleneck_from,
+                      *to = &options->present.bottleneck_to;
+    bool blamed = ingress->complaint >= COMPLAINT_SUFFERS;
     struct addr_text spare[2];
 
-    if (ingress->complaint >= COMPLAINT_SUFFERS) {
-        what =
-            ingress->complaint == COMPLAINT_BROKEN ? "its path broke" : "packets were lost or late";
-        from = to = OURSELVES;
-        if (own && ingress->blamed_hop < own->path.count) {
-            from = reservation_node(node, own, ingress->blamed_hop);
-            to = reservation_node(node, own, ingress->blamed_hop + 1);
-        }
-    } else if (ingress->complaint == COMPLAINT_STRAINED) {
-        what = "it no longer fitted";
+    if (blamed && ingress->blamed_hop < own->path.count) {
+        from = reservation_node(node, own, ingress->blamed_hop);
+        to = reservation_node(node, own, ingress->blamed_hop + 1);
+    } else if (blamed || !takes_link(node, &options->present.path, from, to) ||
+               takes_link(node, &options->best.path, from, to)) {
+        from = NULL;
     }
-    if (!from->family)
-        snprintf(ingress->moved_because, sizeof(ingress->moved_because), "%s%s", what,
-                 ingress->complaint <= COMPLAINT_OUTDONE ? " the ordinary route" : "");
+    if (from)
+        snprintf(ingress->moved_because, sizeof(ingress->moved_because),
+                 "%s%s between %.39s and %.39s", reason[0], reason[1],
+                 flow_label(node, from, &spare[0]), flow_label(node, to, &spare[1]));
     else
-        snprintf(ingress->moved_because, sizeof(ingress->moved_because), "%s %s %.50s %s %.50s",
-                 what, ingress->complaint <= COMPLAINT_OUTDONE ? "the link from" : "between",
-                 flow_label(node, from, &spare[0]),
-                 ingress->complaint <= COMPLAINT_OUTDONE ? "to" : "and",
-                 flow_label(node, to, &spare[1]));
+        snprintf(ingress->moved_because, sizeof(ingress->moved_because), "%s", reason[0]);
     log_printf(&node->host.log, LEVEL_INFO, "the flow to %s moves: %s",
                addr_text(&ingress->demand.destination).text, ingress->moved_because);
     log_printf(&node->host.log, LEVEL_DEBUG, "its cost falls from %.3g to %.3g",
@@ -116,6 +134,7 @@ static void move(struct olsr *node, struct ingress *ingress, const struct reserv
                  const struct flow_options *options)
 {
     explain_move(node, ingress, own, options);
+    ingress->suffered |= ingress->complaint == COMPLAINT_SUFFERS;
     if (ingress->complaint != COMPLAINT_BROKEN)
         wait_longer(node, ingress, MAX_HOLD_MS);
     ingress_move(node, ingress, &options->best);
@@ -154,6 +173,14 @@ static bool has_lasted(struct olsr *node, struct ingress *ingress, enum complain
     return node->now >= ingress->act_at;
 }
 
+/* When a flow may move again: sooner, the more it stands to gain. */
+static time_ms free_at(const struct ingress *ingress, const struct flow_options *options)
+{
+    double share = options->best.answer.cost / options->present.answer.cost / CLEAR_GAIN;
+
+    return ingress->pinned_at + (time_ms)(ingress->hold_ms * MIN(MAX(share, LEAST_HOLD), 1));
+}
+
 static bool rate_has_changed(const struct ingress *ingress, const struct reservation *own)
 {
     uint64_t now_kbps = ingress->demand.rate_kbps, told_kbps = own->flow.rate_kbps;
@@ -164,12 +191,15 @@ static bool rate_has_changed(const struct ingress *ingress, const struct reserva
 static void review_automatic(struct olsr *node, struct ingress *ingress,
                              const struct reservation *own, const struct flow_options *options)
 {
-    time_ms free_at = ingress->pinned_at + ingress->hold_ms;
+    double noise = noise_of(ingress, &own->path);
 
-    if (is_better(options, CLEAR_GAIN, noise_of(&own->path))) {
-        if (has_lasted(node, ingress, COMPLAINT_OUTDONE,
-                       MAX(free_at, node->now) + LEAST_PATIENCE_MS +
-                           random_below(&node->random, PATIENCE_MS)))
+    if (is_better(options, CLEAR_GAIN, noise)) {
+        uint32_t patience_ms = LEAST_PATIENCE_MS + random_below(&node->random, PATIENCE_MS);
+
+        if (noise > 0 && is_better(options, CLEAR_GAIN, 2 * noise))
+            patience_ms /= URGENT_SPEEDUP;
+        if (has_lasted(node, ingress, COMPLAINT_OUTDONE, node->now + patience_ms) &&
+            node->now >= free_at(ingress, options))
             move(node, ingress, own, options);
         return;
     }
@@ -207,13 +237,6 @@ static bool is_allowed(const struct ingress *ingress, const struct admission_res
 static void review_pinned(struct olsr *node, struct ingress *ingress, const struct reservation *own)
 {
     bool suffers = ingress->complaint == COMPLAINT_SUFFERS;
-    time_ms free_at = ingress->pinned_at + ingress->hold_ms / 3;
-
-    if (suffers && node->now < free_at) {
-        ingress->review_at = free_at;
-        return;
-    }
-
     struct flow_options options =
         conflict_graph_ask(node, &ingress->demand, ingress->max_delay_us,
                            ingress->automatic || suffers ? ASK_BEST : ASK_ADMIT);
@@ -233,10 +256,12 @@ static void review_pinned(struct olsr *node, struct ingress *ingress, const stru
         else
             give_up(node, ingress, "broken");
     } else if (suffers) {
-        if (is_allowed(ingress, &options.best) && is_better(&options, SLIGHT_GAIN, 0))
-            move(node, ingress, own, &options);
-        else
+        if (!is_allowed(ingress, &options.best) ||
+            !is_better(&options, CLEAR_GAIN, noise_of(ingress, &own->path)))
             ingress->complaint = COMPLAINT_NONE;
+        else if (has_lasted(node, ingress, COMPLAINT_SUFFERS, node->now) &&
+                 node->now >= free_at(ingress, &options))
+            move(node, ingress, own, &options);
     } else {
         (ingress->automatic ? review_automatic : review_admitted)(node, ingress, own, &options);
     }
@@ -256,7 +281,9 @@ static void review_unpinned(struct olsr *node, struct ingress *ingress)
         log_printf(&node->host.log, LEVEL_INFO, "the flow to %s is admitted again",
                    addr_text(&ingress->demand.destination).text);
         ingress_pin(node, ingress, &options.best);
-    } else if (is_better(&options, SLIGHT_GAIN, 0)) {
+    } else if (is_better(&options,
+                         noise_of(ingress, &options.best.path) > 0 ? SLIGHT_GAIN : CLEAR_GAIN, 0)) {
+        ingress->complaint = COMPLAINT_NONE;
         explain_move(node, ingress, NULL, &options);
         ingress_move(node, ingress, &options.best);
     } else {

@@ -11,10 +11,13 @@
 
 /* The least time between reports that were not asked for: of a break, and of missing packets. */
 #define BREAK_GAP_MS 100
-#define ALARM_GAP_MS 700
+#define ALARM_GAP_MS 400
 
-/* A flow that brings less than this share of its announced rate may be losing packets. */
-#define ALARM_SHARE 0.8
+/* A flow may be losing packets when it falls so far behind its mean pace, less some slack. */
+#define USUAL_MS      3000
+#define ALARM_SLACK   0.03
+#define ALARM_PACKETS 2
+#define ALARM_MS      25
 
 uint8_t link_attempt_loss(const struct link *link)
 {
@@ -52,7 +55,9 @@ static void send_back(struct olsr *node, struct reservation *reservation, size_t
                       struct wire_path *reply)
 {
     const struct flow_path *path = &reservation->path;
-    time_ms age_ms = reservation->lately ? node->now - node->flows.counts.counted_at : 0;
+    time_ms age_ms = reservation->usual_per_ms > 0 || reservation->lately
+                         ? node->now - node->flows.counts.counted_at
+                         : 0;
 
     if (reply->report_count >= WIRE_MAX_PATH_REPORTS)
         return;
@@ -123,15 +128,24 @@ bool signalling_receive(struct olsr *node, const struct arrival *arrival)
     return false;
 }
 
-static bool is_short_of_packets(const struct olsr *node, const struct reservation *reservation)
+/* Only the ingress can tell loss from a sender that slows down, so this merely prompts a report. */
+static bool is_short_of_packets(const struct olsr *node, struct reservation *reservation)
 {
-    const struct wire_flow *flow = &reservation->flow;
-    double expected =
-        (double)flow->rate_kbps * node->flows.counts.gap_ms / 8 / MAX(flow->packet_bytes, 1);
+    float gap_ms = (float)MAX(node->flows.counts.gap_ms, 1);
+    float expected = reservation->usual_per_ms * gap_ms, came = (float)reservation->lately;
+    float weight = reservation->usual_per_ms > 0 ? MIN(gap_ms / USUAL_MS, 1) : 1;
 
-    /* Silence may be the end of the call. If it is a break, the link's liveness finds it. */
-    return flow->packet_bytes && reservation->lately &&
-           reservation->lately + 1 < ALARM_SHARE * expected;
+    reservation->usual_per_ms += (came / gap_ms - reservation->usual_per_ms) * weight;
+    reservation->missing =
+        MAX(reservation->missing + expected * (1 - (float)ALARM_SLACK) - came, 0);
+
+    if (reservation->missing < ALARM_PACKETS + ALARM_MS * reservation->usual_per_ms)
+        return false;
+    /* A silence is told once or twice, since it may be the end of the call. */
+    if (!reservation->lately)
+        reservation->usual_per_ms /= 4;
+    reservation->missing = 0;
+    return true;
 }
 
 void signalling_alarm(struct olsr *node, bool counted)
@@ -148,6 +162,8 @@ void signalling_alarm(struct olsr *node, bool counted)
             .broken = reservation->state != HOP_WHOLE &&
                       !flow_link_to(node, &reservation->path.hops[MIN(place, FLOW_MAX_HOPS - 1)]),
             .bypassed = reservation->state == HOP_BYPASSED,
+            .as_realtime =
+                random_below(&node->random, 2), /* either queue may be the one that fails */
         };
 
         if (alarm.broken ? !counted || reservation->lately
