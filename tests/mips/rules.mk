@@ -3,11 +3,14 @@
 # Debian has no library for it but the C library, so the tests that need another cannot be linked.
 
 MIPS_TESTS := $(addprefix tests/unit/,addr admission airtime channel fib hosts qos radiotap text wire) \
-    $(addprefix tests/sim/engine_,faults flows gateways names protocol repair routing)
+    $(addprefix tests/sim/engine_,faults flows gateways names protocol routing)
 MIPS_UNLINKED := $(filter daemon/cli/% daemon/control/% daemon/sim/%,$(SOURCES) $(MAINS))
 
 # The libraries' headers come from this machine's own folders.
 MIPS_INCLUDES := -Iinclude -I. -Itests/mips -idirafter /usr/include -idirafter /usr/include/libnl3
+
+# A static program cannot load libsodium.
+%/mips/obj/daemon/wire/mac.o: CPPFLAGS += -DQOLSR_SMALL
 
 .PHONY: mips
 
