@@ -1,0 +1,54 @@
+#!/usr/bin/env python3
+"""Control traffic in `qolsr sim` under changing load and loss. Fails beyond a figure's budget."""
+
+import json
+import os
+import random
+import sys
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).resolve().parents[1] / "support"))
+
+from programs import qolsr  # noqa: E402
+
+DURATION_S = 120
+GRIDS = {100: "grid:10x10", 400: "grid:20x20", 1000: "grid:40x25"}
+
+
+def restless_load(nodes: int, seed: int) -> list[str]:
+    """From 10 s on, one node in fifty draws a new busy share every second."""
+    draw = random.Random(seed)
+    busy = draw.sample(range(nodes), nodes // 50)
+    return [f"at {second} busy {node} {draw.randint(0, 90)}%"
+            for second in range(10, DURATION_S) for node in busy]
+
+
+def measure(label: str, topology: str, script: Iterable[str], budget: int) -> bool:
+    with tempfile.NamedTemporaryFile("w") as file:
+        file.write("".join(f"{line}\n" for line in script))
+        file.flush()
+        run = json.loads(qolsr("sim", topology, "--json", "--duration", DURATION_S,
+                               "--script", file.name, timeout=600).stdout)
+    steady = run["steady_control_bytes_per_node_s"]
+    print(f"{'PASS' if steady <= budget else 'FAIL'} bench: {label}: {steady:.0f} bytes/s per node "
+          f"in the second minute (budget {budget}), {run['control_bytes_per_node_s']:.0f} from the "
+          f"start", flush=True)
+    return bool(steady <= budget)
+
+
+def main() -> None:
+    results = [measure(f"{nodes} nodes, restless load", grid, restless_load(nodes, 101), 300)
+               for nodes, grid in GRIDS.items()]
+    results += [measure(f"100 nodes, {loss} % loss", GRIDS[100], [f"loss * {loss}%"], 150)
+                for loss in (0, 2, 10)]
+    if folder := os.environ.get("QOLSR_TEST_DATA"):
+        results.append(measure("Leipzig", f"{folder}/topologies/freifunk-leipzig.json", [], 150))
+    else:
+        print("SKIP bench: control traffic on Leipzig (QOLSR_TEST_DATA is not set)")
+    sys.exit(not all(results))
+
+
+if __name__ == "__main__":
+    main()
