@@ -59,14 +59,13 @@ static void receive_own(struct olsr *node, const struct arrival *arrival)
                   addr_text(&header->originator).text, addr_text(arrival->source).text);
 }
 
-/* The handlers return whether the extensions are to see the message too. */
-
 static void count_packet(struct olsr *node, const struct arrival *arrival)
 {
     if (loss_note_packet(node, arrival->link, arrival->sequence))
         link_reconsider(node, arrival->link);
 }
 
+/* Each handler returns whether the extensions are to see the message too. */
 static bool handle_hello(struct olsr *node, struct arrival *arrival)
 {
     const struct wire_message *hello = arrival->message;
@@ -187,6 +186,7 @@ static bool should_forward(const struct olsr *node, const struct arrival *arriva
            (sighting.first || arrival->iface->link_count < node->links.count);
 }
 
+/* RFC 3626, 3.4, steps 3 and 4. */
 static void receive_flooded(struct olsr *node, struct arrival *arrival)
 {
     const struct wire_header *header = &arrival->frame.header;

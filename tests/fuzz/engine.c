@@ -45,6 +45,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     struct olsr *node = start_node(&settings, &family);
 
+    /* Unsigned packets are let through, or nothing would get further. */
+    if (choice & 64)
+        olsr_set_keys(node, &(struct auth_keys){.count = 1}, true, now);
+
     for (unsigned records = 0; in.left && records < 64; records++) {
         unsigned event = get_u8(&in), sender = get_u8(&in);
         struct addr source = node_address(family, sender % 8);

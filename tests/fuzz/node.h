@@ -25,7 +25,7 @@ static inline void check_sent(void *context, unsigned iface, const uint8_t *data
     (void)iface;
     wire_packet_open(&packet, *(const enum family *)context, data, size);
     while (wire_packet_next(&packet, &frame))
-        INSIST(frame.header.hops ||
+        INSIST(frame.header.hops || frame.header.type == WIRE_SIGNATURE_TYPE ||
                wire_decode(&frame, DIALECT_ANY, &message, &problem) == WIRE_ACCEPT);
     INSIST(!packet.problem);
     wire_message_free(&message);

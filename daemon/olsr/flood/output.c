@@ -9,8 +9,8 @@
 #define MAX_FLOODED_SIZE 1120
 
 /*
- * Waiting a little keeps neighbours from forwarding in step. When much is flooded, waiting longer
- * gathers it into fewer packets.
+ * Waiting a little keeps neighbours from forwarding in step (RFC 3626, 3.5). When much is flooded,
+ * waiting longer gathers it into fewer packets.
  */
 #define FORWARD_JITTER_MS 20
 #define PACKET_GAP_MS     60

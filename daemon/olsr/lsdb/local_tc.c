@@ -60,6 +60,7 @@ void local_tc_supersede(struct olsr *node, uint16_t ansn)
     trigger_tc(node, URGENCY_NEWS);
 }
 
+/* The advertised neighbour set (RFC 3626, 9.2 and 15.1). */
 static bool is_wanted(const struct olsr *node, const struct neighbor *neighbor)
 {
     enum tc_redundancy redundancy = node->settings.tc_redundancy;
@@ -227,6 +228,7 @@ void local_tc_flush(struct olsr *node, const struct addr *alias, uint16_t ansn)
     output_send(node, NULL);
 }
 
+/* RFC 3626, 5.2 and 12.3. */
 static void flood_list(struct olsr *node, enum message_kind kind, enum entry_kind entry_kind)
 {
     if (compose(node, kind, entry_kind) && node->output.message.entries.count)

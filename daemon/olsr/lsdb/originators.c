@@ -1,16 +1,9 @@
-/*
- * The table of addresses that we have heard of. Every flooded message looks here, so the table is
- * open-addressed, with the hashes beside the pointers: a look-up touches no originator but the
- * right one.
- */
+/* The table of addresses that we have heard of. */
 #include "daemon/olsr/node.h"
 
-#define MIN_SLOTS 16 /* a power of two; the table is at most half full */
-
-struct originator_slot {
-    struct originator *originator;
-    uint32_t hash;
-};
+/* Every flooded message looks here, so chains are kept short. */
+#undef HASH_BKT_CAPACITY_THRESH
+#define HASH_BKT_CAPACITY_THRESH 5U
 
 /* Keyed, so that a neighbour cannot choose addresses that all collide. */
 static uint32_t hash_address(const struct olsr *node, const struct addr *addr)
@@ -23,52 +16,33 @@ static uint32_t hash_address(const struct olsr *node, const struct addr *addr)
     return (uint32_t)random_next(&halves[1]);
 }
 
-/* The slot that holds the address, or else the free one that would. */
-static struct originator_slot *slot_for(const struct olsr *node, const struct addr *addr,
-                                        uint32_t hash)
-{
-    for (size_t i = hash;; i++) {
-        struct originator_slot *slot =
-            &node->originators.slots[i & (node->originators.slot_count - 1)];
-
-        if (!slot->originator || (slot->hash == hash && addr_equal(&slot->originator->addr, addr)))
-            return slot;
-    }
-}
-
 struct originator *originator_find(const struct olsr *node, const struct addr *addr)
 {
-    return node->originators.slot_count ? slot_for(node, addr, hash_address(node, addr))->originator
-                                        : NULL;
+    uint32_t hash = hash_address(node, addr);
+    struct originator *found;
+
+    HASH_FIND_BYHASHVALUE(hh, node->originators.by_address, addr, sizeof(*addr), hash, found);
+    return found;
 }
 
-static void place(struct olsr *node, struct originator *originator)
+static struct originator *add(struct olsr *node, const struct addr *addr)
 {
-    uint32_t hash = hash_address(node, &originator->addr);
+    struct originators *table = &node->originators;
+    struct originator *originator =
+        ARRAY_RESERVE(table->all, table->all.count + 1) ? calloc(1, sizeof(*originator)) : NULL;
+    uint32_t hash = hash_address(node, addr);
 
-    *slot_for(node, &originator->addr, hash) = (struct originator_slot){originator, hash};
-}
-
-static bool grow_table(struct olsr *node)
-{
-    size_t count = MAX(2 * node->originators.slot_count, MIN_SLOTS);
-    struct originator_slot *slots = calloc(count, sizeof(*slots));
-
-    if (!slots)
-        return false;
-    free(node->originators.slots);
-    node->originators.slots = slots;
-    node->originators.slot_count = count;
-    FOR_EACH_ORIGINATOR (originator, node)
-        place(node, originator);
-    return true;
-}
-
-static bool make_room(struct olsr *node, enum vouch vouch)
-{
-    return node->originators.all.count < vouched_share(OLSR_MAX_PEERS, vouch) &&
-           (node->originators.all.count < node->originators.slot_count / 2 || grow_table(node)) &&
-           ARRAY_RESERVE(node->originators.all, node->originators.all.count + 1);
+    if (!originator)
+        return NULL;
+    originator->addr = *addr;
+    HASH_ADD_BYHASHVALUE(hh, table->by_address, addr, sizeof(*addr), hash, originator);
+    if (!originator->hh.tbl) {
+        free(originator);
+        return NULL;
+    }
+    originator->index = (uint32_t)table->all.count;
+    table->all.items[table->all.count++] = originator;
+    return originator;
 }
 
 struct originator *originator_get_vouched(struct olsr *node, const struct addr *addr,
@@ -83,17 +57,15 @@ struct originator *originator_get_vouched(struct olsr *node, const struct addr *
         return NULL;
     }
 
-    originator = make_room(node, vouch) ? calloc(1, sizeof(*originator)) : NULL;
+    originator =
+        node->originators.all.count < vouched_share(OLSR_MAX_PEERS, vouch) ? add(node, addr) : NULL;
     if (!originator) {
         warn_refused(node, "a new node");
         return NULL;
     }
-    originator->addr = *addr;
     originator->own = is_own_address(node, addr);
     originator->keep_until = node->now + ORIGINATOR_HOLD_MS;
-    originator->index = (uint32_t)node->originators.all.count;
-    node->originators.all.items[node->originators.all.count++] = originator;
-    place(node, originator);
+
     return originator;
 }
 
@@ -104,24 +76,12 @@ struct originator *originator_get(struct olsr *node, const struct addr *addr)
 
 void originator_remove(struct olsr *node, struct originator *originator)
 {
-    struct originator_slot *slots = node->originators.slots;
-    size_t mask = node->originators.slot_count - 1;
-    size_t i =
-        (size_t)(slot_for(node, &originator->addr, hash_address(node, &originator->addr)) - slots);
-    struct originator *last = node->originators.all.items[--node->originators.all.count];
-
-    /* Those after it may have been pushed past it, and must not be left behind a gap. */
-    slots[i].originator = NULL;
-    for (i = (i + 1) & mask; slots[i].originator; i = (i + 1) & mask) {
-        struct originator *moved = slots[i].originator;
-
-        slots[i].originator = NULL;
-        place(node, moved);
-    }
+    struct originators *table = &node->originators;
+    struct originator *last = table->all.items[--table->all.count];
 
     last->index = originator->index;
-    node->originators.all.items[last->index] = last;
-
+    table->all.items[last->index] = last;
+    HASH_DELETE(hh, table->by_address, originator);
     free(originator);
 }
 
@@ -133,10 +93,10 @@ void originators_mark_own(struct olsr *node)
 
 void originators_free(struct olsr *node)
 {
+    HASH_CLEAR(hh, node->originators.by_address);
     FOR_EACH_ORIGINATOR (originator, node)
         free(originator);
     ARRAY_FREE(node->originators.all);
-    free(node->originators.slots);
 }
 
 const char *olsr_name_of(const struct olsr *node, const struct addr *address)

@@ -2,6 +2,9 @@
 #ifndef QOLSR_OLSR_ORIGINATORS_H
 #define QOLSR_OLSR_ORIGINATORS_H
 
+#define HASH_NONFATAL_OOM 1
+#include <uthash.h>
+
 #include "daemon/olsr/ext/names.h"
 #include "daemon/olsr/flood/duplicates.h"
 #include "daemon/olsr/lsdb/topology.h"
@@ -12,6 +15,7 @@
 
 /* An address that we have heard of, and what its owner has told the mesh. */
 struct originator {
+    UT_hash_handle hh;
     struct addr addr;
     bool own;        /* it is one of ours */
     bool counted;    /* its TC is whole and not empty */
@@ -36,8 +40,7 @@ struct originator {
 
 struct originators {
     ARRAY(struct originator *) all;
-    struct originator_slot *slots; /* a hash table */
-    size_t slot_count;
+    struct originator *by_address;
     uint64_t hash_key;
 };
 

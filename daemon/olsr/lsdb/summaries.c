@@ -1,7 +1,8 @@
 /*
  * Keeps neighbours' topologies alike without periodic flooding. Each HELLO carries a digest of the
  * sender's TCs. A node that sees a different one sends a summary of what it holds, and gets copies
- * of what it lacks. This repairs lost floods, briefs a newcomer and joins partitions.
+ * of what it lacks; where the digest shows which TC was missed, its holder sends that unasked.
+ * This repairs lost floods, briefs a newcomer and joins partitions.
  */
 #include "daemon/olsr/node.h"
 
@@ -9,6 +10,7 @@
 #define SUMMARY_GAP_MS          1000
 #define SUMMARY_GAP_PER_NODE_MS 10
 #define SUMMARY_BURST           3
+#define REFUND_PERCENT          66
 
 /* A summary of so few nodes is no longer than a HELLO. Beyond that, it waits by its length. */
 #define CHEAP_NODES          25
@@ -18,11 +20,14 @@
 /* Until then, TCs come faster than a neighbour can remember which were the last. */
 #define STARTING_MS 20000
 
+/* Nodes out of reach, beyond as many as are in reach, that a summary still lists. */
 #define MAX_STRAYS 1000
 
-#define VAIN_TRIES_PER_ETX 3
-#define FUTILE_GAP_MS      120000
+/* A difference that so many tries have not changed is left alone for a while. */
+#define TRIES_PER_ETX 3
+#define FUTILE_GAP_MS 120000
 
+/* Over a lossy link, a summary that filled gaps is repeated, this many times as fast. */
 #define RETRIES_PER_ETX 2
 #define MAX_RETRIES     8
 #define RETRIES_PER_GAP 8
@@ -64,7 +69,7 @@ static void send_summary(struct olsr *node, const struct link *link)
             summary->entries.items[summary->entries.count++] = (struct wire_entry){
                 .addr = originator->addr, .ansn = version_held(&originator->version)};
     output_send(node, link->iface);
-    node->summaries.open = true;
+    node->summaries.unanswered = true;
     node->summaries.sent_at = node->now;
     node->summaries.remote = link->remote;
     node->summaries.iface = link->iface->id;
@@ -112,7 +117,7 @@ static bool is_futile(const struct olsr *node, const struct link *link)
 {
     uint32_t etx = qos_etx(link->lq, link->nlq) / ETX_ONE;
 
-    return link->digest.tries / VAIN_TRIES_PER_ETX > etx &&
+    return link->digest.tries / TRIES_PER_ETX > etx &&
            node->now - link->digest.differs_since < FUTILE_GAP_MS;
 }
 
@@ -261,8 +266,7 @@ static bool is_from_earlier_run(const struct olsr *node, uint16_t ansn)
            (ansn != node->local_tc.ansn && !sequence_after(node->local_tc.ansn, ansn));
 }
 
-/* A TC under what is now an alias would stay in reach, and be believed, for as long as it is valid.
- */
+/* Otherwise a TC from when an alias was our main address would be believed until it expired. */
 static void flush_old_tcs(struct olsr *node, const struct wire_message *summary)
 {
     FOR_EACH_IFACE (iface, node) {
@@ -352,10 +356,10 @@ struct originator *summaries_receive_copy(struct olsr *node, const struct link *
         expect_more_gaps(node);
     topology_receive(node, originator, copy);
 
-    /* A summary that was worth sending counts for less, as part of the answer may be lost. */
-    if (node->summaries.open)
-        node->summaries.rate.paid_at -= summary_gap_ms(node) * 2 / 3;
-    node->summaries.open = false;
+    /* Part of an answer may be lost, so a summary that drew copies lets the next go sooner. */
+    if (node->summaries.unanswered)
+        node->summaries.rate.paid_at -= summary_gap_ms(node) * REFUND_PERCENT / 100;
+    node->summaries.unanswered = false;
 
     /*
      * Our other neighbours probably lack it too. After a summary they may lack many, and will ask

@@ -6,8 +6,8 @@
 
 struct summaries {
     struct rate rate, copies;
-    bool needed; /* some neighbour relies on copies, whatever our own timers */
-    bool open;   /* no copy has come since the last summary */
+    bool needed;     /* some neighbour relies on copies, whatever our own timers */
+    bool unanswered; /* no copy has come since the last summary */
     time_ms sent_at;
 
     /* Asking the same link again at once, while its answers fill gaps and may be getting lost */
@@ -21,7 +21,7 @@ struct summaries {
 struct link_digest {
     uint32_t difference; /* 0: they agree */
     uint16_t tc_count;
-    uint32_t tries; /* summaries sent since the difference last changed */
+    uint32_t tries; /* summaries and repairs since the difference last changed */
     time_ms differs_since;
 };
 

@@ -33,7 +33,7 @@ static void release(struct olsr *node, const struct tuple *tuple, const struct o
         tuple->target->main = NULL;
 }
 
-/* Whether the message takes back a tuple by not repeating it. */
+/* Whether the message takes back a tuple by not repeating it (RFC 3626, 9.5, step 3). */
 static bool is_obsolete(const struct merge *merge, const struct tuple *tuple)
 {
     const struct wire_message *message = merge->message;

@@ -4,6 +4,11 @@
 /* Intervals without a change before HELLOs slow down. */
 #define CALM_INTERVALS 5
 
+/* A neighbour probes a link once 3/4 of its validity have passed. A calm HELLO comes just before.
+ */
+#define CALM_SHARE    11
+#define CALM_SHARE_OF 15
+
 void hello_greet(struct olsr *node, unsigned count)
 {
     FOR_EACH_IFACE (iface, node)
@@ -35,8 +40,8 @@ static uint32_t next_gap_ms(struct olsr *node, struct iface *iface)
         node->settings.link_hysteresis)
         return MIN(2 * iface->hello.gap_ms, interval_ms);
 
-    /* It asks from three quarters of the validity on; 11/15 leaves time for the way. */
-    uint32_t longest_ms = MIN(3 * interval_ms, hello_validity_ms(node, iface)) / 15 * 11;
+    uint32_t longest_ms =
+        MIN(3 * interval_ms, hello_validity_ms(node, iface)) / CALM_SHARE_OF * CALM_SHARE;
 
     return MAX(interval_ms,
                is_lossless(node, iface) || iface_listens(iface) ? longest_ms : longest_ms / 2);
@@ -50,6 +55,7 @@ static uint32_t validity_ms(const struct olsr *node, const struct iface *iface)
     return hello_validity_ms(node, iface) * (calm && iface_listens(iface) ? 2 : 1);
 }
 
+/* RFC 3626, 6.2. */
 static struct wire_entry describe_link(const struct olsr *node, const struct iface *iface,
                                        const struct link *link, bool with_use)
 {
@@ -192,6 +198,7 @@ static void sense_link(struct olsr *node, struct link *link, const struct wire_m
     link_review(node, link);
 }
 
+/* The MPR selector set (RFC 3626, 8.4.1), and likewise for QMPRs. */
 static void read_selection(struct olsr *node, struct neighbor *neighbor,
                            const struct wire_message *hello)
 {
@@ -214,7 +221,7 @@ static void read_selection(struct olsr *node, struct neighbor *neighbor,
     neighbor->relies_on_us = first_qmpr;
 }
 
-/* Only the RFC's dialects need the links in a HELLO to expire: ours says when one is gone. */
+/* The two-hop set (RFC 3626, 8.2.1). In our dialect it need not expire: a HELLO is complete. */
 static void read_neighborhood(struct olsr *node, struct link *link,
                               const struct wire_message *hello)
 {

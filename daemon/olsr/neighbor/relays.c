@@ -1,4 +1,4 @@
-/* Lays out the two-hop neighbourhood for relay selection, and keeps the result. */
+/* Lays out the two-hop neighbourhood for relay selection (RFC 3626, 8.3), and keeps the result. */
 #include "daemon/olsr/node.h"
 
 #define RECENT_MS 3000
