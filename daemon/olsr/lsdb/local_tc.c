@@ -410,7 +410,7 @@ static void run(struct olsr *node, bool repeat)
     if (node->breaks.count > local_tc->breaks_told)
         trigger_hurry(node);
 
-    bool outdated = local_tc->state == TC_OUTDATED || extensions_need_tc(node);
+    bool outdated = local_tc->state == TC_OUTDATED;
     bool unsure = relays_may_change(node), changed = commit(node);
 
     unsure &= changed;
@@ -427,7 +427,7 @@ static void run(struct olsr *node, bool repeat)
         new_version(node);
     flood(node);
 
-    /* Neighbours repair a lost TC by its digest, but not an empty one, nor what extensions add. */
+    /* Neighbours repair a lost TC by its digest, but not an empty one, nor news of ourselves. */
     if (local_tc->state == TC_TO_REPEAT &&
         (!changed || (is_adaptive(node) && !unsure && !outdated && local_tc->entries.count)))
         local_tc->state = TC_SETTLED;

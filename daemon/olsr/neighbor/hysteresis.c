@@ -12,6 +12,7 @@
 #define MOVED_PER_NODE_MS 25
 
 /* LQ is counted over 32 s, so chance keeps it to one side for about that long. */
+#define NEW_QUALITY_MS      1000
 #define QUALITY_MS          2000
 #define QUALITY_PER_NODE_MS 250
 #define QUALITY_NOISE       20 /* of LQ_PERFECT: one packet in a count of 13 */
@@ -23,7 +24,7 @@
  */
 #define RADIO_WITH_FLOWS_MS 30000
 #define RADIO_MS            4000
-#define NEW_LINK_MS         10000
+#define NEW_LINK_MS         15000
 
 /* What the idle share of a steadily loaded channel varies by, from one window to the next. */
 #define RADIO_NOISE_PERMILLE 80
@@ -45,14 +46,18 @@ struct qos_hysteresis settled_rule(const struct olsr *node, uint32_t least_step,
     };
 }
 
+static bool is_new(const struct olsr *node, const struct link *link)
+{
+    return node->now - link->figures.since < NEW_LINK_MS;
+}
+
 /* The patience of a figure at rest, for a link or (NULL) for the interface as a whole. */
 static uint32_t rested_ms(const struct olsr *node, const struct iface *iface,
                           const struct link *link)
 {
     if (!iface_listens(iface))
         return 0;
-    if (!link || !node->settings.automatic_flows || !node->profile->native ||
-        node->now - link->figures.since < NEW_LINK_MS)
+    if (!link || !node->settings.automatic_flows || !node->profile->native || is_new(node, link))
         return RADIO_MS;
     return RADIO_WITH_FLOWS_MS;
 }
@@ -66,8 +71,14 @@ static struct qos_hysteresis load_rule(const struct olsr *node, const struct lin
 static bool note_quality(const struct olsr *node, struct link *link)
 {
     uint32_t least_ms = MAX(rested_ms(node, link->iface, link) / 2, QUALITY_MS);
-    uint32_t moved_ms = least_ms + QUALITY_PER_NODE_MS * node->reach.count;
-    struct qos_hysteresis rule = {LQ_STEP_PERCENT, QUALITY_NOISE, least_ms, moved_ms, LQ_PERFECT};
+    uint32_t size_ms = QUALITY_PER_NODE_MS * node->reach.count;
+    struct qos_hysteresis rule = {
+        .step_percent = LQ_STEP_PERCENT,
+        .least_step = QUALITY_NOISE,
+        .rested_ms = is_new(node, link) ? NEW_QUALITY_MS : least_ms + size_ms / 4,
+        .moved_ms = least_ms + size_ms,
+        .ideal = LQ_PERFECT,
+    };
 
     return qos_figure_note(&link->figures.quality, &rule, loss_quality(link), node->now);
 }
