@@ -234,16 +234,3 @@ void tuples_doubt(struct olsr *node, tuple_list *tuples, time_ms until)
         schedule(&tuple->expires_at, until);
     timer_arm(node, TIMER_EXPIRY, until);
 }
-
-static int compare_to_tuple(const void *entry, const void *tuple)
-{
-    return -compare_tuple(tuple, entry);
-}
-
-bool tuples_have_link(const tuple_list *tuples, const struct addr *addr)
-{
-    struct wire_entry link = {.addr = *addr};
-
-    return tuples->count &&
-           bsearch(&link, tuples->items, tuples->count, sizeof(*tuples->items), compare_to_tuple);
-}

@@ -34,6 +34,19 @@ bool tuples_expire(struct olsr *node, tuple_list *tuples, struct originator *own
 /* Has the tuples expire by then, unless they are stated again. */
 void tuples_doubt(struct olsr *node, tuple_list *tuples, time_ms until);
 
-bool tuples_have_link(const tuple_list *tuples, const struct addr *addr);
+/* For bsearch(). A link sorts first among the tuples of its address. */
+static inline int tuple_compare_link(const void *addr, const void *element)
+{
+    const struct tuple *tuple = element;
+    int order = addr_compare(addr, &tuple->addr);
+
+    return order ? order : -(tuple->kind != ENTRY_LINK);
+}
+
+static inline bool tuples_have_link(const tuple_list *tuples, const struct addr *addr)
+{
+    return tuples->count &&
+           bsearch(addr, tuples->items, tuples->count, sizeof(*tuples->items), tuple_compare_link);
+}
 
 #endif
