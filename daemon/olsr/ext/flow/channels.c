@@ -235,8 +235,9 @@ static struct channel_link describe_link(const struct olsr *node, const struct l
         fresh.radio.retry_percent =
             old && near_flows ? old->radio.retry_percent : link_attempt_loss(link);
         fresh.kbps = link->radio.rate_kbps ? link->radio.rate_kbps : SLOWEST_KBPS;
-        if (old && before->about.listens && old->kbps > SLOWEST_KBPS)
-            fresh.kbps = (uint32_t)(((uint64_t)fresh.kbps + old->kbps) / 2);
+        /* Rate control samples, so one frame's rate says little. But it starts from the lowest. */
+        if (old && before->about.listens && old->kbps >= 2 * SLOWEST_KBPS)
+            fresh.kbps = (uint32_t)((fresh.kbps + 3ULL * old->kbps) / 4);
     }
     fresh.kbps = MAX(fresh.kbps, 1);
     return fresh;

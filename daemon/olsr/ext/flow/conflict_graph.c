@@ -203,8 +203,8 @@ void conflict_graph_learn(struct olsr *node, const struct flow_path *path, size_
                     trial->to.channel_mhz == fresh.to.channel_mhz;
 
         /* One good report does not clear a link that has just failed. */
-        bool stands =
-            result < TRIAL_FAILED && trial->expires_at - node->now > FAILED_TRIAL_MS - TRIAL_MS;
+        bool stands = result < TRIAL_FAILED &&
+                      trial->expires_at - node->now > FAILED_TRIAL_MS - CHANNEL_BLAME_MS;
 
         overruled |= same && stands;
         if (trial->expires_at > node->now && (!same || stands))
@@ -213,6 +213,14 @@ void conflict_graph_learn(struct olsr *node, const struct flow_path *path, size_
     flows->trials.count = kept;
     if (!overruled && kept < MAX_TRIALS)
         (void)ARRAY_PUSH(flows->trials, fresh);
+}
+
+static bool has_other_channel(const struct scene *scene, uint32_t channel_mhz)
+{
+    FOR_EACH (link, scene->space.links)
+        if (link->channel_mhz != channel_mhz && link->rate_kbps)
+            return true;
+    return false;
 }
 
 static void apply_trial(struct scene *scene, const struct trial *trial, bool with_blame)
@@ -226,6 +234,10 @@ static void apply_trial(struct scene *scene, const struct trial *trial, bool wit
 
     if (left_ms <= 0 || (suspect && !with_blame))
         return;
+
+    bool whole_channel = blamed && left_ms > FAILED_TRIAL_MS - CHANNEL_BLAME_MS &&
+                         has_other_channel(scene, trial->to.channel_mhz);
+
     FOR_EACH (link, scene->space.links) {
         bool same_ends = link->from == from && link->to == to;
         bool same_channel = link->channel_mhz == trial->to.channel_mhz;
@@ -237,8 +249,8 @@ static void apply_trial(struct scene *scene, const struct trial *trial, bool wit
             link->retry_permille = blamed ? loss : link->tried ? 0 : link->retry_permille;
             link->loss_permille =
                 suspect ? MAX(link->loss_permille, loss) : MIN(link->loss_permille, loss);
-        } else if (blamed && (same_receiver || (same_channel && link->rate_kbps &&
-                                                left_ms > FAILED_TRIAL_MS - CHANNEL_BLAME_MS))) {
+        } else if (blamed &&
+                   (same_receiver || (same_channel && link->rate_kbps && whole_channel))) {
             link->loss_permille = MAX(link->loss_permille, loss * SHARED_BLAME_PERCENT / 100);
             link->retry_permille = MAX(link->retry_permille, same_receiver ? loss : 0);
         }

@@ -141,9 +141,9 @@ static bool is_short_of_packets(const struct olsr *node, struct reservation *res
 
     if (reservation->missing < ALARM_PACKETS + ALARM_MS * reservation->usual_per_ms)
         return false;
-    /* A silence is told once or twice, since it may be the end of the call. */
+    /* A silence is told only a few times, since it may be the end of the call. */
     if (!reservation->lately)
-        reservation->usual_per_ms /= 4;
+        reservation->usual_per_ms /= 2;
     reservation->missing = 0;
     return true;
 }
