@@ -162,10 +162,10 @@ static void ask(struct olsr *node, struct link *link)
     send_probe(node, link, (struct wire_probe){.train = probe->train, .role = ROLE_QUERY});
 }
 
-static void begin_phase(struct link_probe *probe, enum probe_phase phase)
+static void begin_phase(struct olsr *node, struct link_probe *probe, enum probe_phase phase)
 {
     probe->phase = phase;
-    probe->train++;
+    probe->train = (uint16_t)random_next(&node->random); /* not one from before a restart */
     probe->asks = 0;
 }
 
@@ -174,7 +174,7 @@ static void send_train(struct olsr *node, struct link *link)
     const struct olsr_host *host = &node->host;
     struct link_probe *probe = &link->probe;
 
-    begin_phase(probe, PHASE_CLOSING);
+    begin_phase(node, probe, PHASE_CLOSING);
     probe->fastest_us = UINT32_MAX;
     probe->spent += probe->length;
 
@@ -351,7 +351,8 @@ void probe_receive(struct olsr *node, struct link *link, const struct wire_messa
         answer(node, link, in->train);
 
         /* It has been upgraded, or is no longer metered. */
-        if (probe->phase == PHASE_OPENING && probe->asks > MAX_ASKS && node->profile->native)
+        if (probe->phase == PHASE_OPENING && probe->asks > MAX_ASKS && !probe->spent &&
+            node->profile->native)
             rest(node, link, FOLLOW_UP_MS);
     } else if (in->train != probe->train || !probe->phase || !may_probe(node, link)) {
         return;
@@ -397,7 +398,7 @@ static void take_turn(struct olsr *node, struct link *link)
         send_train(node, link);
     } else if (probe->phase == PHASE_RESTING) {
         rate_spend(&link->iface->probe.rate, TRAIN_GAP_MS, node->now);
-        begin_phase(probe, PHASE_OPENING);
+        begin_phase(node, probe, PHASE_OPENING);
     } else if (probe->asks == MAX_ASKS) {
         give_up(node, link);
         probe->phase = PHASE_OPENING;
@@ -419,10 +420,11 @@ void probe_note_link(struct olsr *node, struct link *link)
     struct link_probe *probe = &link->probe;
 
     /* One that flaps keeps its figure, and its budget. */
-    if (!capacity_is_measured(link))
-        *probe = (struct link_probe){.train = (uint16_t)(probe->train + node->now),
-                                     .length = FIRST_LENGTH,
-                                     .meter = probe->meter};
+    if (!capacity_is_measured(link)) {
+        probe->phase = PHASE_RESTING;
+        probe->length = FIRST_LENGTH;
+        probe->at = node->now + (probe->spent ? PERIOD_MS : 0);
+    }
     capacity_refresh(node);
     timer_arm(node, TIMER_PROBE, deadline(node, link));
 }
