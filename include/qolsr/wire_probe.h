@@ -22,9 +22,9 @@ struct wire_probe {
 
     /* REPORT */
     uint8_t received;
-    uint8_t queued;   /* fillers that waited behind the one before */
+    uint8_t queued;   /* fillers in the train's tail that waited behind the one before */
     uint32_t span_us; /* the sum of their gaps */
-    uint32_t wait_us; /* the sum of the delays of the fillers at the head of a queue */
+    uint32_t wait_us; /* the longest of those gaps */
 };
 
 #endif

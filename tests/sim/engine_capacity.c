@@ -32,6 +32,7 @@ static struct rig *pair(struct rig_bottleneck bottleneck, uint64_t seed)
     struct rig *rig = rig_create(2, seed % 2 ? FAMILY_IPV6 : FAMILY_IPV4, seed);
 
     rig_link(rig, 0, 1, 0);
+    rig_wire(rig, 0, 1)->port = bucket(PORT_KBPS, 0, 1000);
     rig_wire(rig, 0, 1)->bottleneck = bottleneck;
     return rig;
 }
@@ -66,7 +67,10 @@ TEST(any_bottleneck_is_rated_soon_and_within_the_budget)
             .batch_us = seed % 3 ? 0 : random_below(&random, 2000),
         };
         struct rig *rig = pair(neck, seed);
-        const struct probe_sample *sample = seed % 4 < 2 ? &port : &tunnel;
+        struct probe_sample own = seed % 4 < 2 ? port : tunnel, *sample = &own;
+
+        if (neck.kbps < 50000 && seed % 8 < 4)
+            rig_wire(rig, 0, 1)->port.kbps = own.capacity_kbps = 100000;
 
         rig->nodes[0].settings.dialect = rig->nodes[1].settings.dialect =
             seed % 5 ? DIALECT_QOLSR : DIALECT_OLSRD;

@@ -130,18 +130,18 @@ void rig_set_kbps(struct rig *rig, unsigned from, unsigned to, uint32_t kbps)
 }
 
 /* How long a packet waits at a bottleneck; -1 if it is dropped there. */
-static int64_t queue_us(struct rig_bottleneck *neck, time_ms now, size_t bytes)
+static int64_t queue_us(struct rig_bottleneck *neck, int64_t now_us, size_t bytes)
 {
     if (!neck->kbps)
         return 0;
 
-    int64_t paid_us = MAX(neck->paid_us, now * 1000) + (int64_t)bytes * 8000 / neck->kbps;
-    int64_t out_us = MAX(paid_us - (int64_t)neck->bucket_bytes * 8000 / neck->kbps, now * 1000);
+    int64_t paid_us = MAX(neck->paid_us, now_us) + (int64_t)bytes * 8000 / neck->kbps;
+    int64_t out_us = MAX(paid_us - (int64_t)neck->bucket_bytes * 8000 / neck->kbps, now_us);
 
-    if (out_us - now * 1000 > (int64_t)neck->queue_ms * 1000)
+    if (out_us - now_us > (int64_t)neck->queue_ms * 1000)
         return -1;
     neck->paid_us = paid_us;
-    return out_us - now * 1000 + (neck->batch_us ? neck->batch_us - out_us % neck->batch_us : 0);
+    return out_us - now_us + (neck->batch_us ? neck->batch_us - out_us % neck->batch_us : 0);
 }
 
 static void deliver_later(struct rig *rig, const struct rig_wire *wire, const uint8_t *data,
@@ -187,12 +187,14 @@ static void on_send_to(void *context, unsigned iface, const struct addr *remote,
             (remote && wire->drops_unicast) || (wire->max_bytes && size > wire->max_bytes))
             continue;
 
-        int64_t wait_us = queue_us(&wire->bottleneck, rig->now, bytes);
+        int64_t port_us = queue_us(&wire->port, rig->now * 1000, bytes);
+        int64_t wait_us = queue_us(&wire->bottleneck, rig->now * 1000 + port_us, bytes);
 
-        if (wait_us >= 0)
-            deliver_later(rig, wire, data, size, wait_us);
-        if (random_below(&rig->random, 100) < rig->duplicate_percent && wait_us >= 0)
-            deliver_later(rig, wire, data, size, wait_us);
+        if (port_us < 0 || wait_us < 0)
+            continue;
+        deliver_later(rig, wire, data, size, port_us + wait_us);
+        if (random_below(&rig->random, 100) < rig->duplicate_percent)
+            deliver_later(rig, wire, data, size, port_us + wait_us);
     }
 }
 

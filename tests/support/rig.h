@@ -41,9 +41,9 @@ struct rig_wire {
 
     int32_t signal_dbm; /* as the sender's radio reports it */
     bool drops_unicast;
-    size_t max_bytes; /* of a UDP payload that passes; 0: any */
-    struct rig_bottleneck bottleneck;
-    uint64_t bytes; /* sent over it, with IP and UDP headers */
+    size_t max_bytes;                       /* of a UDP payload that passes; 0: any */
+    struct rig_bottleneck port, bottleneck; /* in this order */
+    uint64_t bytes;                         /* sent over it, with IP and UDP headers */
 };
 
 struct rig_packet {

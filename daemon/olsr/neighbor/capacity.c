@@ -23,7 +23,7 @@ bool capacity_is_unknown(const struct link *link)
 
 bool capacity_is_measured(const struct link *link)
 {
-    return capacity_is_unknown(link) && link->probe.rating > RATING_GUESS;
+    return capacity_is_unknown(link) && link->probe.result.rating > RATING_GUESS;
 }
 
 static bool is_guessed(const struct link *link)
@@ -66,7 +66,7 @@ static bool is_full(const struct link *link)
     const struct link_probe *probe = &link->probe;
 
     return delay_standing_ms(link) > (probe->full ? FULL_QUEUE_MS / 2 : FULL_QUEUE_MS) ||
-           (probe->rating == RATING_LIMITED &&
+           (probe->result.rating == RATING_LIMITED &&
             link->reported_lq < (probe->full ? RECOVERED_LQ : FULL_LQ));
 }
 
@@ -77,7 +77,7 @@ void capacity_refresh(struct olsr *node)
     FOR_EACH_LINK (link, node) {
         link->probe.full = capacity_is_unknown(link) && is_full(link);
         if (!is_guessed(link))
-            link->probe.kbps = capacity_is_measured(link) ? link->probe.measured_kbps : 0;
+            link->probe.kbps = capacity_is_measured(link) ? link->probe.result.kbps : 0;
         any_guessed |= is_guessed(link);
     }
     if (!any_guessed)

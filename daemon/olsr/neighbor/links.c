@@ -56,6 +56,7 @@ static void link_remove(struct olsr *node, struct link *link)
     if (!link->neighbor->links)
         neighbor_remove(node, link->neighbor);
     tuples_expire(node, &link->two_hop, NULL, TIME_NEVER);
+    probe_forget(link);
     free(link);
 }
 

@@ -60,7 +60,7 @@ uint32_t link_goodput_kbps(const struct link *link, enum frame_size size)
 enum probe_source link_source(const struct link *link)
 {
     if (link->probe.kbps)
-        return link->probe.rating > RATING_GUESS ? PROBE_ACTIVE : PROBE_GUESS;
+        return link->probe.result.rating > RATING_GUESS ? PROBE_ACTIVE : PROBE_GUESS;
     return link_goodput_kbps(link, FRAME_LARGE) ? link->iface->medium.sample.source : PROBE_NONE;
 }
 
@@ -81,7 +81,7 @@ static uint32_t own_idle_permille(const struct link *link, bool for_routing)
     uint32_t idle = idle_permille(&link->iface->medium.airtime, for_routing);
     uint32_t excused_kbps = for_routing ? MIN(sample->realtime_tx_kbps, sample->tx_kbps) : 0;
 
-    if (probe->kbps && probe->rating == RATING_LIMITED && link->iface->link_count == 1) {
+    if (probe->kbps && probe->result.rating == RATING_LIMITED && link->iface->link_count == 1) {
         uint64_t busy = (uint64_t)(sample->tx_kbps - excused_kbps) * PERMILLE / probe->kbps;
 
         idle = MIN(idle, PERMILLE - (uint32_t)MIN(busy, PERMILLE - MIN_ROUTING_IDLE_PERMILLE));

@@ -13,6 +13,7 @@
 /* A queue that lasts this long is timed well despite late timers and a radio's aggregates. */
 #define FIRM_SPAN_US   8000
 #define TARGET_SPAN_US 15000
+#define MAX_GAP_US     10000000U /* so that their sum fits */
 #define MIN_QUEUED     2
 
 /* Trains take this share of the link at most. Twice, for IPv4 and IPv6, it makes 0.5 %. */
@@ -73,8 +74,8 @@ static void send_probe(struct olsr *node, const struct link *link, struct wire_p
     output_begin(node, MESSAGE_PROBE, 1, 0)->probe = probe;
 
     /* In olsrd's dialects an earlier release takes our mark of a unicast packet for a signature. */
-    if (probe.role == ROLE_QUERY && !node->profile->native && link->probe.rating <= RATING_GUESS &&
-        link->probe.phase == PHASE_OPENING) {
+    if (probe.role == ROLE_QUERY && !node->profile->native &&
+        link->probe.result.rating <= RATING_GUESS && link->probe.phase == PHASE_OPENING) {
         output_send(node, link->iface);
         output_flush(node, link->iface);
     } else {
@@ -87,36 +88,51 @@ static void send_probe(struct olsr *node, const struct link *link, struct wire_p
 static void time_filler(struct train_meter *meter, const struct wire_probe *filler,
                         uint32_t arrived_us)
 {
-    struct wire_probe *report = &meter->report;
-    uint32_t delay_us = arrived_us - filler->sent_us;
+    uint32_t delay_us = arrived_us - filler->sent_us, gap_us = arrived_us - meter->arrived_us;
 
-    if (filler->train != report->train)
-        *report = (struct wire_probe){.train = filler->train};
-    if (report->received == UINT8_MAX)
+    if (filler->train != meter->train) {
+        meter->train = filler->train;
+        meter->gaps_us.count = meter->received = 0;
+    }
+    if (meter->received == UINT8_MAX)
         return;
-    if (!report->received || (int32_t)(delay_us - meter->least_delay_us) < 0)
+    if (!meter->received || (int32_t)(delay_us - meter->least_delay_us) < 0)
         meter->least_delay_us = delay_us;
 
-    uint32_t wait_us = delay_us - meter->least_delay_us, gap_us = arrived_us - meter->arrived_us;
-
     /* It has waited for longer than the last one has been out, so it stood behind that. */
-    if (report->received && wait_us > gap_us) {
-        report->queued++;
-        report->span_us += gap_us;
-        report->wait_us += meter->head_wait_us;
-        meter->head_wait_us = 0;
-    } else {
-        meter->head_wait_us = wait_us;
-    }
-    report->received++;
+    if (meter->received && delay_us - meter->least_delay_us > gap_us)
+        (void)ARRAY_PUSH(meter->gaps_us, MIN(gap_us, MAX_GAP_US)); /* or the train says less */
+    meter->received++;
     meter->arrived_us = arrived_us;
+}
+
+/*
+ * While a bucket has tokens, fillers may queue at some wider point, such as our port. So only the
+ * train's tail counts: the last third of its time in queues, and earlier gaps that are as long.
+ */
+static struct wire_probe report_on(const struct train_meter *meter)
+{
+    struct wire_probe report = {.train = meter->train, .received = meter->received};
+    uint32_t total_us = 0;
+
+    FOR_EACH (gap_us, meter->gaps_us)
+        total_us += *gap_us;
+    for (size_t i = meter->gaps_us.count; i--; report.queued++) {
+        uint32_t gap_us = meter->gaps_us.items[i];
+
+        if (report.span_us > total_us / 3 && gap_us * report.queued < report.span_us / 4 * 3)
+            break;
+        report.span_us += gap_us;
+        report.wait_us = MAX(report.wait_us, gap_us);
+    }
+    return report;
 }
 
 static void answer(struct olsr *node, struct link *link, uint16_t train)
 {
     struct train_meter *meter = &link->probe.meter;
     struct wire_probe report =
-        train == meter->report.train ? meter->report : (struct wire_probe){.train = train};
+        train == meter->train ? report_on(meter) : (struct wire_probe){.train = train};
     bool willing = !link->iface->info.settings.metered && node->host.arrival_us;
 
     report.role = willing ? ROLE_REPORT : ROLE_REFUSAL;
@@ -133,12 +149,12 @@ static void rest(struct olsr *node, struct link *link, time_ms pause_ms)
     timer_arm(node, TIMER_PROBE, link->probe.at);
 }
 
-static void rate(struct olsr *node, struct link *link, enum rating rating, uint32_t kbps)
+static void adopt(struct olsr *node, struct link *link, struct train_result result)
 {
-    if ((rating > RATING_GUESS) != (link->probe.rating > RATING_GUESS))
+    if (result.rating <= RATING_GUESS && capacity_is_measured(link))
         link->probe.kbps = 0;
-    link->probe.rating = rating;
-    link->probe.measured_kbps = kbps;
+    link->probe.result = result;
+    link->probe.candidate = (struct train_result){0};
     capacity_refresh(node);
     FOR_EACH_LINK (other, node)
         if (other->probe.kbps)
@@ -148,8 +164,8 @@ static void rate(struct olsr *node, struct link *link, enum rating rating, uint3
 static void give_up(struct olsr *node, struct link *link)
 {
     link->probe.length = FIRST_LENGTH;
-    link->probe.confirming = false;
-    rate(node, link, link->probe.rating ? RATING_GUESS : RATING_UNTRIED, 0);
+    adopt(node, link,
+          (struct train_result){.rating = MIN(link->probe.result.rating, RATING_GUESS)});
 }
 
 static void ask(struct olsr *node, struct link *link)
@@ -198,18 +214,6 @@ static uint32_t kbps_of(const struct link *link, uint64_t fillers, uint64_t us)
     return (uint32_t)MIN(MAX(fillers * filler_bits(link) * 1000 / MAX(us, 1), 1), UINT32_MAX);
 }
 
-/*
- * The rate at which a report's fillers left their queue. The wait at its head counts where it is a
- * whole turn, as before a radio's aggregate, and not where a bucket still had some tokens.
- */
-static uint32_t queue_kbps(const struct link *link, const struct wire_probe *report)
-{
-    if (report->queued < MIN_QUEUED)
-        return UINT32_MAX;
-    return MIN(kbps_of(link, report->queued, report->span_us),
-               kbps_of(link, report->queued + 1U, (uint64_t)report->span_us + report->wait_us));
-}
-
 /* The figure of a link in which nothing queues. */
 static uint32_t unlimited_kbps(const struct link *link)
 {
@@ -225,46 +229,49 @@ static time_ms cost_ms(const struct link *link, uint32_t fillers, uint32_t kbps)
     return (time_ms)(fillers * filler_bits(link) * BUDGET_ONE_IN / MAX(kbps, 1));
 }
 
-static uint32_t median(uint32_t a, uint32_t b, uint32_t c)
+/* Of what we held and two results that differ from it, the middle one. A guess has 0. */
+static struct train_result median(struct train_result held, struct train_result first,
+                                  struct train_result second)
 {
-    return MAX(MIN(a, b), MIN(MAX(a, b), c));
+    struct train_result low = first.kbps < second.kbps ? first : second;
+    struct train_result high = first.kbps < second.kbps ? second : first;
+
+    return held.rating <= RATING_GUESS || held.kbps > high.kbps ? high
+           : held.kbps < low.kbps                               ? low
+                                                                : held;
 }
 
-/* Takes a result, which is 0 if most of the train was lost. Returns whether it is settled. */
-static bool weigh(struct olsr *node, struct link *link, uint32_t kbps, bool firm)
+/* Returns whether the result is settled, or a second train must bear it out. */
+static bool weigh(struct olsr *node, struct link *link, struct train_result result)
 {
     struct link_probe *probe = &link->probe;
-    uint32_t held_kbps = capacity_is_measured(link) ? probe->measured_kbps : UINT32_MAX;
-    uint64_t gap_kbps = MAX(kbps, held_kbps) - MIN(kbps, held_kbps);
-    bool beyond_doubt =
-        firm && (probe->rating < RATING_LIMITED || MIN(kbps, held_kbps) < NOISELESS_KBPS);
+    struct train_result held = probe->result;
+    uint64_t gap_kbps = MAX(result.kbps, held.kbps) - MIN(result.kbps, held.kbps);
+    bool beyond_doubt = result.clear && (held.rating < RATING_LIMITED ||
+                                         MIN(result.kbps, held.kbps) < NOISELESS_KBPS);
 
-    if (probe->confirming) {
-        kbps = median(held_kbps, probe->candidate_kbps, kbps);
-    } else if (100 * gap_kbps <= (uint64_t)held_kbps * SURPRISE_PERCENT) {
-        if (probe->rating == RATING_LIMITED)
-            kbps = (uint32_t)((UINT64_C(3) * held_kbps + kbps) / 4);
+    if (probe->candidate.rating) {
+        held.rating = held.rating == RATING_PROVISIONAL ? result.rating : held.rating;
+        result = median(held, probe->candidate, result);
+    } else if (held.kbps && 100 * gap_kbps <= (uint64_t)held.kbps * SURPRISE_PERCENT) {
+        if (held.rating == RATING_LIMITED)
+            result.kbps = (uint32_t)((UINT64_C(3) * held.kbps + result.kbps) / 4);
     } else if (!beyond_doubt) {
-        probe->candidate_kbps = kbps;
-        probe->confirming = true;
+        probe->candidate = result;
         return false;
     }
-    probe->confirming = false;
-    rate(node, link,
-         !kbps                                   ? RATING_GUESS
-         : kbps >= unlimited_kbps(link) && !firm ? RATING_UNLIMITED
-                                                 : RATING_LIMITED,
-         kbps);
+    adopt(node, link, result);
     return true;
 }
 
-static void conclude(struct olsr *node, struct link *link, uint32_t kbps, bool firm)
+static void conclude(struct olsr *node, struct link *link, struct train_result result)
 {
     struct link_probe *probe = &link->probe;
-    uint32_t before_kbps = probe->rating == RATING_LIMITED ? probe->measured_kbps : UINT32_MAX;
+    uint32_t before_kbps = probe->result.rating == RATING_LIMITED ? probe->result.kbps : UINT32_MAX;
 
-    if (!weigh(node, link, kbps, firm)) {
-        rest(node, link, MAX(kbps ? cost_ms(link, probe->length, kbps) : 0, FOLLOW_UP_MS));
+    if (!weigh(node, link, result)) {
+        rest(node, link,
+             MAX(result.kbps ? cost_ms(link, probe->length, result.kbps) : 0, FOLLOW_UP_MS));
         return;
     }
 
@@ -274,10 +281,10 @@ static void conclude(struct olsr *node, struct link *link, uint32_t kbps, bool f
     if (probe->kbps < before_kbps / 4 * 3)
         pause_ms = MIN(pause_ms, LONG_PERIOD_MS);
     probe->spent = 0;
-    if (probe->rating == RATING_GUESS) {
+    if (probe->result.rating == RATING_GUESS) {
         probe->length = FIRST_LENGTH;
         pause_ms = MAX_ASK_GAP_MS;
-    } else if (probe->rating == RATING_UNLIMITED) {
+    } else if (probe->result.rating == RATING_UNLIMITED) {
         probe->length = RECHECK_LENGTH;
         pause_ms = LONG_PERIOD_MS;
     } else {
@@ -292,11 +299,11 @@ static void climb(struct olsr *node, struct link *link, uint32_t kbps)
     struct link_probe *probe = &link->probe;
 
     /* Most ports lead to no limit. This spares them a guess, and the mesh the TCs that end it. */
-    bool first = probe->rating == RATING_UNTRIED &&
+    bool first = probe->result.rating == RATING_UNTRIED &&
                  link->iface->medium.sample.capacity_origin == CAPACITY_PORT;
 
     if (first)
-        rate(node, link, RATING_PROVISIONAL, kbps);
+        adopt(node, link, (struct train_result){.rating = RATING_PROVISIONAL, .kbps = kbps});
     probe->length = (uint8_t)MIN(probe->length * 8 / 3, MAX_LENGTH);
     rest(node, link, first ? FIRST_CLIMB_MS : CLIMB_MS);
 }
@@ -304,25 +311,28 @@ static void climb(struct olsr *node, struct link *link, uint32_t kbps)
 /* A policer, a full queue or too large an MTU. A limit that is known stands. */
 static void note_loss(struct olsr *node, struct link *link, const struct wire_probe *report)
 {
-    if (link->probe.rating == RATING_LIMITED) {
-        conclude(node, link, link->probe.measured_kbps, true);
+    if (link->probe.result.rating == RATING_LIMITED) {
+        conclude(node, link, link->probe.result);
         return;
     }
-    if (!report->received && link->probe.confirming)
+    if (!report->received && link->probe.candidate.rating)
         warn_user(node, WARNING_LINK,
                   "the link to %s on %s passes small packets but not full-sized ones; lower the "
                   "interface's MTU",
                   addr_text(&link->remote).text, link->iface->info.name);
-    conclude(node, link, 0, false);
+    conclude(node, link, (struct train_result){.rating = RATING_GUESS});
 }
 
 static void take_report(struct olsr *node, struct link *link, const struct wire_probe *report)
 {
     struct link_probe *probe = &link->probe;
-    uint32_t kbps = queue_kbps(link, report);
+    uint32_t kbps =
+        report->queued < MIN_QUEUED ? UINT32_MAX : kbps_of(link, report->queued, report->span_us);
     bool limited = kbps < (uint64_t)ceiling_kbps(link) * NEAR_CEILING_PERCENT / 100;
     bool firm = limited && report->span_us >= FIRM_SPAN_US;
-    bool as_before = probe->rating == RATING_UNLIMITED && !limited && !probe->confirming;
+    bool even = report->wait_us / 2 <= report->span_us / MAX(report->queued, 1U);
+    bool as_before =
+        probe->result.rating == RATING_UNLIMITED && !limited && !probe->candidate.rating;
     bool lost = report->received < (probe->length + 2) / 3;
 
     if (!limited && lost) {
@@ -334,7 +344,9 @@ static void take_report(struct olsr *node, struct link *link, const struct wire_
             MAX((uint64_t)kbps * TARGET_SPAN_US / 1000 / filler_bits(link), MIN_QUEUED + 1);
 
         probe->length = (uint8_t)MIN(length, MAX_LENGTH);
-        conclude(node, link, limited ? kbps : unlimited_kbps(link), firm);
+        conclude(node, link,
+                 (struct train_result){limited ? RATING_LIMITED : RATING_UNLIMITED,
+                                       limited ? kbps : unlimited_kbps(link), firm && even});
     } else {
         climb(node, link, limited ? kbps : unlimited_kbps(link));
     }
@@ -375,7 +387,7 @@ static bool is_dormant(const struct olsr *node, const struct link *link)
 {
     const struct link_probe *probe = &link->probe;
 
-    return probe->rating == RATING_UNLIMITED && !probe->phase && !probe->confirming &&
+    return probe->result.rating == RATING_UNLIMITED && !probe->phase && !probe->candidate.rating &&
            probe->length == RECHECK_LENGTH && !probe->full &&
            link->iface->medium.sample.capacity_origin == CAPACITY_PORT &&
            link->iface->liveness.traffic_until <= node->now;
@@ -439,4 +451,9 @@ void probe_note_sample(struct olsr *node, struct iface *iface)
     FOR_EACH_LINK (link, node)
         if (link->iface == iface)
             timer_arm(node, TIMER_PROBE, deadline(node, link));
+}
+
+void probe_forget(struct link *link)
+{
+    ARRAY_FREE(link->probe.meter.gaps_us);
 }

@@ -15,6 +15,12 @@ enum rating {
     RATING_UNLIMITED,   /* the longest passes as fast as we can send it */
 };
 
+struct train_result {
+    enum rating rating;
+    uint32_t kbps;
+    bool clear; /* from a long queue with even gaps, which no stall of either end explains */
+};
+
 enum probe_phase {
     PHASE_RESTING,
     PHASE_OPENING, /* we have asked whether the neighbour takes a train */
@@ -24,10 +30,11 @@ enum probe_phase {
 
 /* The neighbour's latest train, as it arrives. Times wrap. */
 struct train_meter {
-    struct wire_probe report;
+    uint16_t train;
+    uint8_t received;
     uint32_t least_delay_us; /* with the offset between the clocks */
     uint32_t arrived_us;     /* of the latest filler */
-    uint32_t head_wait_us;   /* of the latest that had none ahead of it, until one queues behind */
+    ARRAY(uint32_t) gaps_us; /* before each filler that queued behind another */
     struct rate reports;
 };
 
@@ -37,10 +44,9 @@ struct link_probe {
     bool full;     /* delay or loss shows a standing queue */
 
     /* probe.c */
-    enum rating rating;
-    uint32_t measured_kbps;
-    bool confirming;         /* the last result was a surprise, which the next must bear out */
-    uint32_t candidate_kbps; /* that result */
+    struct train_result result;
+    struct train_result
+        candidate; /* a surprise that the next train must bear out; or RATING_UNTRIED */
     enum probe_phase phase;
     time_ms at;
     uint16_t train;
@@ -60,6 +66,7 @@ void probe_receive(struct olsr *node, struct link *link, const struct wire_messa
 void probe_note_sample(struct olsr *node, struct iface *iface);
 /* The link has become symmetric. */
 void probe_note_link(struct olsr *node, struct link *link);
+void probe_forget(struct link *link);
 void probe_run(struct olsr *node); /* for TIMER_PROBE */
 
 /* capacity.c */
