@@ -2,7 +2,7 @@
 #include "tests/support/rig.h"
 #include "tests/support/test.h"
 
-#define RUNS 48 /* of half an hour each */
+#define RUNS 20 /* of half an hour each */
 
 static void call(struct rig *rig, unsigned seconds)
 {

@@ -55,7 +55,7 @@ bool liveness_wants_counts(const struct olsr *node)
     return false;
 }
 
-void liveness_note_sample(struct olsr *node, struct iface *iface)
+static void note_traffic(struct olsr *node, struct iface *iface)
 {
     struct iface_liveness *liveness = &iface->liveness;
     time_ms window_ms = node->now - liveness->counted_at;
@@ -118,6 +118,7 @@ void liveness_note_radio(struct olsr *node, struct link *link, const struct prob
 {
     const struct probe_link *radio = &link->radio;
 
+    note_traffic(node, link->iface);
     movement_note_signal(node, link);
     note_frames(node, link, radio->sent_packets, radio->failed_packets);
     if (!radio->sent_packets && link->status == LINK_SYMMETRIC &&

@@ -62,8 +62,6 @@ struct link *link_find(const struct olsr *node, const struct iface *iface,
                        const struct addr *remote);
 /* The links of a symmetric neighbour, as its latest HELLO has them. */
 const tuple_list *neighbor_two_hop(const struct neighbor *neighbor);
-/* Whether the link's neighbour is also one over another link, or a neighbour's neighbour. */
-bool neighbor_has_detour(const struct olsr *node, const struct link *link);
 /* The best quality that the link may advertise, whatever share of its broadcasts arrives. */
 uint8_t link_quality_limit(const struct olsr *node, const struct link *link);
 

@@ -8,7 +8,8 @@
 /* From the last sign of life to the next query, on a link that real-time packets depend on. */
 #define WIRE_PAUSE_MS   50  /* with the patience below, it leaves 90 ms of 250 for the repair */
 #define SLOW_PAUSE_MS   300 /* on a radio that counts no failures, and the most on a slow wire */
-#define TIMING_PAUSE_MS 200 /* the shaper's step */
+#define YIELD_MS        5
+#define TIMING_PAUSE_MS 200            /* the shaper's step */
 #define PAUSE_BITS      (76 * 8 * 400) /* a query takes 1/400 of a wire at most */
 
 /* What a neighbour sends does not show that it hears us, so it puts off a query only so long. */
@@ -115,6 +116,9 @@ static void plan_watch(const struct olsr *node, const struct link *link, struct 
     time_ms at = MIN(heard_at(link), liveness->answered_at + MAX_UNANSWERED_MS) +
                  (is_radio(link) ? SLOW_PAUSE_MS : pause_ms);
 
+    /* The end that asked last asks first again, so that one exchange serves both. */
+    if (liveness->heard_at > liveness->answered_at)
+        at += YIELD_MS;
     if (liveness->watch_until > MAX(at, node->now) && !liveness->sent_frames)
         propose(plan, ROUND_WATCH, at);
     at = liveness->answered_at + TIMING_PAUSE_MS;
@@ -270,12 +274,22 @@ static uint32_t step_by_unicast(struct olsr *node, struct link *link)
     return liveness->tries ? gap_ms : gap_ms + 4 * delay_us(link) / 1000;
 }
 
+/* Whether the far end is also a neighbour over another link, or a neighbour's neighbour. */
+static bool has_detour(const struct olsr *node, const struct link *link)
+{
+    FOR_EACH_LINK (other, node)
+        if (other != link && other->status == LINK_SYMMETRIC &&
+            (other->neighbor == link->neighbor || tuples_have_link(&other->two_hop, &link->remote)))
+            return true;
+    return false;
+}
+
 static uint32_t step_greeting(struct olsr *node, struct link *link)
 {
     const struct liveness *liveness = &link->liveness;
 
     if (liveness->silent_tries >= GREETING_MISSES) {
-        if (link->loss.proof == PROOF_TRUSTED && neighbor_has_detour(node, link)) {
+        if (link->loss.proof == PROOF_TRUSTED && has_detour(node, link)) {
             loss_doubt(link);
             link_reconsider(node, link);
         }

@@ -82,8 +82,7 @@ void liveness_note_sending(struct olsr *node, struct link *link);
 void liveness_note_arrivals(struct olsr *node, struct link *link, time_ms since);
 /* Whether fresh counts of arriving packets could save a link that is about to be given up. */
 bool liveness_wants_counts(const struct olsr *node);
-/* Takes the link layer's new figures for a link. */
+/* Takes a new sample of the link's interface, and the link layer's figures with it. */
 void liveness_note_radio(struct olsr *node, struct link *link, const struct probe_link *before);
-void liveness_note_sample(struct olsr *node, struct iface *iface);
 
 #endif

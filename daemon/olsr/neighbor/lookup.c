@@ -38,15 +38,6 @@ const tuple_list *neighbor_two_hop(const struct neighbor *neighbor)
     return &latest->two_hop;
 }
 
-bool neighbor_has_detour(const struct olsr *node, const struct link *link)
-{
-    FOR_EACH_LINK (other, node)
-        if (other != link && other->status == LINK_SYMMETRIC &&
-            (other->neighbor == link->neighbor || tuples_have_link(&other->two_hop, &link->remote)))
-            return true;
-    return false;
-}
-
 /* A poor link stays as a last resort, unless routes go by hop count, which would not avoid it. */
 uint8_t link_quality_limit(const struct olsr *node, const struct link *link)
 {

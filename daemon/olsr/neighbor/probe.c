@@ -443,7 +443,6 @@ void probe_note_link(struct olsr *node, struct link *link)
 
 void probe_note_sample(struct olsr *node, struct iface *iface)
 {
-    liveness_note_sample(node, iface);
     FOR_EACH_LINK (link, node)
         if (link->iface == iface && iface->info.settings.metered && capacity_is_measured(link))
             give_up(node, link);
