@@ -154,7 +154,7 @@ static void post(const struct station *sender, const struct sim_link *link, stru
                                 .at = at,
                                 .station = &sim->nodes[link->peer].stations[sender->slot],
                                 .iface = link->peer_iface,
-                                .payload = payload};
+                                .subject = payload};
 
     if (queue_push(&sim->queue, event))
         payload->references++;
@@ -297,7 +297,7 @@ time_ms medium_forward(struct sim *sim, uint32_t from, struct sim_link *link, ui
 void medium_deliver(const struct event *event)
 {
     struct station *station = event->station;
-    struct payload *payload = event->payload;
+    struct payload *payload = event->subject;
 
     if (station->engine) {
         olsr_receive(station->engine, event->iface, &payload->source, payload->data, payload->size,
@@ -309,7 +309,7 @@ void medium_deliver(const struct event *event)
 
 void medium_discard(const struct event *event)
 {
-    release(event->payload);
+    release(event->subject);
 }
 
 static bool delivers(const struct sim_link *link, double min_delivery)

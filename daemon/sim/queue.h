@@ -6,20 +6,16 @@
 
 enum event_kind {
     EVENT_DEADLINE, /* of an engine */
-    EVENT_CONTROL,  /* a control packet arrives */
-    EVENT_EMIT,     /* a flow sends its next packet */
-    EVENT_DATA,     /* a flow's packet arrives */
+    EVENT_CONTROL,  /* its subject, a struct payload, arrives */
+    EVENT_EMIT,     /* a struct stream sends its next packet */
+    EVENT_DATA,     /* a struct datagram of a flow arrives */
 };
 
 struct event {
     time_ms at;
     uint64_t order;          /* set by the queue */
     struct station *station; /* the engine that it is for */
-    union {
-        struct payload *payload; /* EVENT_CONTROL */
-        struct stream *stream;   /* EVENT_EMIT */
-        struct datagram *datagram;
-    };
+    void *subject;
     enum event_kind kind;
     uint8_t iface;
 };

@@ -32,7 +32,7 @@ void sim_destroy(struct sim *sim)
         if (event->kind == EVENT_CONTROL)
             medium_discard(event);
         else if (event->kind == EVENT_DATA)
-            free(event->datagram);
+            free(event->subject);
     }
     FOR_EACH (stream, sim->streams)
         free(*stream);

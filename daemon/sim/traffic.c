@@ -156,7 +156,7 @@ static bool forward(struct station *station, struct datagram *datagram)
     struct event event = {.kind = EVENT_DATA,
                           .at = medium_forward(sim, station->node, link, stream->flow.packet_bytes),
                           .station = &sim->nodes[link->peer].stations[stream->slot],
-                          .datagram = datagram};
+                          .subject = datagram};
 
     if (datagram->reports_use) {
         olsr_link_in_use(station->engine, link->iface, &event.station->address, sim->now);
@@ -168,8 +168,8 @@ static bool forward(struct station *station, struct datagram *datagram)
 
 void traffic_arrive(const struct event *event)
 {
-    if (!event->station->engine || !forward(event->station, event->datagram))
-        free(event->datagram);
+    if (!event->station->engine || !forward(event->station, event->subject))
+        free(event->subject);
 }
 
 static void plan_packet(struct sim *sim, struct stream *stream, int64_t at_us)
@@ -178,13 +178,13 @@ static void plan_packet(struct sim *sim, struct stream *stream, int64_t at_us)
     post_event(sim, (struct event){.kind = EVENT_EMIT,
                                    .at = at_us / 1000,
                                    .station = &sim->nodes[stream->flow.from].stations[stream->slot],
-                                   .stream = stream});
+                                   .subject = stream});
 }
 
 void traffic_emit(const struct event *event)
 {
     struct sim *sim = event->station->sim;
-    struct stream *stream = event->stream;
+    struct stream *stream = event->subject;
     const struct sim_flow *flow = &stream->flow;
 
     if (!flow->rate_kbps) {
@@ -203,7 +203,7 @@ void traffic_emit(const struct event *event)
     if (datagram->reports_use)
         stream->reported_at = sim->now;
     stream->stats.sent++;
-    traffic_arrive(&(struct event){.station = event->station, .datagram = datagram});
+    traffic_arrive(&(struct event){.station = event->station, .subject = datagram});
     plan_packet(sim, stream,
                 stream->next_us + MAX(INT64_C(8000) * flow->packet_bytes / flow->rate_kbps, 1));
 }

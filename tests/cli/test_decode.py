@@ -175,7 +175,8 @@ class Decode(Case):
         self.assertHas(path, owner=a, reply=True, setup=True, broken=False, stamp=0x123, serial=18,
                        packet_bytes=200, reports=[{"packets": 500, "age_ms": 12, "loss": 0.05}],
                        entries=[{"address": b, "hop": 1, "channel_mhz": 2412}])
-        self.assertHas(report, role="report", train=9, received=8, queued=6, span_us=4096, wait_us=32)
+        self.assertHas(report, role="report", train=9, received=8, queued=6, span_us=4096,
+                       wait_us=32)
         self.assertHas(filler, role="filler", sent_us=64)
         self.assertHas(settings, realtime_dscp="34,46", min_bandwidth_kbps=256, max_etx=2.5,
                        default_bandwidth_kbps=10000)

@@ -153,8 +153,8 @@ class Luci(ServedTest):
         for host, version, own, gateway in (
                 ("127.0.0.1", 4, "10.0.0.1", "10.0.0.5"), ("::1", 6, "fd00::1", "fd00::5")):
             everything = self.table("all", host)
-            self.assertEqual([len(everything[name]) for name in
-                              ("links", "neighbors", "routes", "hna", "interfaces")], [2, 2, 5, 1, 1])
+            sizes = {"links": 2, "neighbors": 2, "routes": 5, "hna": 1, "interfaces": 1}
+            self.assertEqual({name: len(everything[name]) for name in sizes}, sizes)
             config = self.table("config", host)
             self.assertEqual((config["mainIp"], config["ipVersion"]), (own, version))
             self.assertIn("qolsr", everything["config"]["olsrdVersion"])
