@@ -133,6 +133,8 @@ number("channel", "Channel (MHz)")
 flag("listens", "Listens to the channel", 0x01)
 byte("interface", "Interface")
 byte("busy", "Busy with other traffic (%)")
+real("signal", "Signal (dBm)")
+byte("retries", "Attempts that failed (%)")
 address("owner", "Flow's owner")
 flag("reply", "Reply", 0x01)
 flag("setup", "Sets the path up", 0x02)
@@ -346,6 +348,12 @@ local flow_fields = {
 }
 local own_fields = {
     [GATEWAY] = { [32] = function(value, tree) value:add_address(tree, "onward") end },
+    [CHANNELS] = {
+        [35] = column(2, function(value, entry)
+            value:add_scaled(entry, "signal", -1, 1)
+            value:add(entry, "retries", 1)
+        end),
+    },
     [FLOW] = flow_fields,
     [PATH] = flow_fields,
 }

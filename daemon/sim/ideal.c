@@ -74,7 +74,7 @@ struct sim_routes *sim_ideal_routes(const struct sim *sim, const struct olsr_set
     struct qos_graph graph = {0};
     bool ok = routes && build_ideal_graph(sim, settings, &graph);
 
-    for (uint32_t from = 0; ok && from < sim->node_count; from++)
+    for (uint32_t from = 0; ok && graph.edges.items && from < sim->node_count; from++)
         ok = search_from(routes, &graph, from, CLASS_BEST_EFFORT, &best_effort) &&
              search_from(routes, &graph, from, CLASS_REALTIME, &realtime);
     ARRAY_FREE(graph.edges);

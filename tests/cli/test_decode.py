@@ -55,7 +55,8 @@ def of_links_and_paths(a, b):
     mark = bytes([229, 0, 0, 8 + len(packed(a))]) + bytes(4 + len(packed(a)))
     flow = bytes.fromhex("0012 0040 0100") + packed(b) + b"\xff"
     return packet(
-        mark, message(230, a, bytes.fromhex("01 01 02 143c 28") + one + field(6, "07d0")),
+        mark, message(230, a, bytes.fromhex("01 01 02 143c 28") + one + field(6, "07d0")
+                      + field(35, "46 0a")),
         message(231, a, b"\1\x07" + packed(a) + bytes.fromhex("0123 01 01f4 03 05") + flow + one
                 + field(33, "096c") + field(34, "00") + field(32, "00c8")),
         message(232, a, bytes.fromhex("01 01 0009 08 06 00001000 00000020")),
@@ -171,7 +172,8 @@ class Decode(Case):
         self.assertHas(decoded["packets"][0], unicast=True)
         channels, path, report, filler, settings, gateway, check = decoded["packets"][0]["messages"]
         self.assertHas(channels, interface=2, frequency_mhz=5180, listens=True, busy=0.4)
-        self.assertHas(channels["entries"][0], address=b, bandwidth_kbps=2000)
+        self.assertHas(channels["entries"][0], address=b, bandwidth_kbps=2000, signal_dbm=-70,
+                       retries=0.1)
         self.assertHas(path, owner=a, reply=True, setup=True, broken=False, stamp=0x123, serial=18,
                        packet_bytes=200, reports=[{"packets": 500, "age_ms": 12, "loss": 0.05}],
                        entries=[{"address": b, "hop": 1, "channel_mhz": 2412}])
@@ -315,7 +317,7 @@ class Dissector(Case):
                 "setup": "1", "broken": "0", "packets": "500", "age": "12", "loss": "5",
                 "packet_size": "200", "place": "0", "role": "1 3", "span": "4096", "wait": "32",
                 "sent": "64", "max_etx": "2.5", "default_bandwidth": "10000", f"onward{six}": b,
-                "by_unicast": "1",
+                "by_unicast": "1", "signal": "-70", "retries": "10",
             }
             path = self.save(pcap([datagram(a, of_links_and_paths(a, b))]))
             seen = self.tshark(path, *(f"qolsr.{name}" for name in expected), dissector=True,

@@ -124,6 +124,10 @@ static void describe_entries(struct describer *describer, json_t *object)
             put(describer, item, "hop", json_integer(entry->ansn + 1));
         if (entry->hop.channel_mhz)
             put(describer, item, "channel_mhz", json_integer(entry->hop.channel_mhz));
+        if (entry->hop.signal_dbm)
+            put(describer, item, "signal_dbm", json_integer(entry->hop.signal_dbm));
+        if (entry->hop.retry_percent)
+            put(describer, item, "retries", spell_ratio(entry->hop.retry_percent, 100));
         if (entry->echo)
             put(describer, item, "echo", json_integer(entry->echo));
         if (entry->name_length)

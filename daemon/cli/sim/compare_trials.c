@@ -73,7 +73,7 @@ struct agenda {
 
 static void step(struct agenda *agenda, unsigned steps)
 {
-    unsigned done = agenda->steps += steps;
+    unsigned done = atomic_fetch_add(&agenda->steps, steps) + steps;
 
     if (pthread_equal(pthread_self(), agenda->main_thread))
         progress_show(agenda->progress, 0.9 * done / (TRIAL_COUNT * PROGRESS_STEPS));
@@ -148,7 +148,8 @@ static void *work(void *context)
 {
     struct agenda *agenda = context;
 
-    for (unsigned task; !agenda->failed && (task = agenda->next_task++) < agenda->task_count;)
+    for (unsigned task;
+         !agenda->failed && (task = atomic_fetch_add(&agenda->next_task, 1)) < agenda->task_count;)
         if (!agenda->run(agenda, task))
             agenda->failed = true;
     return NULL;
