@@ -71,7 +71,10 @@ def seconds_to_converge(mesh, start):
     started = time.monotonic()
     for node in mesh:
         start(node)
-    wait_until(lambda: mesh.missing_routes() == 0, 120, "all routes")
+
+    # It stops at the first node that lacks a route, and so leaves the processor to the daemons.
+    others = {node: {other.addr() for other in mesh if other is not node} for node in mesh}
+    wait_until(lambda: all(others[node] <= node.host_routes() for node in mesh), 120, "all routes")
     return time.monotonic() - started
 
 

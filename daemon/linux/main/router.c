@@ -6,7 +6,10 @@
 #include <unistd.h>
 
 #define CHORES_GAP_MS 750
-#define TRIM_GAP_MS   5000
+
+/* At rest, trimming the heap with each sample would be a tenth of all our work. */
+#define TRIM_GAP_MS         5000
+#define RESTING_TRIM_GAP_MS 60000
 
 #define LONGEST_ADOPTION_MS 120000
 
@@ -144,7 +147,7 @@ static void trim_heap(struct router *router, time_ms now)
 {
     if (now < router->trim_at)
         return;
-    router->trim_at = now + TRIM_GAP_MS;
+    router->trim_at = now + (router->sampling.resting ? RESTING_TRIM_GAP_MS : TRIM_GAP_MS);
 #ifdef __GLIBC__
     malloc_trim(0);
 #endif
