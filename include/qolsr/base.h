@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define QOLSR_VERSION "0.1.0"
+#define QOLSR_VERSION "0.2.0"
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 #define PRINTF_LIKE(n)    __attribute__((format(printf, n, (n) + 1)))

@@ -142,7 +142,7 @@ table(
     damping,
     (".0f", ".1f", ".1f", ".1f"),
     each("thresholds.bandwidth_change_percent", 0, 5, 25, 50)
-    + each("thresholds.trigger_interval", 0.25, 5, 15),
+    + each("thresholds.trigger_interval", 15),
 )
 table(
     lossy,

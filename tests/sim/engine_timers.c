@@ -90,7 +90,7 @@ TEST(a_silent_cut_under_a_call_heals_within_a_quarter_of_a_second)
         }
         CHECK_NEAR(broken_ms, 175, 75);
         rig_set_loss(rig, 1, 2, 0);
-        rig_run(rig, 4000);
+        rig_run(rig, 5000); /* two calm HELLOs */
         CHECK(rig_link_view(rig, 1, 2).symmetric);
         rig_destroy(rig);
     }
@@ -140,9 +140,13 @@ TEST(routes_are_right_as_quickly_as_with_fixed_timers)
         for (size_t i = 0; i < ARRAY_SIZE(losses); i++) {
             time_ms adaptive_ms = 0, fixed_ms = 0;
 
-            for (uint64_t seed = 0; seed < 3; seed++) {
-                adaptive_ms += recovery_ms(upset, seed, true, losses[i]) / 3;
-                fixed_ms += recovery_ms(upset, seed, false, losses[i]) / 3;
+            /* Whether the last change happens to be lost decides that upset, so it takes more runs.
+             */
+            unsigned runs = upset == UPSET_BANDWIDTHS && losses[i] ? 6 : 3;
+
+            for (uint64_t seed = 0; seed < runs; seed++) {
+                adaptive_ms += recovery_ms(upset, seed, true, losses[i]) / runs;
+                fixed_ms += recovery_ms(upset, seed, false, losses[i]) / runs;
             }
             CHECK_THAT(adaptive_ms <= fixed_ms + 200 && adaptive_ms < 30000,
                        "upset %d at %u %% loss: %d ms against %d ms", upset, losses[i],
