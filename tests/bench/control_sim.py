@@ -17,12 +17,12 @@ DURATION_S = 120
 GRIDS = {100: "grid:10x10", 400: "grid:20x20", 1000: "grid:40x25"}
 
 
-def restless_load(nodes: int, seed: int) -> list[str]:
-    """From 10 s on, one node in fifty draws a new busy share every second."""
-    draw = random.Random(seed)
+def changing_load(nodes: int, wandering: bool) -> list[str]:
+    """From 20 s on, one node in fifty draws a new busy share every second: the same, or others."""
+    draw = random.Random(101)
     busy = draw.sample(range(nodes), nodes // 50)
-    return [f"at {second} busy {node} {draw.randint(0, 90)}%"
-            for second in range(10, DURATION_S) for node in busy]
+    return [f"at {second} busy {node} {draw.randint(0, 80)}%" for second in range(20, DURATION_S)
+            for node in (draw.sample(range(nodes), len(busy)) if wandering else busy)]
 
 
 def measure(label: str, topology: str, script: Iterable[str], budget: int) -> bool:
@@ -39,8 +39,9 @@ def measure(label: str, topology: str, script: Iterable[str], budget: int) -> bo
 
 
 def main() -> None:
-    results = [measure(f"{nodes} nodes, restless load", grid, restless_load(nodes, 101), 300)
-               for nodes, grid in GRIDS.items()]
+    results = [measure(f"{nodes} nodes, {kind} load", grid,
+                       changing_load(nodes, kind == "wandering"), 300)
+               for kind in ("restless", "wandering") for nodes, grid in GRIDS.items()]
     results += [measure(f"100 nodes, {loss} % loss", GRIDS[100], [f"loss * {loss}%"], 150)
                 for loss in (0, 2, 10)]
     if folder := os.environ.get("QOLSR_TEST_DATA"):

@@ -7,6 +7,10 @@
 /* Relays change within two hops of either end of a broken link. */
 #define NEAR_BREAK_HOPS 3
 
+/* The TCs with which a mesh forms are not counted as churn, and a storm is soon forgotten. */
+#define FORMING_MS 10000
+#define MOST_CHURN (2 * CHURN_BURST)
+
 #define EXPIRY_STEP_MS 100
 #define TIDY_GAP_MS    5000
 
@@ -138,6 +142,7 @@ bool topology_receive(struct olsr *node, struct originator *originator,
                       const struct wire_message *message)
 {
     time_ms expires_at = node->now + message->header.validity_ms;
+    bool known = originator->version.expires_at != 0;
     bool had_aliases = has_aliases(&originator->tuples);
     unsigned shortages = node->warnings.shortages;
 
@@ -154,6 +159,9 @@ bool topology_receive(struct olsr *node, struct originator *originator,
 
     if (tuples_update(node, &originator->tuples, originator, message, expires_at)) {
         topology_changed(node, CAUSE_TC, &originator->addr);
+        if (known && message->kind == MESSAGE_TC && node->now - node->started_at > FORMING_MS)
+            rate_charge(&node->topology.churn, CHURN_GAP_MS, MOST_CHURN + node->reach.count / 4,
+                        node->now);
         if (had_aliases || has_aliases(&originator->tuples))
             trigger_relays(node);
     }

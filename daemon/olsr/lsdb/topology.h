@@ -26,9 +26,17 @@ struct version {
     struct parts *parts; /* otherwise, those that have; NULL if none */
 };
 
+/*
+ * All nodes share one budget of changed TCs, as RTCP's senders share theirs (RFC 3550, 6.2). Each
+ * hears every flood, so each can keep the account. A TC costs a node about 50 bytes.
+ */
+#define CHURN_GAP_MS 500
+#define CHURN_BURST  20
+
 struct topology {
     time_ms flooded_at; /* when a flood last brought a new version of a TC */
     time_ms tidy_from;
+    struct rate churn; /* charged for each TC of another node that changes something */
 };
 
 /* The ANSN to own up to: with a part missing we still need this version. */

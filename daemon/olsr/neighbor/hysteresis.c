@@ -11,6 +11,9 @@
 #define MOVED_MS          250
 #define MOVED_PER_NODE_MS 25
 
+/* Patience for each millisecond of debt. Much more would release the waiting figures in bursts. */
+#define CHURN_GAIN 8
+
 /* LQ is counted over 32 s, so chance keeps it to one side for about that long. */
 #define NEW_QUALITY_MS      1000
 #define QUALITY_MS          2000
@@ -36,12 +39,20 @@
 /* Parallel links are listed for people to see, unless so many are as good in every way. */
 #define MAX_EQUAL_LINKS 4
 
+/* Further patience, while the mesh is beyond its budget of TCs. */
+static uint32_t churn_ms(const struct olsr *node)
+{
+    time_ms debt_ms = rate_next(&node->topology.churn, CHURN_GAP_MS, CHURN_BURST) - node->now;
+
+    return (uint32_t)MAX(debt_ms, 0) * CHURN_GAIN;
+}
+
 struct qos_hysteresis settled_rule(const struct olsr *node, uint32_t least_step, uint32_t rested_ms)
 {
     return (struct qos_hysteresis){
         .step_percent = node->settings.bandwidth_change_percent,
         .least_step = least_step,
-        .rested_ms = rested_ms,
+        .rested_ms = rested_ms + churn_ms(node),
         .moved_ms = rested_ms + MOVED_MS + MOVED_PER_NODE_MS * node->reach.count,
     };
 }
@@ -75,7 +86,7 @@ static bool note_quality(const struct olsr *node, struct link *link)
     struct qos_hysteresis rule = {
         .step_percent = LQ_STEP_PERCENT,
         .least_step = QUALITY_NOISE,
-        .rested_ms = is_new(node, link) ? NEW_QUALITY_MS : least_ms + size_ms / 4,
+        .rested_ms = is_new(node, link) ? NEW_QUALITY_MS : least_ms + size_ms / 4 + churn_ms(node),
         .moved_ms = least_ms + size_ms,
         .ideal = LQ_PERFECT,
     };
@@ -98,8 +109,13 @@ static bool note_bandwidth(const struct olsr *node, struct link *link)
     if (goodput_kbps != figures->goodput_kbps) {
         bool stated = !radio || link->iface->medium.sample.capacity_origin == CAPACITY_STATED;
 
-        if (!figures->goodput_kbps || (stated && node->now - figures->goodput_at >= STATED_MS))
-            rule.rested_ms = figures->bandwidth.patience_ms = 0;
+        if (!figures->goodput_kbps || (stated && node->now - figures->goodput_at >= STATED_MS)) {
+            figures->bandwidth.patience_ms = 0;
+            rule.rested_ms = !figures->goodput_kbps ||
+                                     link->iface->medium.sample.capacity_origin == CAPACITY_STATED
+                                 ? 0
+                                 : churn_ms(node);
+        }
         figures->goodput_kbps = goodput_kbps;
         figures->goodput_at = node->now;
     }
@@ -255,6 +271,7 @@ static bool note_airtime(const struct olsr *node, struct iface *iface)
         /* A capacity is seldom restless, and the far end must hear of a new one at once. */
         if (i == 0)
             rule.moved_ms = 0;
+        rule.rested_ms -= churn_ms(node); /* a HELLO is not flooded */
         moved |= qos_figure_note(&iface->medium.figures[i], &rule, parts[i].measured, node->now);
     }
     return moved;
