@@ -90,7 +90,6 @@ class Vpn(MeshTest):
             self.assertIsNone(tap.way(local, SERVER)[0])
             self.wait(lambda: tap.way(forwarded, SERVER)[0] is None, "the policy to hold", 2)
 
-
     def test_marked_packets_stay_in_a_full_tunnel(self):
         mesh = self.build(chain(2))
         tunnel, phone = mesh.add_namespace("tunnel"), mesh.add_namespace("phone")
@@ -157,7 +156,7 @@ class Conflicts(MeshTest):
         node = self.build(chain(2))[1]
         self.start_all()
         for phrase, *changes in (
-            ("priority 9 tests the bits of routing.mark", "rule add pref 9 fwmark 0/0xffff0000 table 9"),
+            ("9 tests the bits of routing.mark", "rule add pref 9 fwmark 0/0xffff0000 table 9"),
             ("routing.gateway_mark", "rule add pref 9 fwmark 0x2000000/0x2000000 table 9"),
             ("no room", "rule add pref 9 table 9", "rule add pref 9 to 10.77.0.2 table main"),
             ("leads to one of the tables", "rule add pref 9 to 192.0.2.1 table 699"),
@@ -176,9 +175,11 @@ class OwnTables(MeshTest):
         add_exit(node, "wan")
         node.ip("route add default dev wan", "rule add pref 100 table 111")
         before = routing_state(node)
-        self.start(node, static(50000) + "routing = { best_effort_table = 111; default_table = 112; };")
+        tables = "routing = { best_effort_table = 111; default_table = 112; };"
+        self.start(node, static(50000) + tables)
         for number in (2, 3, 4, 5):
-            self.start(mesh[number], static(1000 if number == 2 else 50000) + GATEWAY * (number == 3))
+            config = static(1000 if number == 2 else 50000) + GATEWAY * (number == 3)
+            self.start(mesh[number], config)
         self.wait_path(1, mesh[3].addr(), EF, [5, 4, 3])
         self.wait_path(1, mesh[3].addr(), 0, [2, 3])
         self.wait(lambda: list(our_routes(node, "112")) == ["default"], "the default route")
@@ -295,11 +296,13 @@ class RandomPolicies(MeshTest):
         self.assertEqual(routing_state(node), untouched, changes)
         undo(changes)
 
-        differences = {key: (expected[key], found[key]) for key in found if expected[key][0] != found[key][0]}
+        differences = {
+            key: (expected[key], way) for key, way in found.items() if expected[key][0] != way[0]
+        }
         self.assertEqual(differences, {}, changes)
-        for (dscp, mark, *rest), (iface, mac) in found.items():
+        for (dscp, mark, *_), (iface, mac) in found.items():
             if iface == "m0" and (dscp == 0 or (steered and mark not in (1, 51820))):
-                self.assertEqual(mac, self.mesh[5 if dscp else 2].mac(), (dscp, mark, rest, changes))
+                self.assertEqual(mac, self.mesh[5 if dscp else 2].mac(), (dscp, mark, changes))
         return [iface for iface, _ in found.values()]
 
     def has_both_paths(self, version):
@@ -325,7 +328,8 @@ class RandomPolicies(MeshTest):
         node.run(
             *("nft", "-f", "-"),
             stdin=f"""table inet owner {{ chain marks {{
-                type filter hook prerouting priority mangle; meta mark set udp sport map {{ {marks} }}
+                type filter hook prerouting priority mangle;
+                meta mark set udp sport map {{ {marks} }}
             }}; }}""",
         )
         announce = GATEWAY.replace("[", '["172.16.0.0/12", "fd10::/16", ')

@@ -249,8 +249,9 @@ class Marking(MeshTest):
 
         seven, flow = {"m0": (7, 700)}, {(mesh[1].addr(), mesh[3].addr()): (7, 700)}
         self.assertEqual(self.counters(mesh[1]), {"marked": (7, 700), "unmarked": (3, 300)})
+        names = ("rx", "tx", "received4", "entering4")
         self.assertEqual(
-            [[counted(node, name) for name in ("rx", "tx", "received4", "entering4")] for node in mesh],
+            [[counted(node, name) for name in names] for node in mesh],
             [[{}, seven, {}, flow], [seven, seven, flow, {}], [seven, {}, flow, {}]],
         )
 

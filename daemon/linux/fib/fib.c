@@ -336,7 +336,8 @@ void fib_set_route(struct fib *fib, const struct olsr_route *route, bool present
     set_slot(fib, entry, route, present);
     if (!route->destination.length)
         touch_default(fib, route->destination.addr.family, FOR_DETOUR);
-    else if (present && entry && entry->foreign)
+    else if (present && entry && entry->foreign &&
+             !fib_is_mesh_iface(fib, entry->foreign_hop.ifindex))
         log_printf(&fib->log, LEVEL_WARNING,
                    "the mesh offers %s, but this node has another route to it, which stays",
                    prefix_text(&route->destination).text);

@@ -97,7 +97,8 @@ void fib_touch(struct fib *fib, struct entry *entry);
 void fib_touch_all(struct fib *fib);
 
 /* `entry` may be NULL. */
-struct hop fib_engine_hop(const struct fib *fib, const struct entry *entry, enum traffic_class traffic);
+struct hop fib_engine_hop(const struct fib *fib, const struct entry *entry,
+                          enum traffic_class traffic);
 
 bool fib_is_mesh_iface(const struct fib *fib, int ifindex);
 

@@ -41,8 +41,8 @@ static bool add_exempt(struct steering *steering, const struct mark_match *match
 {
     struct mark_match exact = {match->value & match->mask, match->mask};
 
-    FOR_EACH (known, steering->exempt)
-        if (known->value == exact.value && known->mask == exact.mask)
+    for (size_t i = 0; i < steering->exempt.count; i++)
+        if (memcmp(&steering->exempt.items[i], &exact, sizeof(exact)) == 0)
             return true;
     return steering->exempt.count < STEERING_MAX_EXEMPT && ARRAY_PUSH(steering->exempt, exact);
 }
@@ -379,8 +379,8 @@ static void plan_family(struct planner *planner, const struct rules *others)
 void steering_plan(struct steering *steering, const struct steering_input *input,
                    const struct rules *others, struct rules *wanted)
 {
-    ARRAY_FREE(steering->exempt);
-    *steering = (struct steering){0};
+    *steering = (struct steering){.exempt = steering->exempt};
+    steering->exempt.count = 0;
     plan_marks(steering, input, others);
     for (unsigned i = 0; i < FAMILY_COUNT; i++) {
         struct planner planner = {

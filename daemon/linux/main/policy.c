@@ -9,7 +9,7 @@
 /* Connections that keep their gateway */
 
 /* Runs through the places of all groups of one family. */
-#define GROUP_PLACES (CLASS_COUNT * GROUPS_PER_CLASS)
+#define GROUP_PLACES ((size_t)CLASS_COUNT * GROUPS_PER_CLASS)
 
 static struct group *group_at(struct affinity *affinity, unsigned place)
 {
