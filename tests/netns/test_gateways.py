@@ -284,7 +284,7 @@ class Connections(GatewayTest):
 
     def test_one_that_a_relay_sends_back_is_given_up_and_does_not_circle(self):
         mesh = self.build_world(chain(4), gateways=(1, 4))
-        self.start_nodes("proactive", {4: 2000})
+        self.start_nodes("proactive", {4: 2000}, extra="routing = { automatic_flows = false; };")
         mesh[3].qolsr("set", "routing.gateway_mark", "0")
         with self.stream(2, EF) as stream:
             self.wait_gateway(stream, 4)

@@ -116,7 +116,7 @@ class CleanUp(MeshTest):
             self.wait(lambda: "698000" in node.run("ip", "rule"), "a pin")
             with Stream(node, mesh[3], mesh[3].addr(), EF) as stream:
                 self.stop(node, signal.SIGKILL)
-                self.start(node, BOTH + config)
+                self.start(node, BOTH + config, "-o", "routing.automatic_flows=false")
                 node.view("status")
                 rules = node.run("ip", "rule").splitlines()
                 self.assertEqual([line.strip() for line in rules if "proto 98" in line], [rule])
