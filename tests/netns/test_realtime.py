@@ -26,10 +26,10 @@ def counted(node, name):
 
 
 class Diamond(MeshTest):
-    def test_follows_a_reloaded_capacity_without_loss(self):
+    def test_the_table_follows_a_reloaded_capacity_without_loss(self):
         mesh = self.build(DIAMOND)
         for number, kbps in {A: 100000, D: 10000, E: 15000, F: 100000}.items():
-            self.start(mesh[number], static(kbps))
+            self.start(mesh[number], static(kbps), "-o", "routing.automatic_flows=false")
         self.converge()
         self.wait_path(A, mesh[F].addr(), EF, [E, F])
 
