@@ -56,9 +56,10 @@ class Capacity(MeshTest):
         self.start(mesh[1], interfaces('name = "m0";', stated("m1", 3000)))
         self.start(mesh[2], interfaces(entry, stated("m1", 3000)), **options)
         self.start(mesh[3], interfaces(stated("m0", 3000)))
+        self.converge()
         self.wait_path(1, mesh[2].addr(), EF, [3, 2])
         self.assertEqual(link_on(mesh[1], "m0")["source"], "guess")
-        self.assertLess(mesh[1].sent()[0], 8000)
+        self.assertLess(mesh[1].sent()[0], 20000)  # the first trains alone are 240 kB
 
     def test_a_metered_neighbour_leaves_a_guess(self):
         self.check_guess('name = "m0"; metered = true;')

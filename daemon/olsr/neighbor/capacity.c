@@ -4,6 +4,9 @@
 /* A guess is the default, halved up to this often. A call still fits into the lowest. */
 #define MAX_HALVINGS 6
 
+/* A flow's own hops share a channel, so a known path may leave it a third of a link's figure. */
+#define SHARING_HOPS 3
+
 /* A standing queue this long is a third of what a call can bear; it is over at half of that. */
 #define FULL_QUEUE_MS 50
 
@@ -55,9 +58,12 @@ static uint32_t guess_kbps(const struct olsr *node, const struct link *link, uin
 
     if (sample->capacity_origin == CAPACITY_PORT)
         kbps = MIN(kbps, sample->capacity_kbps);
-    for (unsigned i = 0; i < MAX_HALVINGS; i++, kbps /= 2)
-        if (kbps * (link->probe.kbps && kbps > link->probe.kbps ? 150 : 120) <= known_kbps * 100)
+    for (unsigned i = 0; i < MAX_HALVINGS; i++, kbps /= 2) {
+        bool rise = link->probe.kbps && kbps > link->probe.kbps;
+
+        if (kbps * (rise ? SHARING_HOPS + 1 : SHARING_HOPS) <= known_kbps)
             break;
+    }
     return (uint32_t)MAX(kbps, 1);
 }
 

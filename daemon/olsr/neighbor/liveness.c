@@ -116,8 +116,8 @@ static void plan_watch(const struct olsr *node, const struct link *link, struct 
     time_ms at = MIN(heard_at(link), liveness->answered_at + MAX_UNANSWERED_MS) +
                  (is_radio(link) ? SLOW_PAUSE_MS : pause_ms);
 
-    /* The end that asked last asks first again, so that one exchange serves both. */
-    if (liveness->heard_at > liveness->answered_at)
+    /* One end asks a little later, so that one exchange serves both. */
+    if (addr_compare(&link->iface->info.addr, &link->remote) > 0)
         at += YIELD_MS;
     if (liveness->watch_until > MAX(at, node->now) && !liveness->sent_frames)
         propose(plan, ROUND_WATCH, at);
