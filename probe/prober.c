@@ -308,8 +308,10 @@ static void count_traffic(struct prober *prober, const struct probe_realtime *re
 {
     struct totals all = {0};
 
-    /* Nobody would use the counters of a dedicated line that is taken as idle. */
+    /* Of a dedicated line that is taken as idle, the engine asks only whether it sends at all. */
     if (prober->settings.source == PROBE_STATIC && !is_shared(prober)) {
+        if (nic_read_counters(prober->iface, prober->now, &all.counts, &prober->counters_error))
+            prober->all.counts = all.counts;
         prober->all.known = true;
         return;
     }
