@@ -10,7 +10,8 @@
  * receiver, which costs this much of that sender's airtime: frames overlap from either end, and the
  * retry backs off. Fitted to 802.11a in ns-3.
  */
-#define HIDDEN_FACTOR 2.5
+#define HIDDEN_FACTOR   2.5
+#define CAUTIOUS_FACTOR 3.75
 
 /* In ns-3, a link whose attempts fail with a chance of p loses this times p^4 of its packets. */
 #define PACKET_LOSS_FACTOR 0.35
@@ -131,11 +132,14 @@ static void impose_on_radio(const struct conflicts *graph, struct burden *burden
                             const struct qos_link *victim, uint32_t sender, double share)
 {
     bool heard = earshot_hears(&graph->map, victim->from, sender);
+    double threat = heard ? 0 : earshot_threat(&graph->map, victim, sender);
 
-    if (!heard)
-        share *= HIDDEN_FACTOR * earshot_threat(&graph->map, victim, sender);
-    burden->of[AIR_PREDICTED] += share;
-    burden->of[heard ? AIR_MEASURED : AIR_COLLISIONS] += share;
+    /* Admission is a promise, so where signals are known a doubtful threat counts for more. */
+    burden->of[AIR_PREDICTED] += share * (heard               ? 1
+                                          : victim->rate_kbps ? CAUTIOUS_FACTOR * sqrt(threat)
+                                                              : HIDDEN_FACTOR * threat);
+    burden->of[heard ? AIR_MEASURED : AIR_COLLISIONS] +=
+        share * (heard ? 1 : HIDDEN_FACTOR * threat);
 }
 
 void conflicts_impose(const struct conflicts *graph, struct burden *burden,

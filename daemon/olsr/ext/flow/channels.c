@@ -325,37 +325,27 @@ static bool link_has_changed(const struct olsr *node, const struct channel_link 
             is_apart(a->delay_tenths_ms, b->delay_tenths_ms, 50));
 }
 
-/* Whether a link says more than the TC does of it. */
-static bool departs_from_tc(const struct olsr *node, const struct channel_link *now)
-{
-    const struct link *link = flow_link_to(node, &(struct flow_hop){now->neighbor, 0});
-
-    return link &&
-           (is_apart(now->kbps, link->bandwidth_kbps, RATE_STEP_PERCENT) ||
-            abs(now->service.taken_percent - link->service.taken_percent) > TAKEN_STEP_PERCENT);
-}
-
 static bool is_news(const struct olsr *node, const struct own_channel *own, bool near)
 {
     const struct channel_report *now = &own->now, *told = &own->told;
     bool radio = now->about.listens || now->about.frequency_mhz;
 
-    if (told->expires_at <= node->now) {
-        FOR_EACH (link, now->links)
-            if (near || radio || departs_from_tc(node, link))
-                return true;
+    if (told->expires_at <= node->now)
+        return now->links.count && (near || radio);
+    if (!near && !radio)
         return false;
-    }
     if (now->about.listens != told->about.listens ||
         now->about.frequency_mhz != told->about.frequency_mhz ||
         now->about.busy_percent != told->about.busy_percent ||
-        ((near || radio) && now->links.count &&
+        (now->links.count &&
          told->expires_at - node->now < (radio ? 2 * RADIO_VALIDITY_MS : VALIDITY_MS) / 3))
         return true;
     FOR_EACH (link, now->links) {
         const struct channel_link *old = link_in(told, &link->neighbor);
 
-        if (old ? link_has_changed(node, link, old, now->about.listens)
+        /* The TC carries a width well enough until a flow comes near. */
+        if (old ? (near || now->about.listens) &&
+                      link_has_changed(node, link, old, now->about.listens)
                 : delivery(link) > FAINT_DELIVERY)
             return true;
     }

@@ -164,18 +164,6 @@ static void vouch_for_links(struct olsr *node, const struct reservation *reserva
         liveness_note_arrivals(node, link, node->now - node->flows.counts.gap_ms);
 }
 
-static void follow_own_flows(struct olsr *node)
-{
-    FOR_EACH (ingress, node->flows.ingresses) {
-        const struct reservation *own = reservation_find(node, OURSELVES, &ingress->demand);
-
-        if (own && own->lately && !ingress->automatic)
-            ingress->seen_at = node->now;
-        if (own && own->packets)
-            evidence_note_sent(&ingress->evidence, own->packets, node->now);
-    }
-}
-
 void olsr_count_flows(struct olsr *node, const struct olsr_flow_count *totals, size_t count,
                       time_ms now)
 {
@@ -183,7 +171,7 @@ void olsr_count_flows(struct olsr *node, const struct olsr_flow_count *totals, s
 
     node->now = now;
     /* So short a while would show nothing. */
-    if (counts->deadline != TIME_NEVER && now - counts->counted_at < QUICK_GAP_MS / 2)
+    if (counts->deadline != TIME_NEVER && now - counts->counted_at < LEAST_COUNT_GAP_MS)
         return;
     counts->deadline = TIME_NEVER;
     if (!node->profile->native || !update_meters(node, totals, count))
@@ -206,7 +194,8 @@ void olsr_count_flows(struct olsr *node, const struct olsr_flow_count *totals, s
     }
     FOR_EACH (reservation, node->flows.reservations.all)
         vouch_for_links(node, reservation);
-    follow_own_flows(node);
+    FOR_EACH (ingress, node->flows.ingresses)
+        ingress_note_count(node, ingress);
     signalling_alarm(node, true);
 }
 

@@ -7,6 +7,9 @@
 /* Packets that take this long to send may simply be on their way. */
 #define QUEUED_MS 50
 
+/* Longer than the time between two key frames. */
+#define BURST_MEMORY_MS 10000
+
 /* What a path counts as losing when it is the probes that are late. */
 #define LATE_SHARE 0.2
 
@@ -25,17 +28,6 @@
 /* The loss shown to users is that of about so many packets. */
 #define RECENT_PACKETS 500
 
-void evidence_note_sent(struct evidence *evidence, uint32_t packets, time_ms now)
-{
-    /* Counts that follow each other closely say nothing of the pace. */
-    if (evidence->sent_count < 2 || now - evidence->sent[1].at >= LATE_MS) {
-        memmove(evidence->sent + 1, evidence->sent,
-                sizeof(evidence->sent) - sizeof(evidence->sent[0]));
-        evidence->sent_count = MIN(evidence->sent_count + 1, EVIDENCE_COUNTS);
-    }
-    evidence->sent[0] = (struct sent_count){now, packets};
-}
-
 void evidence_restart(struct evidence *evidence)
 {
     memset(evidence->hops, 0, sizeof(evidence->hops));
@@ -52,6 +44,28 @@ static double packets_per_ms(const struct sent_count *later, const struct sent_c
 static double mean_pace(const struct evidence *evidence)
 {
     return packets_per_ms(evidence->sent, &evidence->sent[MAX(evidence->sent_count, 1) - 1]);
+}
+
+void evidence_note_sent(struct evidence *evidence, uint32_t packets, time_ms now)
+{
+    const struct sent_count *last = evidence->sent;
+
+    /* Video comes in bursts, and another node's count may fall on either side of one. */
+    if (evidence->sent_count > 1) {
+        double gap_ms = (double)(now - last->at),
+               off = packets - last->packets - mean_pace(evidence) * gap_ms;
+
+        evidence->burst =
+            MAX(MAX(off, -off), evidence->burst * MAX(1 - gap_ms / BURST_MEMORY_MS, 0));
+    }
+
+    /* Counts that follow each other closely say nothing of the pace. */
+    if (evidence->sent_count < 2 || now - evidence->sent[1].at >= LATE_MS) {
+        memmove(evidence->sent + 1, evidence->sent,
+                sizeof(evidence->sent) - sizeof(evidence->sent[0]));
+        evidence->sent_count = MIN(evidence->sent_count + 1, EVIDENCE_COUNTS);
+    }
+    evidence->sent[0] = (struct sent_count){now, packets};
 }
 
 static uint16_t sent_at(const struct evidence *evidence, time_ms at)
@@ -88,20 +102,6 @@ void evidence_note_received(struct evidence *evidence, size_t hop, bool far_end,
     known->lacking = lacking;
 }
 
-/* Video comes in bursts, and a count may fall on either side of one. */
-static double burst_packets(const struct evidence *evidence)
-{
-    double pace = mean_pace(evidence), most = 0;
-
-    for (const struct sent_count *count = evidence->sent;
-         count + 1 < evidence->sent + evidence->sent_count; count++) {
-        double off = (packets_per_ms(count, count + 1) - pace) * (double)(count->at - count[1].at);
-
-        most = MAX(most, MAX(off, -off));
-    }
-    return most;
-}
-
 /* The first hop after which a good part of the packets is missing. */
 static struct fault locate(const struct evidence *evidence, size_t hops)
 {
@@ -118,8 +118,7 @@ static struct fault locate(const struct evidence *evidence, size_t hops)
 
 enum finding evidence_judge(struct evidence *evidence, size_t hops, struct fault *fault)
 {
-    double allowance =
-        NOISE_PACKETS + QUEUED_MS * mean_pace(evidence) + 2 * burst_packets(evidence);
+    double allowance = NOISE_PACKETS + QUEUED_MS * mean_pace(evidence) + 2 * evidence->burst;
     double shortfall = evidence->hops[hops - 1].shortfall;
 
     if (shortfall <= allowance && evidence->delay_us <= LATE_MS * 1000) {

@@ -15,6 +15,7 @@ struct evidence {
         uint32_t packets;
     } sent[EVIDENCE_COUNTS]; /* the latest first */
     size_t sent_count;
+    double burst; /* the most packets by which a count has lately departed from the pace */
 
     struct hop_evidence {
         time_ms counted_at;     /* 0: it has not reported */

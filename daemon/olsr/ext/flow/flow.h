@@ -54,7 +54,7 @@ struct reservation {
 
     uint32_t packets;    /* that we have counted of it, in all */
     uint32_t lately;     /* and at the last count */
-    float usual_per_ms;  /* the pace at which they come */
+    float usual_per_ms;  /* the pace at which they come; negative until it is first judged */
     float missing;       /* packets that it has lately fallen behind that pace */
     time_ms report_from; /* we say nothing unasked before this */
 };
@@ -152,7 +152,9 @@ struct ingress {
     time_ms seen_at, rate_from; /* a new rate is announced no sooner */
 
     struct evidence evidence;
-    bool answered; /* the far end has, on this path */
+    struct wire_path report; /* waits for a count of our own that is no older */
+    time_ms report_at;       /* 0: none does */
+    bool answered;           /* the far end has, on this path */
     unsigned unanswered;
 
     bool suffered; /* it has had to move for that */

@@ -123,6 +123,7 @@ static struct reservation *commit(struct olsr *node, struct ingress *ingress,
 
     if (ingress->state != INGRESS_PINNED || !old || !flow_same_path(&old->path, &result->path)) {
         evidence_restart(&ingress->evidence);
+        ingress->report_at = 0;
         ingress->moves += ingress->pinned_at || ingress->moved_because[0];
         ingress->pinned_at = MAX(node->now, 1);
         ingress->answered = answered;
@@ -268,10 +269,10 @@ static uint32_t hop_loss_permille(const struct olsr *node, const struct flow_pat
                       : link_attempt_loss(flow_link_to(node, &path->hops[0])));
 }
 
-static void take_counts(struct olsr *node, struct ingress *ingress, const struct flow_path *path,
-                        const struct wire_path *reply)
+static void take_counts(struct ingress *ingress, const struct flow_path *path,
+                        const struct wire_path *reply, time_ms at)
 {
-    uint32_t trip_ms = reply->stamp ? (uint16_t)((uint16_t)node->now - reply->stamp) : 0;
+    uint32_t trip_ms = (uint16_t)((uint16_t)at - reply->stamp);
 
     if (reply->stamp)
         ingress->evidence.delay_us = MAX(trip_ms * 500, 100);
@@ -279,16 +280,17 @@ static void take_counts(struct olsr *node, struct ingress *ingress, const struct
         const struct wire_path_report *report = &reply->reports[reply->report_count - 1 - hop];
 
         evidence_note_received(&ingress->evidence, hop, hop + 1 == path->count, report->packets,
-                               node->now - (time_ms)report->age * WIRE_AGE_STEP_MS);
+                               at - (time_ms)report->age * WIRE_AGE_STEP_MS);
     }
 }
 
-static void take_report(struct olsr *node, struct ingress *ingress, const struct flow_path *path,
-                        const struct wire_path *reply)
+static void take_report(struct olsr *node, struct ingress *ingress, const struct flow_path *path)
 {
+    const struct wire_path *reply = &ingress->report;
     struct fault fault = {0};
 
-    take_counts(node, ingress, path, reply);
+    take_counts(ingress, path, reply, ingress->report_at);
+    ingress->report_at = 0;
     if (reply->report_count == path->count) {
         ingress->answered = true;
         ingress->unanswered = 0;
@@ -298,6 +300,10 @@ static void take_report(struct olsr *node, struct ingress *ingress, const struct
 
     enum finding finding = evidence_judge(&ingress->evidence, reply->report_count, &fault);
 
+    if (finding != FINDING_GOOD)
+        log_printf(&node->host.log, LEVEL_DEBUG, "the flow to %s %s %.0f %% on hop %zu",
+                   addr_text(&ingress->demand.destination).text,
+                   finding == FINDING_BAD ? "loses" : "may lose", 100 * fault.share, fault.hop + 1);
     if (finding == FINDING_DOUBTFUL)
         schedule(&ingress->probe_at, node->now + DOUBT_GAP_MS);
     if (finding == FINDING_BAD) {
@@ -327,7 +333,7 @@ static void take_setup(struct olsr *node, const struct wire_path *reply)
     } else if (reply->report_count == path->count) {
         move->tries = 0;
         commit(node, ingress, &move->flow, &move->result, true);
-        take_counts(node, ingress, path, reply);
+        take_counts(ingress, path, reply, node->now);
     }
 }
 
@@ -347,12 +353,29 @@ void ingress_receive(struct olsr *node, const struct wire_message *reply)
     if (!ingress || ingress->state != INGRESS_PINNED || !reach || reach > own->path.count)
         return;
     if (!reply->path.broken) {
-        take_report(node, ingress, &own->path, &reply->path);
+        ingress->report = reply->path;
+        ingress->report_at = node->now;
+
+        /* The sender may just have paused, which only a fresh count can show. */
+        if (!counts_hurry(&node->flows.counts, node->now))
+            take_report(node, ingress, &own->path);
     } else if (reach < own->path.count) {
         own->state = reply->path.bypassed ? own->state : HOP_CUT;
         conflict_graph_learn(node, &own->path, reach, TRIAL_BROKEN, PERMILLE);
         complain(node, ingress, COMPLAINT_BROKEN, reach);
     }
+}
+
+void ingress_note_count(struct olsr *node, struct ingress *ingress)
+{
+    const struct reservation *own = reservation_find(node, OURSELVES, &ingress->demand);
+
+    if (own && own->lately && !ingress->automatic)
+        ingress->seen_at = node->now;
+    if (own && own->packets)
+        evidence_note_sent(&ingress->evidence, own->packets, node->now);
+    if (own && ingress->report_at && ingress->state == INGRESS_PINNED)
+        take_report(node, ingress, &own->path);
 }
 
 /*

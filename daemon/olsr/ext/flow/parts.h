@@ -18,6 +18,16 @@ static inline uint16_t iface_channel_mhz(const struct iface *iface)
     return (uint16_t)MIN(iface->medium.sample.frequency_mhz, UINT16_MAX);
 }
 
+#define LEAST_COUNT_GAP_MS 15
+
+/* Asks the host for counts soon. False if none are being taken. */
+static inline bool counts_hurry(struct flow_counts *counts, time_ms now)
+{
+    if (counts->deadline != TIME_NEVER)
+        counts->deadline = MAX(now, counts->counted_at + LEAST_COUNT_GAP_MS);
+    return counts->deadline != TIME_NEVER;
+}
+
 /* reservations.c: the flows of all nodes, and our pins for them */
 
 bool flow_same_ends(const struct wire_flow *a, const struct wire_flow *b);
@@ -94,8 +104,8 @@ uint8_t link_attempt_loss(const struct link *link);
 /* conflict_graph.c: paths, from all that this node knows */
 
 enum question {
-    ASK_NEW,   /* would a new request fit? It stays on its path if it can */
-    ASK_ADMIT, /* where would an admitted flow fit, if not where it is? */
+    ASK_NEW,   /* where would it fit, by all that we know? It stays on its path if it can */
+    ASK_ADMIT, /* the same for a flow that is admitted, which no mere suspicion may oust */
     ASK_BEST,  /* which path has the most room? */
 };
 
@@ -131,6 +141,7 @@ void ingress_move(struct olsr *node, struct ingress *ingress,
 /* Leaves the packets to the table. `state` is INGRESS_UNPINNED or INGRESS_ENDED. */
 void ingress_withdraw(struct olsr *node, struct ingress *ingress, enum ingress_state state);
 void ingress_receive(struct olsr *node, const struct wire_message *reply);
+void ingress_note_count(struct olsr *node, struct ingress *ingress);
 void ingress_run(struct olsr *node);
 
 /* The name of a node, or else its address. */

@@ -10,7 +10,7 @@
 #define LINGER_MS 500
 
 /* Counts need this long to cover the whole of a flow on a new path. */
-#define FIRST_ALARM_MS 400
+#define FIRST_ALARM_MS 300
 
 /* Of a node that has many addresses, only the first so many are pinned as sources. */
 #define MAX_SOURCES 8
@@ -178,7 +178,8 @@ struct reservation *reservation_store(struct olsr *node, const struct reservatio
                                  ? node->now + LINGER_MS
                                  : 0;
         held->report_from = node->now + FIRST_ALARM_MS;
-        held->usual_per_ms = held->missing = 0;
+        held->usual_per_ms = -1;
+        held->missing = 0;
     }
     if (moved && fresh->owner.family && fresh->flow.rate_kbps)
         node->flows.reservations.moved_at = node->now;

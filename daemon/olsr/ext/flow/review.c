@@ -228,18 +228,19 @@ static void review_admitted(struct olsr *node, struct ingress *ingress,
         give_up(node, ingress, "overloaded");
 }
 
-/* An admitted flow may take any path that is quick enough when its own fails it. */
+/* An admitted flow takes only a path on which it fits. */
 static bool is_allowed(const struct ingress *ingress, const struct admission_result *result)
 {
-    return has_path(result) && result->answer.delay_us <= ingress->max_delay_us;
+    return ingress->automatic ? has_path(result) : result->answer.verdict == VERDICT_FITS;
 }
 
 static void review_pinned(struct olsr *node, struct ingress *ingress, const struct reservation *own)
 {
     bool suffers = ingress->complaint == COMPLAINT_SUFFERS;
-    struct flow_options options =
-        conflict_graph_ask(node, &ingress->demand, ingress->max_delay_us,
-                           ingress->automatic || suffers ? ASK_BEST : ASK_ADMIT);
+    struct flow_options options = conflict_graph_ask(node, &ingress->demand, ingress->max_delay_us,
+                                                     ingress->automatic ? ASK_BEST
+                                                     : suffers          ? ASK_NEW
+                                                                        : ASK_ADMIT);
 
     if (options.present.answer.verdict == VERDICT_NO_MEMORY)
         return;
@@ -250,8 +251,7 @@ static void review_pinned(struct olsr *node, struct ingress *ingress, const stru
     ingress->result = options.present;
 
     if (ingress->complaint == COMPLAINT_BROKEN) {
-        if (ingress->automatic ? has_path(&options.best)
-                               : options.best.answer.verdict == VERDICT_FITS)
+        if (is_allowed(ingress, &options.best))
             move(node, ingress, own, &options);
         else
             give_up(node, ingress, "broken");
@@ -273,9 +273,7 @@ static void review_unpinned(struct olsr *node, struct ingress *ingress)
                                                      ingress->automatic ? ASK_BEST : ASK_ADMIT);
 
     ingress->result = options.best;
-    if (!node->profile->native ||
-        !(ingress->automatic ? has_path(&options.best)
-                             : options.best.answer.verdict == VERDICT_FITS)) {
+    if (!node->profile->native || !is_allowed(ingress, &options.best)) {
         retry_later(node, ingress);
     } else if (!ingress->automatic) {
         log_printf(&node->host.log, LEVEL_INFO, "the flow to %s is admitted again",

@@ -131,6 +131,12 @@ bool signalling_receive(struct olsr *node, const struct arrival *arrival)
 /* Only the ingress can tell loss from a sender that slows down, so this merely prompts a report. */
 static bool is_short_of_packets(const struct olsr *node, struct reservation *reservation)
 {
+    const struct wire_flow *flow = &reservation->flow;
+
+    if (reservation->usual_per_ms < 0)
+        reservation->usual_per_ms =
+            flow->packet_bytes ? (float)flow->rate_kbps / 8 / flow->packet_bytes : 0;
+
     float gap_ms = (float)MAX(node->flows.counts.gap_ms, 1);
     float expected = reservation->usual_per_ms * gap_ms, came = (float)reservation->lately;
     float weight = reservation->usual_per_ms > 0 ? MIN(gap_ms / USUAL_MS, 1) : 1;
