@@ -11,7 +11,7 @@ if_accepted = $(shell $(CC) -Werror $(1) -E -x c /dev/null >/dev/null 2>&1 && ec
 IS_SMALL := $(filter-out 0,$(SMALL))
 ifdef IS_SMALL
 # Flash is compressed, and code packs better without these passes. With GCC 12 the line saves 7 %
-# over -Os alone, where -Oz makes it larger.
+# over -Os alone.
 FOR_SIZE := -Os $(call if_accepted,-flto=auto -fuse-linker-plugin -fno-optimize-sibling-calls \
     -fno-ipa-ra -fno-shrink-wrap -fno-tree-tail-merge -fno-schedule-insns2 -fno-partial-inlining)
 endif
@@ -47,9 +47,10 @@ HARDEN_LDFLAGS := $(if $(filter -static%,$(LDFLAGS)),,-pie) -Wl,-z,relro,-z,now,
 TEST_LIBS := -lcunit
 
 ifdef IS_SMALL
-LANGUAGE    += -DQOLSR_SMALL -ffunction-sections -fdata-sections -fno-asynchronous-unwind-tables \
-               -fno-plt
-LIBS        += -Wl,--gc-sections
+# With -flto the linker generates the code, so it gets these too.
+SMALL_CODE  := -ffunction-sections -fdata-sections -fno-asynchronous-unwind-tables -fno-plt
+LANGUAGE    += -DQOLSR_SMALL $(SMALL_CODE)
+LIBS        += -Wl,--gc-sections $(SMALL_CODE)
 SMALL_OMITS := $(addprefix probe/source/,capture.c listener.c radiotap.c frame.c) \
                $(addprefix probe/air/,channel.c dcf.c talkers.c) probe/savefile/% \
                $(addprefix daemon/cli/probe/,file.c series.c spectrum.c)
