@@ -6,9 +6,9 @@
  * 802.11 defers to frames from -82 dBm. Signals are taken to fade by 35 dB a decade, as among
  * houses, and to do harm down to 6 dB less, which is at half as far again.
  */
-#define HEARD_LOSS_DB 82
-#define DB_PER_DECADE 35.0
-#define REACH         1.45
+#define HEARD_DBM       (-82)
+#define DISTANCE_PER_DB 1.068
+#define REACH           1.45
 
 /* Two radios are often nearer than by way of a third. This fits the odds in random layouts. */
 #define REACH_BLUR 0.17
@@ -63,10 +63,16 @@ static uint32_t heard_count(const struct earshot *map, uint32_t vertex)
     return map->vertices[vertex + 1].first_heard - map->vertices[vertex].first_heard;
 }
 
+/* In units of the distance at which a radio is just heard, or 0 if the signal is unknown. */
 static float distance_of(const struct qos_link *link)
 {
-    return link->signal_dbm ? (float)pow(10, (-HEARD_LOSS_DB - link->signal_dbm) / DB_PER_DECADE)
-                            : 0;
+    double distance = link->signal_dbm ? 1 : 0;
+
+    for (int dbm = HEARD_DBM; dbm < link->signal_dbm; dbm++)
+        distance /= DISTANCE_PER_DB;
+    for (int dbm = HEARD_DBM; dbm > link->signal_dbm; dbm--)
+        distance *= DISTANCE_PER_DB;
+    return (float)distance;
 }
 
 /* The chance that a radio is within reach of one that lies at most this far from it. */
@@ -104,7 +110,7 @@ static double vulnerability(const struct qos_link *link, bool heard)
     /* This curve runs through what 6, 26, 39 and 65 Mbit/s need. */
     double needed_db =
         heard ? TOP_RATE_DB : MIN(2.9 * sqrt(link->rate_kbps / 1000.0) - 2.5, TOP_RATE_DB);
-    double lacking_db = needed_db + 1 - (link->signal_dbm + HEARD_LOSS_DB);
+    double lacking_db = needed_db + 1 - (link->signal_dbm - HEARD_DBM);
 
     return link->signal_dbm ? MIN(MAX(lacking_db / MARGIN_DB, LEAST_WEAKNESS), 1) : 1;
 }
