@@ -30,7 +30,7 @@ ROUTINGS = {
 # Seeds and routings. Nothing is tuned on the seeds from 1001 on.
 SEEDS_N, SEEDS_A = range(1001, 1021), range(1, 11)
 STUDIES = {
-    **{family: (SEEDS_N, ("qolsr", "ETX", "qolsr, ETX paths", "qolsr, deaf"))
+    **{family: (SEEDS_N, ("qolsr", "ETX", "hop count", "qolsr, ETX paths", "qolsr, deaf"))
        for group in page.GROUPS.values() for family in group},
     "bulk": (SEEDS_N, ("qolsr", "ETX")),
     "hotspots": (SEEDS_A, ("qolsr", "ETX", "hop count", "ns-3 OLSR")),
