@@ -34,6 +34,13 @@ static bool is_guessed(const struct link *link)
     return capacity_is_unknown(link) && !capacity_is_measured(link);
 }
 
+static uint32_t within_port(const struct link *link, uint32_t kbps)
+{
+    const struct probe_sample *sample = &link->iface->medium.sample;
+
+    return sample->capacity_origin == CAPACITY_PORT ? MIN(kbps, sample->capacity_kbps) : kbps;
+}
+
 /* Of our links that real-time packets may take, and whose figure is no guess. */
 static uint32_t narrowest_known_kbps(const struct olsr *node)
 {
@@ -53,11 +60,8 @@ static uint32_t narrowest_known_kbps(const struct olsr *node)
  */
 static uint32_t guess_kbps(const struct olsr *node, const struct link *link, uint64_t known_kbps)
 {
-    const struct probe_sample *sample = &link->iface->medium.sample;
-    uint64_t kbps = node->settings.default_bandwidth_kbps;
+    uint64_t kbps = within_port(link, node->settings.default_bandwidth_kbps);
 
-    if (sample->capacity_origin == CAPACITY_PORT)
-        kbps = MIN(kbps, sample->capacity_kbps);
     for (unsigned i = 0; i < MAX_HALVINGS; i++, kbps /= 2) {
         bool rise = link->probe.kbps && kbps > link->probe.kbps;
 
@@ -83,7 +87,8 @@ void capacity_refresh(struct olsr *node)
     FOR_EACH_LINK (link, node) {
         link->probe.full = capacity_is_unknown(link) && is_full(link);
         if (!is_guessed(link))
-            link->probe.kbps = capacity_is_measured(link) ? link->probe.result.kbps : 0;
+            link->probe.kbps =
+                capacity_is_measured(link) ? within_port(link, link->probe.result.kbps) : 0;
         any_guessed |= is_guessed(link);
     }
     if (!any_guessed)

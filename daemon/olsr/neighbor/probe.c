@@ -15,6 +15,7 @@
 #define TARGET_SPAN_US 15000
 #define MAX_GAP_US     10000000U /* so that their sum fits */
 #define MIN_QUEUED     2
+#define MANY_QUEUED    8 /* more than a late interrupt holds back */
 
 /* Trains take this share of the link at most. Twice, for IPv4 and IPv6, it makes 0.5 %. */
 #define BUDGET_ONE_IN 400
@@ -34,14 +35,12 @@
 #define REPORT_GAP_MS  20
 #define REPORT_BURST   4
 
-/* A result this far from the figure in use needs a second, unless the link is too slow for noise.
- */
+/* A result this far from the figure in use needs a second, but on a link too slow for noise. */
 #define SURPRISE_PERCENT 15
 #define NOISELESS_KBPS   4000
 
-/* The figure of a tunnel in which nothing queues; a port has its own speed. */
-#define TUNNEL_CEILING_KBPS  1000000
-#define NEAR_CEILING_PERCENT 75
+/* Near this rate a train times the two computers. It is the figure of a tunnel without a limit. */
+#define FASTEST_KBPS 1000000
 
 /* If we send slower than this, a train that met no queue vouches only for that pace. */
 #define TELLING_PACE_KBPS 100000
@@ -65,8 +64,7 @@ static uint32_t ceiling_kbps(const struct link *link)
 {
     const struct probe_sample *sample = &link->iface->medium.sample;
 
-    return sample->capacity_origin == CAPACITY_PORT ? MAX(sample->capacity_kbps, 1)
-                                                    : TUNNEL_CEILING_KBPS;
+    return sample->capacity_origin == CAPACITY_PORT ? MAX(sample->capacity_kbps, 1) : FASTEST_KBPS;
 }
 
 static void send_probe(struct olsr *node, const struct link *link, struct wire_probe probe)
@@ -229,16 +227,17 @@ static time_ms cost_ms(const struct link *link, uint32_t fillers, uint32_t kbps)
     return (time_ms)(fillers * filler_bits(link) * BUDGET_ONE_IN / MAX(kbps, 1));
 }
 
-/* Of what we held and two results that differ from it, the middle one. A guess has 0. */
+/* The middle one. Without a figure to go by it is the higher, since stalls make a link look slow.
+ */
 static struct train_result median(struct train_result held, struct train_result first,
                                   struct train_result second)
 {
     struct train_result low = first.kbps < second.kbps ? first : second;
     struct train_result high = first.kbps < second.kbps ? second : first;
 
-    return held.rating <= RATING_GUESS || held.kbps > high.kbps ? high
-           : held.kbps < low.kbps                               ? low
-                                                                : held;
+    return held.rating < RATING_LIMITED || held.kbps > high.kbps ? high
+           : held.kbps < low.kbps                                ? low
+                                                                 : held;
 }
 
 /* Returns whether the result is settled, or a second train must bear it out. */
@@ -251,12 +250,13 @@ static bool weigh(struct olsr *node, struct link *link, struct train_result resu
                                          MIN(result.kbps, held.kbps) < NOISELESS_KBPS);
 
     if (probe->candidate.rating) {
-        held.rating = held.rating == RATING_PROVISIONAL ? result.rating : held.rating;
         result = median(held, probe->candidate, result);
     } else if (held.kbps && 100 * gap_kbps <= (uint64_t)held.kbps * SURPRISE_PERCENT) {
         if (held.rating == RATING_LIMITED)
             result.kbps = (uint32_t)((UINT64_C(3) * held.kbps + result.kbps) / 4);
     } else if (!beyond_doubt) {
+        if (held.rating < RATING_LIMITED && result.kbps)
+            adopt(node, link, (struct train_result){RATING_PROVISIONAL, result.kbps, false});
         probe->candidate = result;
         return false;
     }
@@ -328,12 +328,13 @@ static void take_report(struct olsr *node, struct link *link, const struct wire_
     struct link_probe *probe = &link->probe;
     uint32_t kbps =
         report->queued < MIN_QUEUED ? UINT32_MAX : kbps_of(link, report->queued, report->span_us);
-    bool limited = kbps < (uint64_t)ceiling_kbps(link) * NEAR_CEILING_PERCENT / 100;
+    bool lost = report->received < (probe->length + 2) / 3;
+    bool limited = kbps < MIN(ceiling_kbps(link), FASTEST_KBPS) / 4 * 3 &&
+                   (report->span_us >= FIRM_SPAN_US || report->queued >= MANY_QUEUED || lost);
     bool firm = limited && report->span_us >= FIRM_SPAN_US;
     bool even = report->wait_us / 2 <= report->span_us / MAX(report->queued, 1U);
     bool as_before =
         probe->result.rating == RATING_UNLIMITED && !limited && !probe->candidate.rating;
-    bool lost = report->received < (probe->length + 2) / 3;
 
     if (!limited && lost) {
         note_loss(node, link, report);

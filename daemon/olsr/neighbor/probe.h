@@ -10,7 +10,7 @@ struct link;
 enum rating {
     RATING_UNTRIED,
     RATING_GUESS,       /* the neighbour takes no trains, or they showed nothing */
-    RATING_PROVISIONAL, /* from the first, short train */
+    RATING_PROVISIONAL, /* from a train that was short or uneven */
     RATING_LIMITED,     /* trains queue up somewhere beyond our port */
     RATING_UNLIMITED,   /* the longest passes as fast as we can send it */
 };
