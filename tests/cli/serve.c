@@ -5,8 +5,9 @@
  *
  * After the warm-up it prints a line and follows the real clock, until its input ends. With SWAY,
  * the busy share of the node's neighbours wanders by up to that much. With CALLEE, the node sends
- * it a real-time flow, whose first relay's channel fills up halfway through the warm-up.
- * With SERVE_BOTH_FAMILIES in the environment the mesh runs IPv6 as well.
+ * it a real-time flow, whose first relay's channel fills up halfway through the warm-up; the clock
+ * then stands, so that all commands show the same moment. With SERVE_BOTH_FAMILIES in the
+ * environment the mesh runs IPv6 as well.
  */
 #include <ev.h>
 #include <unistd.h>
@@ -89,7 +90,8 @@ static bool serve(struct server *server, const char *run_dir, struct error *erro
         ev_timer_init(&clock, step, 0, STEP_MS / 1000.0);
         ev_io_init(&input, stop, STDIN_FILENO, EV_READ);
         clock.data = server;
-        ev_timer_start(loop, &clock);
+        if (!sim_flow(server->sim, 0))
+            ev_timer_start(loop, &clock);
         ev_io_start(loop, &input);
         puts("ready");
         fflush(stdout);

@@ -35,7 +35,7 @@ class Flow(ServedTest):
         self.assertIn("no flow 1", self.ask("flow", "del", 1, status=1).stderr)
 
     def test_an_automatic_flow_is_shown_with_the_reason_for_its_move(self):
-        self.serve(warm_up_s=60, callee="d")
+        self.serve(warm_up_s=32, callee="d")
         (flow,) = self.json("flow", "list")["flows"]
         self.assertEqual(
             [flow[key] for key in ("automatic", "id", "state", "source", "destination", "loss")],

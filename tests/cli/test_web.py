@@ -234,7 +234,7 @@ class Page(ServedTest):
             browser.wait("$('alerts').innerText.includes('no qolsrd is running')")
 
     def test_an_automatic_flow_has_a_card_and_a_path_on_the_map(self):
-        self.serve(warm_up_s=60, callee="d")
+        self.serve(warm_up_s=32, callee="d")
         (flow,) = self.json("flow", "list")["flows"]
         url = self.start_web()["page"]
         with Browser(360, 740, phone=True) as browser:
