@@ -160,3 +160,30 @@ TEST(route_tables_of_1000_and_10000_nodes)
     CHECK(large.ms <= 15 * small.ms);
     CHECK(large.megabytes <= 15 * small.megabytes);
 }
+
+/* Each narrower width opens a cheaper way into a long chain, and one more leaf at its end. */
+TEST(the_hardest_graph_of_8000_nodes)
+{
+    const uint32_t half = 4000, widest = 100000;
+    struct qos_graph graph = {.vertex_count = 1 + 2 * half};
+    struct qos_tree tree;
+
+    for (uint32_t i = 0; i < half; i++) {
+        REQUIRE(!i || ARRAY_PUSH(graph.edges, (struct qos_edge){i, i + 1, {widest, 1}}));
+        REQUIRE(ARRAY_PUSH(graph.edges, (struct qos_edge){0, 1, {widest - i, half - i}}));
+        REQUIRE(ARRAY_PUSH(graph.edges, (struct qos_edge){half, half + 1 + i, {widest - i, 1}}));
+    }
+
+    size_t heap_before = heap_bytes();
+    double ms = -cpu_ms();
+
+    REQUIRE(qos_search(&graph, 0, &(struct qos_policy){METRIC_WIDEST, 0, UINT32_MAX}, &tree));
+    ms += cpu_ms();
+
+    double megabytes = (double)(heap_bytes() - heap_before) / 1e6;
+
+    printf("  %zu links tried: %.0f ms of CPU, %.1f MB of heap\n", tree.steps, ms, megabytes);
+    CHECK(megabytes < 20);
+    qos_tree_free(&tree);
+    ARRAY_FREE(graph.edges);
+}

@@ -14,7 +14,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "support"))
 
 from programs import qolsr  # noqa: E402
 
-SEEDS = range(1, 6)
+SEEDS = range(1, 4)
 SIDE = 5
 NODES = range(SIDE * SIDE)
 EDGES = [(n, n + 1) for n in NODES if (n + 1) % SIDE] + [(n, n + SIDE) for n in NODES[:-SIDE]]
@@ -66,7 +66,9 @@ def changes_per_minute(histories):
 
 def widest_kbps(grid, busy, source, target):
     widths = {source: math.inf}
-    for _ in NODES:
+    before = None
+    while widths != before:
+        before = dict(widths)
         for link in grid["links"]:
             ends = link["source"], link["target"]
             free = link["bandwidth_kbps"] * (1 - max(busy[n] for n in ends) / 100)
@@ -141,13 +143,13 @@ table(
 table(
     damping,
     (".0f", ".1f", ".1f", ".1f"),
-    each("thresholds.bandwidth_change_percent", 0, 5, 25, 50)
+    each("thresholds.bandwidth_change_percent", 0, 5, 25)
     + each("thresholds.trigger_interval", 15),
 )
 table(
     lossy,
     (".0f", ".1f", ".1f"),
-    ["hello_interval=1", "hello_validity=20", "tc_interval=15", "link_hysteresis=true"],
+    ["hello_interval=1", "link_hysteresis=true"],
 )
 table(
     limits,
