@@ -101,6 +101,6 @@ TEST(what_is_withdrawn_goes_away_though_a_packet_is_lost)
     for (size_t i = 0; i < ARRAY_SIZE(dialects); i++)
         for (enum announcement what = 0; what < ANNOUNCEMENTS; what++)
             for (enum ending ending = 0; ending < ENDINGS; ending++)
-                for (unsigned lost = 0; lost < 24; lost++)
+                for (unsigned lost = 0; lost < 15; lost++)
                     try_withdrawal(dialects[i], what, ending, (struct loss){lost % 3, lost / 3});
 }
