@@ -12,8 +12,11 @@ typedef int crypto_generichash_state;
 
 #define EACH_FUNCTION(X)                                                                           \
     X(sodium_init)                                                                                 \
-    X(randombytes_buf) X(crypto_verify_16) X(crypto_generichash_init) X(crypto_generichash_update) \
-        X(crypto_generichash_final)
+    X(randombytes_buf)                                                                             \
+    X(crypto_verify_16)                                                                            \
+    X(crypto_generichash_init)                                                                     \
+    X(crypto_generichash_update)                                                                   \
+    X(crypto_generichash_final)
 
 #define DECLARE(name) SODIUM_TYPE(name) * (name);
 

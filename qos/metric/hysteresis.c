@@ -8,7 +8,7 @@
 
 /* The time that it takes to tell a change from noise falls with the square of its size. */
 #define FULL_STEPS  4
-#define FULL_WEIGHT (FULL_STEPS * FULL_STEPS)
+#define FULL_WEIGHT ((uint64_t)FULL_STEPS * FULL_STEPS)
 
 /* Patience is multiplied by this at each turn, up to the larger of these two limits. */
 #define TURN_FACTOR      4
@@ -50,7 +50,7 @@ static unsigned weigh(const struct qos_hysteresis *rule, uint32_t value, uint32_
     if (distance <= step)
         return distance && rule->ideal && measured == rule->ideal;
     if (distance >= FULL_STEPS * step)
-        return FULL_WEIGHT;
+        return FULL_STEPS * FULL_STEPS;
 
     uint64_t quarters = 4 * distance / step;
 
@@ -106,10 +106,9 @@ bool qos_figure_note(struct qos_figure *figure, const struct qos_hysteresis *rul
         figure->evidence = 0;
         figure->mean = measured;
     } else if (passed_ms) {
-        figure->mean = (uint32_t)(figure->mean +
-                                  (double)((int64_t)measured - figure->mean) * (double)passed_ms /
-                                      (double)(passed_ms + patience_ms / 2) +
-                                  0.5);
+        double share = (double)passed_ms / ((double)passed_ms + (double)patience_ms / 2);
+
+        figure->mean = (uint32_t)(figure->mean + share * ((double)measured - figure->mean) + 0.5);
     }
     figure->side = (int8_t)side;
     figure->weight = (uint8_t)weight;
