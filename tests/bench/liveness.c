@@ -33,8 +33,10 @@ TEST(a_lossy_link_is_not_declared_dead)
 
             rig->nodes[0].links_lost = 0;
             rig_set_loss(rig, 0, 1, 100);
-            for (unsigned ms = 0; ms < 10000 && !rig->nodes[0].links_lost; ms++, found_ms++)
+            for (unsigned ms = 0; ms < 10000 && !rig->nodes[0].links_lost; ms++) {
                 rig_run(rig, 1);
+                found_ms++;
+            }
             rig_destroy(rig);
         }
         printf("  %u %% loss each way: %.2f false alarms an hour; a cut is found in %.0f ms; "

@@ -2,7 +2,7 @@
 
 from lab import MeshTest, released
 from meshlab import chain, ring
-from traffic import EF, Stream, Transfer, Tunnel
+from traffic import EF, Stream, Transfer
 
 # Nodes 1 and 2 share a cable, and have a detour through node 3 on their second interfaces.
 CABLE_AND_DETOUR = [(1, 2), ((1, 1), 3), (3, (2, 1))]
@@ -31,10 +31,13 @@ class Capacity(MeshTest):
 
     def test_each_direction_of_a_tunnel_is_rated(self):
         mesh = self.build(chain(2))
-        self.enterContext(Tunnel(mesh[1], mesh[2], "t0"))
         for node, limit in zip(mesh, ("1mbit burst 5k", "20mbit burst 32k")):
-            node.ip(f"addr add 10.88.0.{node.id}/24 dev t0")
-            node.run(*f"tc qdisc add dev t0 root tbf rate {limit} latency 100ms".split())
+            far = mesh[3 - node.id].addr()
+            node.ip(
+                f"link add t0 up type vxlan id 1 remote {far} dev m0 dstport 4789",
+                f"addr add 10.88.0.{node.id}/24 dev t0",
+            )
+            node.run(*f"tc qdisc add dev m0 root tbf rate {limit} latency 100ms".split())
             self.start(node, interfaces('name = "t0";'))
         self.wait_rated(mesh[1], "t0", 1000)
         self.wait_rated(mesh[2], "t0", 20000)

@@ -120,7 +120,7 @@ TEST(an_idle_port_without_a_limit_is_measured_again_only_under_traffic)
     uint64_t before = rig_bytes_sent(rig);
 
     run(rig, &port, 600);
-    CHECK_NEAR((rig_bytes_sent(rig) - before) / 2 / 600, 0, 30);
+    CHECK_NEAR((double)(rig_bytes_sent(rig) - before) / 2 / 600, 0, 30);
     rig_wire(rig, 0, 1)->bottleneck = bucket(5000, 16000, 1000);
     for (unsigned second = 0; second < 45; second++, sample.tx_packets++)
         run(rig, &sample, 1);
@@ -136,7 +136,7 @@ TEST(either_end_can_turn_trains_off_and_on)
         rig_start_all(rig);
         set_metered(rig, id, true);
         run(rig, &port, 200);
-        CHECK_NEAR(rig_bytes_sent(rig) / 2 / 200, 0, 40);
+        CHECK_NEAR((double)rig_bytes_sent(rig) / 2 / 200, 0, 40);
         CHECK_EQ(rig_link_view(rig, 0, 1).source, PROBE_GUESS);
         CHECK_EQ(rig_link_view(rig, 1, 0).advertised_kbps, 10000);
         set_metered(rig, id, false);

@@ -148,7 +148,7 @@ TEST(a_radio_is_asked_only_when_its_frames_fail)
         report_frames(rig, 100 + 50 * second, 5 * second);
         call(rig, false, 1);
     }
-    CHECK(rig_wire(rig, 0, 1)->bytes - before < 60 * 30);
+    CHECK_NEAR((double)(rig_wire(rig, 0, 1)->bytes - before) / 60, 0, 30);
     rig_set_loss(rig, 0, 1, 100);
     report_frames(rig, 3101, 301);
     CHECK_NEAR(until_given_up(rig), 710, 20);
@@ -226,7 +226,7 @@ TEST(collisions_at_a_busy_neighbour_neither_end_a_link_nor_cost_much)
         rig_run(rig, OLSR_FRAMES_POLL_MS);
     }
     CHECK_EQ(rig->nodes[0].links_lost, 0);
-    CHECK_NEAR((rig_wire(rig, 0, 1)->bytes - before) / 60, 0, 300);
+    CHECK_NEAR((double)(rig_wire(rig, 0, 1)->bytes - before) / 60, 0, 300);
     rig_destroy(rig);
 }
 
@@ -252,7 +252,7 @@ static void bear_witness(struct rig *rig, enum witness witness, uint32_t second)
 
 TEST(a_link_without_unicast_gives_way_until_it_is_mended)
 {
-    for (uint64_t seed = 0; seed < 4 * WITNESSES; seed++) {
+    for (uint64_t seed = 0; seed / 4 < WITNESSES; seed++) {
         struct rig *rig = ring(3 + seed % 4, seed);
         struct rig_wire *wire = seed % 2 ? rig_wire(rig, 0, 1) : rig_wire(rig, 1, 0);
 

@@ -13,6 +13,7 @@
 /* A queue that lasts this long is timed well despite late timers and a radio's aggregates. */
 #define FIRM_SPAN_US   8000
 #define TARGET_SPAN_US 15000
+#define GAPS_PER_SPAN  4
 #define MAX_GAP_US     10000000U /* so that their sum fits */
 #define MIN_QUEUED     2
 #define MANY_QUEUED    8 /* more than a late interrupt holds back */
@@ -331,8 +332,11 @@ static void take_report(struct olsr *node, struct link *link, const struct wire_
     bool lost = report->received < (probe->length + 2) / 3;
     bool limited = kbps < MIN(ceiling_kbps(link), FASTEST_KBPS) / 4 * 3 &&
                    (report->span_us >= FIRM_SPAN_US || report->queued >= MANY_QUEUED || lost);
-    bool firm = limited && report->span_us >= FIRM_SPAN_US;
     bool even = report->wait_us / 2 <= report->span_us / MAX(report->queued, 1U);
+
+    /* One long gap may be a stall, or a radio's aggregate. It must be a small part of the tail. */
+    uint64_t uneven_us = even ? 0 : (uint64_t)report->wait_us * GAPS_PER_SPAN;
+    bool firm = limited && report->span_us >= MAX(uneven_us, FIRM_SPAN_US);
     bool as_before =
         probe->result.rating == RATING_UNLIMITED && !limited && !probe->candidate.rating;
 
@@ -340,9 +344,9 @@ static void take_report(struct olsr *node, struct link *link, const struct wire_
         note_loss(node, link, report);
     } else if (firm || as_before || lost || probe->length == MAX_LENGTH) {
         /* Next time: what passes at once, and then enough to time the queue. */
-        uint64_t length =
-            (uint64_t)MAX(report->received - report->queued, 0) +
-            MAX((uint64_t)kbps * TARGET_SPAN_US / 1000 / filler_bits(link), MIN_QUEUED + 1);
+        uint64_t span_ms = MAX(uneven_us * 3 / 2, TARGET_SPAN_US) / 1000;
+        uint64_t length = (uint64_t)MAX(report->received - report->queued, 0) +
+                          MAX(kbps * span_ms / filler_bits(link), MIN_QUEUED + 1);
 
         probe->length = (uint8_t)MIN(length, MAX_LENGTH);
         conclude(node, link,
