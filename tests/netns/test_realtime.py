@@ -26,10 +26,16 @@ def counted(node, name):
 
 
 class Diamond(MeshTest):
-    def test_the_table_follows_a_reloaded_capacity_without_loss(self):
+    def test_a_pinned_call_follows_a_reloaded_capacity_without_loss(self):
+        self.reload_under_a_call()
+
+    def test_so_does_the_table(self):
+        self.reload_under_a_call("-o", "routing.automatic_flows=false")
+
+    def reload_under_a_call(self, *options):
         mesh = self.build(DIAMOND)
         for number, kbps in {A: 100000, D: 10000, E: 15000, F: 100000}.items():
-            self.start(mesh[number], static(kbps), "-o", "routing.automatic_flows=false")
+            self.start(mesh[number], static(kbps), *options)
         self.converge()
         self.wait_path(A, mesh[F].addr(), EF, [E, F])
 

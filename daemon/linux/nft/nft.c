@@ -474,11 +474,11 @@ void nft_match_icmp6(struct nft_batch *batch, uint8_t type)
     require_equal(batch, &type, 1);
 }
 
-void nft_match_ttl_below(struct nft_batch *batch, enum family family, uint8_t ttl)
+void nft_match_ttl(struct nft_batch *batch, enum family family, enum nft_cmp_ops test, uint8_t ttl)
 {
     match_family(batch, family);
     load_header(batch, NFT_PAYLOAD_NETWORK_HEADER, family == FAMILY_IPV6 ? 7 : 8, 1, NFT_REG_1);
-    require(batch, NFT_CMP_LT, &ttl, 1);
+    require(batch, test, &ttl, 1);
 }
 
 void nft_match_meta(struct nft_batch *batch, enum nft_meta_keys key, uint32_t mask, uint32_t value)

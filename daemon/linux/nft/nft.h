@@ -75,7 +75,7 @@ void nft_match_protocol(struct nft_batch *batch, uint8_t protocol);
 void nft_match_udp_ports(struct nft_batch *batch, enum nft_field field, uint16_t first,
                          uint16_t last);
 void nft_match_icmp6(struct nft_batch *batch, uint8_t type);
-void nft_match_ttl_below(struct nft_batch *batch, enum family family, uint8_t ttl);
+void nft_match_ttl(struct nft_batch *batch, enum family family, enum nft_cmp_ops test, uint8_t ttl);
 void nft_match_meta(struct nft_batch *batch, enum nft_meta_keys key, uint32_t mask, uint32_t value);
 void nft_match_no_ipsec(struct nft_batch *batch);
 void nft_match_set(struct nft_batch *batch, const struct nft_set *set, bool member);

@@ -27,8 +27,8 @@
 #define CONNECTION_MS   300000
 #define MAX_CONNECTIONS 8192
 
-/* Hosts start at 64 or more, and no mesh is 48 hops wide: such a packet has gone in a circle. */
-#define LOOPED_TTL 16
+/* Hosts start at 64 or more. A packet with less than this has looped, or is a traceroute's. */
+#define USUAL_TTL 16
 
 static const struct nft_set from_mesh = {"mesh", .key = {FIELD_IN_NAME}};
 static const struct nft_set to_mesh = {"mesh", .key = {FIELD_OUT_NAME}};
@@ -220,6 +220,10 @@ static void put_recording(struct writer *writer, const char *chain, enum recent 
         nft_begin_rule(&writer->batch, chain);
         if (kind == RECENT_ENTERING || kind == RECENT_BEFORE_NAT)
             nft_match_set(&writer->batch, &from_mesh, false);
+
+        /* A traceroute's packets die on the way, which must not count as a call's loss. */
+        if (kind == RECENT_ENTERING)
+            nft_match_ttl(&writer->batch, set.family, NFT_CMP_GTE, USUAL_TTL);
         if (kind == RECENT_OUTSIDERS) {
             struct nft_set contacted = ruleset_recent(writer->plan, RECENT_CONTACTED, set.family);
 
@@ -311,7 +315,7 @@ static void put_holding(struct writer *writer)
         if (!group->mark)
             continue;
         nft_begin_rule(batch, "hold");
-        nft_match_ttl_below(batch, group->family, LOOPED_TTL);
+        nft_match_ttl(batch, group->family, NFT_CMP_LT, USUAL_TTL);
         nft_remove_from_set(batch, &connections);
         nft_end_rule(batch);
         nft_begin_rule(batch, "hold");
