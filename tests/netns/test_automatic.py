@@ -54,7 +54,8 @@ class TwoStreams(MeshTest):
                 )
                 for source in SOURCES
             ]
-            self.wait(lambda: relays() == 2, "a relay for each stream", within_s=15)
+            # Both relays also send in the one span in which both streams leave the table's.
+            self.wait(lambda: relays() == relays() == 2, "a relay for each stream", within_s=15)
             parted_s, sent = time.monotonic() - started, [stream.sent for stream in streams]
             self.hold(lambda: relays() == 2, "a relay for each stream", for_s=6)
         lost = [stream.lost for stream in streams]
