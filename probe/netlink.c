@@ -2,8 +2,8 @@
 
 #include <errno.h>
 
-/* The kernel cuts a dump to the reader's buffer, and no single message of ours comes near this. */
-#define RECEIVE_BYTES 16384
+/* The kernel cuts a dump to the reader's buffer, and sizes its other messages to fit this one. */
+#define RECEIVE_BYTES 8192
 
 /* Datagrams taken from one socket before the others get their turn. */
 #define DRAIN_BURST 64

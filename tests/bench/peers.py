@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """qolsrd beside babeld and, with OLSRD set, olsrd, on the same meshes in namespaces.
 
-Arguments choose daemons and parts (cold, grid, lossy, size, ring, large). Fails when a target is missed.
+Arguments choose daemons and parts (cold, grid, lossy, size, ring, large).
+Fails when a target is missed.
 """
 
 import lzma
