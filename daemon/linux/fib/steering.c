@@ -119,9 +119,10 @@ static void add_flows(struct planner *planner, uint32_t min_length, bool transit
         bool usable =
             !pin->route.uplink || transit || (planner->state->bypass && pin->route.length == 0);
         struct rule rule = {
-            .selector = {prefix_of_host(&pin->destination),
-                         pin->source.length ? pin->source : (struct prefix){.length = 0},
-                         {steering->mark, steering->mark | (internet ? began_best_effort : 0)}},
+            .selector = {.to = prefix_of_host(&pin->destination),
+                         .from = pin->source.length ? pin->source : (struct prefix){.length = 0},
+                         .mark = {steering->mark,
+                                  steering->mark | (internet ? began_best_effort : 0)}},
             .action = FR_ACT_TO_TBL,
             .target = pin->table,
             .rank = first_rank + 128 - pin->source.length, /* narrower sources first */

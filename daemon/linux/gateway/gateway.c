@@ -29,8 +29,10 @@ bool gateway_passes_on(const struct instance *instance)
 
 bool gateway_has_own_uplink(const struct instance *instance)
 {
+    struct addr anywhere = {.family = (uint8_t)instance->family};
+
     return instance->gateway.own_default != DEFAULT_BROKEN &&
-           !fib_match(instance->router->fib, &(struct addr){.family = instance->family}, NULL).ours;
+           !fib_match(instance->router->fib, &anywhere, NULL).ours;
 }
 
 void gateway_engine_started(struct gateway *gateway)

@@ -311,8 +311,8 @@ void policy_each_warning(const struct router *router, void (*visit)(void *contex
             "tests the bits of routing.mark, so real-time packets are not marked here",
         [CONFLICT_GATEWAY_MARK] =
             "tests the bits of routing.gateway_mark, so connections do not keep their gateway",
-        [CONFLICT_NO_ROOM] = "leaves no room for ours before it, so the packets that it matches "
-                             "take best-effort routes",
+        [CONFLICT_NO_ROOM] = ("leaves no room for ours before it, so the packets that it matches "
+                              "take best-effort routes"),
         [CONFLICT_TABLE] = "leads to one of the tables that routing.table and pins use",
     };
     const struct policy *policy = &router->policy;

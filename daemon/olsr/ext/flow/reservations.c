@@ -132,8 +132,10 @@ bool reservation_write(struct wire_message *message, const struct wire_flow *flo
         return false;
     message->flow = *flow;
     for (size_t i = 0; i < path->count; i++)
-        message->entries.items[message->entries.count++] = (struct wire_entry){
-            .addr = path->hops[i].node, .ansn = (uint16_t)i, .hop = {path->hops[i].channel_mhz}};
+        message->entries.items[message->entries.count++] =
+            (struct wire_entry){.addr = path->hops[i].node,
+                                .ansn = (uint16_t)i,
+                                .hop.channel_mhz = path->hops[i].channel_mhz};
     return true;
 }
 
