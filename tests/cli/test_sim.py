@@ -248,6 +248,16 @@ class Commands(CaseWithFiles):
         self.assertEqual(flow["delivered"], flow["sent"])
         self.assertAlmostEqual(flow["sent"], 500, delta=1)
 
+    def test_a_flow_tries_a_link_that_keeps_failing_ever_more_seldom(self):
+        """c's channel is full, which the flow's own packets hide from c."""
+        links = [{"source": ends[0], "target": ends[1], "bandwidth_kbps": kbps} for ends, kbps
+                 in {"ab": 2000, "bd": 2000, "ac": 10000, "ce": 10000, "ed": 10000}.items()]
+        mesh = self.write(json.dumps({"nodes": [{"id": n} for n in "abcde"], "links": links}))
+        (flow,) = self.play("at 15 flow a d 1000\nat 30 busy c 95%\nat 200 flow a d off",
+                            mesh)["flows"]
+        self.assertLessEqual(flow["path_changes"], 5)
+        self.assertGreater(flow["delivered"], 0.98 * flow["sent"])
+
     def test_a_node_with_another_metric_is_warned_about(self):
         self.assertEqual(self.play("run 5")["warnings"], [])
         warnings = self.play("set D routing.realtime capacity")["warnings"]

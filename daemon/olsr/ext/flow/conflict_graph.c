@@ -7,8 +7,12 @@
 #define MIN_DELAY_US 100
 
 /* How long what a flow found on a link is believed. A broken link is soon gone from the graph. */
-#define TRIAL_MS        5000
-#define FAILED_TRIAL_MS 30000
+#define TRIAL_MS 5000
+
+/* A link that fails again soon after it was forgiven is blamed for longer. */
+#define FIRST_BLAME_MS 30000
+#define BLAME_GROWTH   4
+#define MAX_BLAME_MS   480000
 
 #define MAX_TRIALS 256
 
@@ -187,32 +191,60 @@ static bool add_links(struct scene *scene)
 
 /* Trials */
 
+static bool is_believed(const struct trial *trial, time_ms now)
+{
+    return now < trial->at + (trial->result == TRIAL_FAILED ? trial->blame_ms : TRIAL_MS);
+}
+
+static bool has_a_record(const struct trial *trial, time_ms now)
+{
+    return now < trial->failed_at + 2 * (time_ms)trial->blame_ms;
+}
+
+static bool has_just_failed(const struct trial *trial, time_ms now)
+{
+    return trial->result == TRIAL_FAILED && now < trial->at + CHANNEL_BLAME_MS;
+}
+
+/* The link's trial, which is blank if it is new; NULL if there is no room. */
+static struct trial *trial_get(struct olsr *node, const struct addr *from,
+                               const struct flow_hop *to)
+{
+    struct flow_state *flows = &node->flows;
+    struct trial blank = {.from = *from, .to = *to};
+    size_t kept = 0;
+
+    FOR_EACH (trial, flows->trials)
+        if (is_believed(trial, node->now) || has_a_record(trial, node->now))
+            flows->trials.items[kept++] = *trial;
+    flows->trials.count = kept;
+    FOR_EACH (trial, flows->trials)
+        if (addr_equal(&trial->from, from) && addr_equal(&trial->to.node, &to->node) &&
+            trial->to.channel_mhz == to->channel_mhz)
+            return trial;
+    return kept < MAX_TRIALS && ARRAY_PUSH(flows->trials, blank) ? &flows->trials.items[kept]
+                                                                 : NULL;
+}
+
 void conflict_graph_learn(struct olsr *node, const struct flow_path *path, size_t hop,
                           enum trial_result result, uint32_t loss_permille)
 {
-    struct flow_state *flows = &node->flows;
-    time_ms for_ms = result == TRIAL_FAILED ? FAILED_TRIAL_MS : TRIAL_MS;
-    struct trial fresh = {hop ? path->hops[hop - 1].node : node->address, path->hops[hop], result,
-                          loss_permille, node->now + for_ms};
-    size_t kept = 0;
-    bool overruled = false;
+    struct trial *trial =
+        trial_get(node, hop ? &path->hops[hop - 1].node : &node->address, &path->hops[hop]);
 
-    FOR_EACH (trial, flows->trials) {
-        bool same = addr_equal(&trial->from, &fresh.from) &&
-                    addr_equal(&trial->to.node, &fresh.to.node) &&
-                    trial->to.channel_mhz == fresh.to.channel_mhz;
-
-        /* One good report does not clear a link that has just failed. */
-        bool stands = result < TRIAL_FAILED &&
-                      trial->expires_at - node->now > FAILED_TRIAL_MS - CHANNEL_BLAME_MS;
-
-        overruled |= same && stands;
-        if (trial->expires_at > node->now && (!same || stands))
-            flows->trials.items[kept++] = *trial;
+    /* One good report does not clear a link that has just failed. */
+    if (!trial || (result < TRIAL_FAILED && has_just_failed(trial, node->now)))
+        return;
+    if (result == TRIAL_FAILED) {
+        if (!has_a_record(trial, node->now))
+            trial->blame_ms = FIRST_BLAME_MS;
+        else if (node->now >= trial->failed_at + trial->blame_ms)
+            trial->blame_ms = MIN(BLAME_GROWTH * trial->blame_ms, MAX_BLAME_MS);
+        trial->failed_at = node->now;
     }
-    flows->trials.count = kept;
-    if (!overruled && kept < MAX_TRIALS)
-        (void)ARRAY_PUSH(flows->trials, fresh);
+    trial->result = result;
+    trial->loss_permille = loss_permille;
+    trial->at = node->now;
 }
 
 static bool has_other_channel(const struct scene *scene, uint32_t channel_mhz)
@@ -227,16 +259,16 @@ static void apply_trial(struct scene *scene, const struct trial *trial, bool wit
 {
     uint32_t from = vertex_of(scene, &trial->from), to = vertex_of(scene, &trial->to.node);
     uint32_t loss = trial->loss_permille;
-    time_ms left_ms = trial->expires_at - scene->node->now;
+    time_ms now = scene->node->now;
     bool broken = trial->result == TRIAL_BROKEN, blamed = trial->result == TRIAL_FAILED;
     bool suspect = blamed || trial->result == TRIAL_SILENT;
     size_t kept = 0;
 
-    if (left_ms <= 0 || (suspect && !with_blame))
+    if (!is_believed(trial, now) || (suspect && !with_blame))
         return;
 
-    bool whole_channel = blamed && left_ms > FAILED_TRIAL_MS - CHANNEL_BLAME_MS &&
-                         has_other_channel(scene, trial->to.channel_mhz);
+    bool whole_channel =
+        has_just_failed(trial, now) && has_other_channel(scene, trial->to.channel_mhz);
 
     FOR_EACH (link, scene->space.links) {
         bool same_ends = link->from == from && link->to == to;

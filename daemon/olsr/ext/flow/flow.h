@@ -115,7 +115,11 @@ struct trial {
     struct flow_hop to;
     enum trial_result result;
     uint32_t loss_permille; /* of attempts to send */
-    time_ms expires_at;
+    time_ms at;
+
+    /* The link's last failure, and for how long that is held against it; 0 if there was none. */
+    time_ms failed_at;
+    uint32_t blame_ms;
 };
 
 /* A verdict of qolsr/admission.h, with addresses for its vertices. */
