@@ -208,7 +208,7 @@ class Shaping(MeshTest):
         self.wait(whole, "the replacement")
         self.assertIn("tbf 699:", node.run("tc", "qdisc", "show", "dev", "m0"))
         self.assertIn("arp", node.run("tc", "filter", "show", "dev", "m0"))
-        for command in ("qdisc del dev m0 root", "class del dev m0 classid 698:20"):
+        for command in ("qdisc del dev m0 root", "class del dev m0 classid 698:30"):
             node.run("tc", *command.split())
             self.wait(whole, f"repair of {command}", within_s=2)
 
