@@ -42,7 +42,8 @@ class Alternating(MeshTest):
             ]
 
             def settle():
-                until = streams[0].sent + 50
+                """The far end of a link follows a sample later, so a change takes up to 2 s."""
+                until = streams[0].sent + 150
                 self.wait(lambda: streams[0].sent >= until, "the change to spread")
                 self.wait_for_all_paths()
                 before = looped()
