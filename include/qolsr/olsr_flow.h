@@ -114,7 +114,7 @@ struct olsr_flow_count {
  * Takes all the counts of the node's family. The host calls this as soon as real-time traffic
  * begins after a quiet time, with each sample while there is any, and at olsr_count_deadline().
  */
-void olsr_count_flows(struct olsr *node, const struct olsr_flow_count *counts, size_t count,
+void olsr_count_flows(struct olsr *node, const struct olsr_flow_count *totals, size_t count,
                       time_ms now);
 
 /* When the engine wants fresh counts; TIME_NEVER while it knows of no traffic. */

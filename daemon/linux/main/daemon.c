@@ -49,9 +49,10 @@ static bool reload(void *context, struct error *error)
     struct config *config = config_clone(NULL);
 
     notify_reloading();
+    if (!config)
+        error_set(error, "out of memory");
 
-    bool done = (config || error_set(error, "out of memory")) &&
-                options_configure(daemon->options, config, error) &&
+    bool done = config && options_configure(daemon->options, config, error) &&
                 adopt(daemon, config, true, error);
 
     free(config);

@@ -251,8 +251,11 @@ static void describe(const struct olsr *node, const struct iface *iface, struct 
 
     *now = (struct channel_report){.owner = node->address, .about = before.about};
     now->about.listens = false;
-    if (iface)
-        now->about.frequency_mhz = iface_channel_mhz(iface);
+    if (!iface) {
+        ARRAY_FREE(before.links);
+        return;
+    }
+    now->about.frequency_mhz = iface_channel_mhz(iface);
     FOR_EACH_LINK (link, node)
         now->about.listens |= link->iface == iface && link->radio.rate_kbps &&
                               !link->radio.dedicated && iface->medium.sample.scope == SCOPE_CHANNEL;

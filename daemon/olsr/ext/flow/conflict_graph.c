@@ -96,7 +96,7 @@ static bool add_report(struct scene *scene, const struct channel_report *report)
         if (about->listens) {
             link.sharing = SHARING_RADIO;
             link.rate_kbps = MAX(fresh->kbps, 1);
-            link.signal_dbm = fresh->radio.signal_dbm;
+            link.signal_dbm = (int32_t)fresh->radio.signal_dbm;
             link.retry_permille = fresh->radio.retry_percent * 10U;
             link.busy_permille = about->busy_percent * 10U;
             link.loss_permille = lost - MIN(lost, CHANCE_LOSS_PERMILLE);

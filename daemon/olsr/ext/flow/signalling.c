@@ -135,7 +135,7 @@ static bool is_short_of_packets(const struct olsr *node, struct reservation *res
 
     if (reservation->usual_per_ms < 0)
         reservation->usual_per_ms =
-            flow->packet_bytes ? (float)flow->rate_kbps / 8 / flow->packet_bytes : 0;
+            flow->packet_bytes ? (float)flow->rate_kbps / 8 / (float)flow->packet_bytes : 0;
 
     float gap_ms = (float)MAX(node->flows.counts.gap_ms, 1);
     float expected = reservation->usual_per_ms * gap_ms, came = (float)reservation->lately;
