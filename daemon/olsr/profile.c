@@ -71,7 +71,9 @@ const struct profile *profile_of(enum dialect dialect)
                                  .restrict_policies = olsrd_policies,
                                  .etx = ffeth_etx,
                                  .quality = ffeth_quality},
-        [DIALECT_RFC3626] = {.restrict_policies = rfc_policies, .etx = rfc_etx},
+        [DIALECT_RFC3626] = {.strict_peers = true,
+                             .restrict_policies = rfc_policies,
+                             .etx = rfc_etx},
     };
 
     return &profiles[dialect < ARRAY_SIZE(profiles) ? dialect : DIALECT_QOLSR];

@@ -12,6 +12,7 @@ struct profile {
     bool bandwidth;      /* links carry a bandwidth */
     bool airtime;        /* HELLO carries airtime; otherwise each end reports its own bandwidth */
     bool two_way_tcs;    /* routes use only links that both ends list in a TC, as olsrd's do */
+    bool strict_peers;   /* they may know only the RFC's message types */
     bool reads_ttl_zero; /* as olsrd does, and so sends them; RFC 3626, 3.4 forbids it */
 
     /* Overrides the policies that the settings ask for; may be NULL. */

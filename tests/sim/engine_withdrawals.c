@@ -67,6 +67,9 @@ static void stop_announcing(struct rig *rig, enum announcement what, enum ending
 static void try_withdrawal(enum dialect dialect, enum announcement what, enum ending ending,
                            struct loss loss)
 {
+    if (dialect == DIALECT_RFC3626 && what == NAME && ending != RELOAD)
+        return; /* it then keeps to the RFC's messages, which tests/ns3 checks */
+
     struct rig *rig = rig_create(NODES, FAMILY_IPV4, loss.countdown);
     struct rig_node *owner = &rig->nodes[0];
     struct loss planned = loss;

@@ -144,7 +144,11 @@ static void note_own_change(struct olsr *node)
         FOR_EACH_ORIGINATOR (originator, node)
             forget(node, originator);
     note_newcomer(node);
-    node->names.disavowals = node->settings.hostname[0] ? 0 : DISAVOWALS;
+
+    /* A node that starts with names off may do so for a peer that cannot skip their message. */
+    bool silent = node->profile->strict_peers && !node->settings.names && !node->links.count;
+
+    node->names.disavowals = node->settings.hostname[0] || silent ? 0 : DISAVOWALS;
     if (node->names.disavowals && node->links.count)
         timer_arm(node, TIMER_NAMES_DISAVOW, node->now);
 }
