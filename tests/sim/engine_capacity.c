@@ -55,17 +55,23 @@ static void set_metered(struct rig *rig, unsigned id, bool metered)
     REQUIRE(olsr_iface_up(rig->nodes[id].engine, 0, &info, rig->now));
 }
 
+/* The longest train holds too few of any larger aggregates to time them. */
+#define MAX_BATCH_BITS (8 * 1500 * 8)
+
 TEST(any_bottleneck_is_rated_soon_and_within_the_budget)
 {
     uint64_t random = 1;
 
     for (uint64_t seed = 0; seed < 60; seed++) {
-        struct rig_bottleneck neck = {
-            .kbps = (300 + random_below(&random, 300)) << random_below(&random, 10),
-            .bucket_bytes = seed % 3 ? 1600U << random_below(&random, 6) : 0,
-            .queue_ms = 100 + random_below(&random, 900),
-            .batch_us = seed % 3 ? 0 : random_below(&random, 2000),
-        };
+        struct rig_bottleneck neck = {.kbps = 300 + random_below(&random, 300)};
+
+        neck.kbps <<= random_below(&random, 10);
+        neck.queue_ms = 100 + random_below(&random, 900);
+        if (seed % 3)
+            neck.bucket_bytes = 1600U << random_below(&random, 6);
+        else
+            neck.batch_us = random_below(&random, MIN(2000, MAX_BATCH_BITS * 1000 / neck.kbps));
+
         struct rig *rig = pair(neck, seed);
         struct probe_sample own = seed % 4 < 2 ? port : tunnel, *sample = &own;
 

@@ -140,9 +140,8 @@ TEST(routes_are_right_as_quickly_as_with_fixed_timers)
         for (size_t i = 0; i < ARRAY_SIZE(losses); i++) {
             time_ms adaptive_ms = 0, fixed_ms = 0;
 
-            /* Whether the last change happens to be lost decides that upset, so it takes more runs.
-             */
-            unsigned runs = upset == UPSET_BANDWIDTHS && losses[i] ? 6 : 3;
+            /* One run takes from 20 ms to 8 s, by whether the last change happens to be lost. */
+            unsigned runs = upset == UPSET_BANDWIDTHS && losses[i] ? 16 : 3;
 
             for (uint64_t seed = 0; seed < runs; seed++) {
                 adaptive_ms += recovery_ms(upset, seed, true, losses[i]) / runs;
