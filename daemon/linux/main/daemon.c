@@ -68,8 +68,11 @@ static bool set(void *context, const char *key, const char *value, struct error 
 {
     struct daemon *daemon = context;
     struct config *config = config_clone(daemon->config);
-    bool done = (config || error_set(error, "out of memory")) &&
-                config_set(config, key, value, error) && config_check(config, error) &&
+
+    if (!config)
+        return error_set(error, "out of memory");
+
+    bool done = config_set(config, key, value, error) && config_check(config, error) &&
                 adopt(daemon, config, false, error);
 
     free(config);
