@@ -54,9 +54,9 @@ static unsigned busy_tenths(bool duplex)
 
 TEST(hellos_fall_into_step_only_where_they_cannot_collide)
 {
-    /* Each of the six sends 14 or 15; neighbours that are half a round apart stay so for long. */
+    /* Each of the six sends 14 or 15. */
     CHECK_NEAR(busy_tenths(false), 80, 10);
-    CHECK_NEAR(busy_tenths(true), 25, 12);
+    CHECK_NEAR(busy_tenths(true), 15, 3);
 }
 
 /* A call between nodes 0 and 2, which runs through 1 while it can. */

@@ -122,7 +122,6 @@ static uint32_t plan_next(struct olsr *node, struct iface *iface)
     else
         iface->hello_at = after_interval(node, iface->hello.gap_ms);
     if (iface->trigger.pending) {
-
         iface->hello.news_at = node->now;
         trigger_hello_done(node, iface);
     }
@@ -242,14 +241,16 @@ static void read_neighborhood(struct olsr *node, struct link *link,
 }
 
 /*
- * Nothing collides on a full-duplex line, so a calm HELLO that is nearly due joins a neighbour's.
- * The nodes fall into step, and wake once for all their HELLOs instead of once for each.
+ * Nothing collides on a full-duplex line, so a calm HELLO that is half due joins a neighbour's. Of
+ * two neighbours one always is. They fall into step, and wake once for all their HELLOs.
  */
-static void join_in(struct olsr *node, struct iface *iface)
+static void join_in(struct olsr *node, const struct link *link)
 {
+    struct iface *iface = link->iface;
+
     if (iface->medium.sample.duplex && !iface->trigger.pending &&
         iface->hello.gap_ms > hello_interval_ms(node, iface) &&
-        iface->hello_at - node->now <= iface->hello.gap_ms / 3)
+        iface->hello_at - node->now <= MIN(iface->hello.gap_ms, link->interval_ms) / 2)
         iface->hello_at = node->now;
 }
 
@@ -272,5 +273,5 @@ void hello_receive(struct olsr *node, struct link *link, const struct wire_messa
     else
         link_watch(node, link);
     link_schedule(node, link);
-    join_in(node, link->iface);
+    join_in(node, link);
 }
