@@ -225,6 +225,43 @@ TEST(delay_is_measured_and_bounds_the_path)
     rig_destroy(rig);
 }
 
+/* The counts of a call from S1 to F at one node, if they are due. */
+static void count_call(struct rig *rig, unsigned id, uint64_t packets)
+{
+    struct olsr *engine = rig->nodes[id].engine;
+    time_ms due = olsr_count_deadline(engine);
+    struct olsr_flow_count count = {rig->nodes[S1].addresses[0], rig->nodes[F].addresses[0],
+                                    .received = id != S1, packets, 200 * packets};
+
+    if (due == TIME_NEVER || due <= rig->now)
+        olsr_count_flows(engine, &count, 1, rig->now);
+}
+
+/* As with a driver's queue that is stuck: control packets pass, and none of the call's. */
+TEST(a_first_path_that_delivers_nothing_is_left_at_the_first_probe)
+{
+    for (uint64_t seed = 1; seed <= 10; seed++) {
+        struct rig *rig = two_ways(seed);
+        unsigned first = NODES;
+        uint64_t packets = 0;
+
+        if (seed % 2) {
+            CHECK(add(rig, S1, F, 80, 0).id);
+            rig_run(rig, 500);
+        }
+        while (packets < 250 && (first == NODES || pinned_to(rig, HUB, S1) == first)) {
+            first = pinned_to(rig, HUB, S1);
+            packets++;
+            count_call(rig, S1, packets);
+            count_call(rig, HUB, packets);
+            rig_run(rig, 20);
+        }
+        CHECK_THAT(packets < (seed % 2 ? 100 : 75), "seed %u: %u packets", (unsigned)seed,
+                   (unsigned)packets);
+        rig_destroy(rig);
+    }
+}
+
 static void note_queue(void *context, const struct olsr_queue *queue)
 {
     *(enum wifi_queue *)context = queue->queue;

@@ -95,7 +95,7 @@ void evidence_note_received(struct evidence *evidence, size_t hop, bool far_end,
 
         evidence->recent_sent = evidence->recent_sent * fade + more_sent;
         evidence->recent_lost = evidence->recent_lost * fade + lost;
-        evidence->reported = true;
+        evidence->reported |= more_sent > 0;
     }
     known->counted_at = at;
     known->sent = sent;

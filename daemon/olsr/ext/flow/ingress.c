@@ -276,7 +276,7 @@ static void take_counts(struct ingress *ingress, const struct flow_path *path,
 
     if (reply->stamp)
         ingress->evidence.delay_us = MAX(trip_ms * 500, 100);
-    for (size_t hop = 0; hop < reply->report_count && ingress->evidence.sent_count; hop++) {
+    for (size_t hop = 0; hop < reply->report_count; hop++) {
         const struct wire_path_report *report = &reply->reports[reply->report_count - 1 - hop];
 
         evidence_note_received(&ingress->evidence, hop, hop + 1 == path->count, report->packets,
@@ -333,7 +333,15 @@ static void take_setup(struct olsr *node, const struct wire_path *reply)
     } else if (reply->report_count == path->count) {
         move->tries = 0;
         commit(node, ingress, &move->flow, &move->result, true);
-        take_counts(ingress, path, reply, node->now);
+
+        /* Loss is measured from these counts. On a first path, they wait for a count of ours. */
+        if (ingress->evidence.sent_count || !counts_hurry(&node->flows.counts, node->now)) {
+            take_counts(ingress, path, reply, node->now);
+        } else {
+            ingress->report = *reply;
+            ingress->report.stamp = 0;
+            ingress->report_at = node->now;
+        }
     }
 }
 
