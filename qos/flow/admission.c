@@ -53,7 +53,7 @@ static const struct offer *offer_of(struct search *search, const struct qos_link
     struct offer *offer = &search->offers[link - search->graph->space->links.items];
 
     if (offer->share <= 0) {
-        offer->share = conflicts_share(search->graph, link, search->flow);
+        offer->share = conflicts_share(link, search->flow);
         offer->harm = conflicts_harm(search->graph, link, offer->share);
 
         struct burden burden = conflicts_before(search->graph, link);

@@ -10,8 +10,12 @@
  * receiver, which costs this much of that sender's airtime: frames overlap from either end, and the
  * retry backs off. Fitted to 802.11a in ns-3.
  */
-#define HIDDEN_FACTOR   2.5
-#define CAUTIOUS_FACTOR 3.75
+#define HIDDEN_FACTOR 2.5
+
+/* Admission is a promise. Where signals are known it allows for retries, and for doubtful threats.
+ */
+#define CAUTIOUS_HEARD  1.3
+#define CAUTIOUS_HIDDEN 4.0
 
 /* In ns-3, a link whose attempts fail with a chance of p loses this times p^4 of its packets. */
 #define PACKET_LOSS_FACTOR 0.35
@@ -20,19 +24,23 @@
 #define MOST_LOSS 0.6
 
 /*
- * The cost of a radio link is about p^4, so three times the share of packets that it loses. These
- * weigh the terms of p, and of a backlog. They are fitted to random meshes of 802.11n.
+ * The cost of a radio link follows the share of packets that it loses or delays. Its weights are
+ * from a regression over the hops of random 802.11n meshes in ns-3.
  */
-#define HIDDEN_WEIGHT       0.8
-#define HEARD_WEIGHT        0.3 /* senders that hear each other still pick the same slot */
-#define DOUBLE_HITS         0.5 /* a frame that two others overlap fails only once */
-#define EXPOSURE_WEIGHT     0.4 /* another network's bursts outlast all retries */
-#define LONG_BURST_WEIGHT   3.0 /* and grow fast with its load */
+#define OVERLAP_WEIGHT      0.3  /* of p^4, for the chance p that a frame overlaps another */
+#define HIDDEN_WEIGHT       0.8  /* a hidden sender's part in p */
+#define HEARD_WEIGHT        0.3  /* senders that hear each other still pick the same slot */
+#define DOUBLE_HITS         0.5  /* a frame that two others overlap fails only once */
+#define LONG_FRAME_WEIGHT   0.05 /* one hidden frame may outlast all retries */
+#define EXPOSURE_WEIGHT     0.6  /* so may another network's bursts */
+#define LONG_BURST_WEIGHT   0.9  /* which grow with its load */
+#define AGGREGATION_GAIN    0.8  /* a link with more flows aggregates, and retries for longer */
+#define MOST_AGGREGATED     3
+#define CROWDING_WEIGHT     1.1 /* a network that we hear presses all our senders into its gaps */
+#define LEAST_GAPS          0.1 /* but yields some of its time */
 #define BACKLOG_WEIGHT      0.9
-#define BUSY_WEIGHT         0.5  /* a network that we hear yields some of its time to us */
-#define CROWDING_WEIGHT     0.9  /* but presses all our senders into its gaps */
-#define AIRTIME_WEIGHT      0.05 /* of otherwise harmless paths, the shortest in airtime is best */
-#define BUSY_AIRTIME_WEIGHT 0.4  /* and more so on a busy channel */
+#define AIRTIME_WEIGHT      0.02 /* of otherwise harmless paths, the shortest in airtime is best */
+#define BUSY_AIRTIME_WEIGHT 0.13 /* and more so on a busy channel */
 
 /* The parts of a burden. A radio has its time once as predicted, and once as its loss shows it. */
 enum {
@@ -114,18 +122,13 @@ static double loss_of(const struct qos_link *link)
     return link->loss_permille / (double)PERMILLE;
 }
 
-double conflicts_share(struct conflicts *graph, const struct qos_link *link,
-                       const struct qos_flow *flow)
+double conflicts_share(const struct qos_link *link, const struct qos_flow *flow)
 {
     if (!link->rate_kbps)
         return (double)(link->sharing == SHARING_RADIO ? flow->radio_kbps : flow->rate_kbps) /
                MAX(link->weight.width_kbps, 1);
-
-    const struct exposure *exposure = exposure_of(graph, link);
-    double loss = MAX(loss_of(link), exposure->chance * exposure->airtime);
-
     return qos_airtime(flow->rate_kbps, flow->packet_bytes, link->rate_kbps) /
-           (1 - MIN(loss, MOST_LOSS));
+           (1 - MIN(loss_of(link), MOST_LOSS));
 }
 
 static void impose_on_radio(const struct conflicts *graph, struct burden *burden,
@@ -133,13 +136,11 @@ static void impose_on_radio(const struct conflicts *graph, struct burden *burden
 {
     bool heard = earshot_hears(&graph->map, victim->from, sender);
     double threat = heard ? 0 : earshot_threat(&graph->map, victim, sender);
+    double expected = heard ? 1 : HIDDEN_FACTOR * threat;
+    double cautious = heard ? CAUTIOUS_HEARD : CAUTIOUS_HIDDEN * sqrt(sqrt(threat));
 
-    /* Admission is a promise, so where signals are known a doubtful threat counts for more. */
-    burden->of[AIR_PREDICTED] += share * (heard               ? 1
-                                          : victim->rate_kbps ? CAUTIOUS_FACTOR * sqrt(threat)
-                                                              : HIDDEN_FACTOR * threat);
-    burden->of[heard ? AIR_MEASURED : AIR_COLLISIONS] +=
-        share * (heard ? 1 : HIDDEN_FACTOR * threat);
+    burden->of[AIR_PREDICTED] += share * (victim->rate_kbps ? cautious : expected);
+    burden->of[heard ? AIR_MEASURED : AIR_COLLISIONS] += share * expected;
 }
 
 void conflicts_impose(const struct conflicts *graph, struct burden *burden,
@@ -177,7 +178,7 @@ static struct burden burden_from(struct conflicts *graph, const struct qos_link 
         const struct qos_link *link = conflicts_hop(graph, flow, hop);
 
         if (link)
-            conflicts_impose(graph, &burden, victim, link, conflicts_share(graph, link, flow));
+            conflicts_impose(graph, &burden, victim, link, conflicts_share(link, flow));
     }
     return burden;
 }
@@ -229,9 +230,14 @@ struct burden conflicts_before(struct conflicts *graph, const struct qos_link *l
     return state->before;
 }
 
-static double fourth(double value)
+/* What another network costs, which a link's sender cannot hear. */
+static double exposure_cost(const struct conflicts *graph, const struct qos_link *link)
 {
-    return value * value * value * value;
+    const struct exposure *exposure = exposure_of(graph, link);
+    double bursts = exposure->airtime;
+
+    return exposure->chance * bursts * (EXPOSURE_WEIGHT + LONG_BURST_WEIGHT * bursts * bursts) /
+           (1 + AGGREGATION_GAIN * MIN(state_of(graph, link)->flows, MOST_AGGREGATED));
 }
 
 double conflicts_cost(const struct conflicts *graph, const struct qos_link *link,
@@ -241,18 +247,16 @@ double conflicts_cost(const struct conflicts *graph, const struct qos_link *link
     if (!link->rate_kbps)
         return fourth(strain_of(burden)) * link->weight.etx / ETX_ONE;
 
-    const struct exposure *exposure = exposure_of(graph, link);
-    double busy = link->busy_permille / (double)PERMILLE, gaps = 1 - CROWDING_WEIGHT * busy;
-    double heard = (burden->of[AIR_MEASURED] - busy - lost_share(link)) / gaps;
-    double hidden = burden->of[AIR_COLLISIONS] / gaps;
-    double overlaps = HIDDEN_WEIGHT * hidden + HEARD_WEIGHT * heard, bursts = exposure->airtime;
-    double predicted =
-        fourth(overlaps / (1 + DOUBLE_HITS * overlaps)) +
-        exposure->chance * bursts * (EXPOSURE_WEIGHT + LONG_BURST_WEIGHT * bursts * bursts);
+    double busy = link->busy_permille / (double)PERMILLE;
+    double gaps = MAX(1 - CROWDING_WEIGHT * busy, LEAST_GAPS);
+    double airtime = burden->of[AIR_MEASURED] - busy - lost_share(link);
+    double heard = airtime / gaps, hidden = burden->of[AIR_COLLISIONS] / gaps;
+    double overlaps = HIDDEN_WEIGHT * hidden + HEARD_WEIGHT * heard;
+    double predicted = OVERLAP_WEIGHT * fourth(overlaps / (1 + DOUBLE_HITS * overlaps)) +
+                       LONG_FRAME_WEIGHT * hidden + exposure_cost(graph, link);
 
-    return MAX(predicted, fourth(loss_of(link))) +
-           fourth(BACKLOG_WEIGHT * (heard + BUSY_WEIGHT * busy)) +
-           (AIRTIME_WEIGHT + BUSY_AIRTIME_WEIGHT * busy) * heard;
+    return MAX(predicted, fourth(loss_of(link))) + fourth(BACKLOG_WEIGHT * airtime) +
+           (AIRTIME_WEIGHT + BUSY_AIRTIME_WEIGHT * busy * busy) * heard;
 }
 
 static double harm_to(struct conflicts *graph, const struct qos_link *victim,
@@ -363,7 +367,7 @@ static bool load_flow(struct conflicts *graph, const struct qos_flow *flow)
             !ARRAY_PUSH(graph->loaded, (uint32_t)(link - graph->space->links.items)))
             return false;
 
-        double share = conflicts_share(graph, link, flow);
+        double share = conflicts_share(link, flow);
 
         state_of(graph, link)->share += share;
     }

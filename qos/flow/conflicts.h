@@ -41,8 +41,7 @@ const struct qos_link *conflicts_hop(const struct conflicts *graph, const struct
                                      size_t hop);
 
 /* The share of a link's own time that a flow takes on it. */
-double conflicts_share(struct conflicts *graph, const struct qos_link *link,
-                       const struct qos_flow *flow);
+double conflicts_share(const struct qos_link *link, const struct qos_flow *flow);
 
 /* Adds to a victim's burden what it suffers when `share` of another link, or itself, is used. */
 void conflicts_impose(const struct conflicts *graph, struct burden *burden,

@@ -16,16 +16,39 @@
 /* Without signal strengths, the chance of being in reach grows so with each neighbour in common. */
 static const double near_steps[] = {0.45, 0.3, 0.25};
 
-/* The signal-to-noise ratio that the top rates need, and the spread of a hidden sender's signal. */
-#define TOP_RATE_DB    21
-#define MARGIN_DB      8.0
-#define LEAST_WEAKNESS 0.05
+/* The signal-to-noise ratio that the top rates need. */
+#define TOP_RATE_DB 21
+
+/*
+ * The share of a link's frames that a hidden sender spoils grows evenly with the signal that the
+ * link lacks. Fitted in ns-3, for a sender that the receiver hears and for one that is only near.
+ */
+struct weakness {
+    double margin_db, spread_db, least, most;
+};
+
+static const struct weakness to_heard = {3.5, 8, 0.42, 1}, to_near = {2.2, 12.5, 0.02, 0.7};
 
 /* Radios that hear at least this share of the most that any hears are taken to hear one source. */
 #define SAME_SOURCE 0.5
 
 /* One frame that took three retries, among the ten that a figure rests on, makes it certain. */
 #define RETRY_EVIDENCE 3.5
+
+/*
+ * The odds that a radio is in reach of a network that it does not hear. They grow with its nearness
+ * to radios that do. Each weak link to it multiplies them, by what its frames have shown.
+ */
+#define FAR_ODDS           0.3
+#define CERTAIN_ODDS       1e6
+#define NEARNESS_WEIGHT    0.53
+#define WEAK_DBM           (-68)
+#define MANY_RETRIES       250 /* permille of attempts */
+#define SOME_RETRIES       50
+#define MANY_RETRIES_ODDS  5.0
+#define SOME_RETRIES_ODDS  2.5
+#define NO_RETRIES_ODDS    0.67
+#define CLEAN_TRAFFIC_ODDS 0.1
 
 /* A sender that hears a busy network still picks the same slot so often. */
 #define SLOT_COLLISIONS 0.25
@@ -110,9 +133,10 @@ static double vulnerability(const struct qos_link *link, bool heard)
     /* This curve runs through what 6, 26, 39 and 65 Mbit/s need. */
     double needed_db =
         heard ? TOP_RATE_DB : MIN(2.9 * sqrt(link->rate_kbps / 1000.0) - 2.5, TOP_RATE_DB);
-    double lacking_db = needed_db + 1 - (link->signal_dbm - HEARD_DBM);
+    const struct weakness *fit = heard ? &to_heard : &to_near;
+    double lacking_db = needed_db + fit->margin_db - (link->signal_dbm - HEARD_DBM);
 
-    return link->signal_dbm ? MIN(MAX(lacking_db / MARGIN_DB, LEAST_WEAKNESS), 1) : 1;
+    return link->signal_dbm ? fit->most * MIN(MAX(lacking_db / fit->spread_db, fit->least), 1) : 1;
 }
 
 double earshot_threat(const struct earshot *map, const struct qos_link *link, uint32_t sender)
@@ -148,34 +172,58 @@ static double loudest_around(const struct earshot *map, uint32_t vertex, uint32_
     return loudest;
 }
 
-/* The most that senders who hear less than `busy` have had to retry towards a radio. */
-static double retries_towards(const struct earshot *map, uint32_t vertex, uint32_t channel_mhz,
-                              double busy)
+static bool has_drawn_retries(const struct earshot *map, uint32_t vertex, uint32_t channel_mhz)
 {
-    uint32_t most = 0;
-
     FOR_EACH_HEARD (other, map, vertex) {
         FOR_EACH_LEAVING (position, map, other->second) {
             const struct qos_link *link = link_at(map, position);
 
-            if (link->to == vertex && link->channel_mhz == channel_mhz &&
-                link->busy_permille < busy * PERMILLE)
-                most = MAX(most, link->retry_permille);
+            if (link->to == vertex && link->channel_mhz == channel_mhz && link->retry_permille)
+                return true;
         }
     }
-    return most / (double)PERMILLE;
+    return false;
 }
 
-/*
- * Other traffic that reaches a link's receiver and not its sender. A receiver that does not hear it
- * may still be in its reach: likelier the nearer it is to radios that do, and if frames to it fail.
- */
+static double odds_from(const struct qos_link *link)
+{
+    if (link->signal_dbm >= WEAK_DBM)
+        return 1;
+    if (link->retry_permille > SOME_RETRIES)
+        return link->retry_permille > MANY_RETRIES ? MANY_RETRIES_ODDS : SOME_RETRIES_ODDS;
+    return link->tried ? CLEAN_TRAFFIC_ODDS : NO_RETRIES_ODDS;
+}
+
+/* The chance that a network reaches a radio, though only others hear it as `audible` or more. */
+static double chance_in_reach(const struct earshot *map, uint32_t vertex, uint32_t channel_mhz,
+                              double audible)
+{
+    double near = 0, odds = FAR_ODDS;
+
+    FOR_EACH_HEARD (other, map, vertex) {
+        if (busy_at(map, other->second, channel_mhz) >= audible) {
+            near += (1 - near) *
+                    (other->distance > 0 ? chance_within(1 + other->distance) : near_steps[0]);
+            continue;
+        }
+        FOR_EACH_LEAVING (position, map, other->second) {
+            const struct qos_link *link = link_at(map, position);
+
+            if (link->to == vertex && link->channel_mhz == channel_mhz)
+                odds = MIN(odds * odds_from(link), CERTAIN_ODDS);
+        }
+    }
+    odds *= fourth(fourth(1 + NEARNESS_WEIGHT * near));
+    return odds / (1 + odds);
+}
+
+/* Other traffic that reaches a link's receiver and not its sender. */
 struct exposure earshot_exposure(const struct earshot *map, const struct qos_link *link)
 {
     uint32_t channel_mhz = link->channel_mhz;
-    double loudest = loudest_around(map, link->to, channel_mhz), chance = 0;
+    double loudest = loudest_around(map, link->to, channel_mhz);
 
-    if (loudest <= 0 && retries_towards(map, link->to, channel_mhz, 1) > 0) {
+    if (loudest <= 0 && has_drawn_retries(map, link->to, channel_mhz)) {
         FOR_EACH_HEARD (other, map, link->to) {
             double busy = loudest_around(map, other->second, channel_mhz);
 
@@ -190,14 +238,10 @@ struct exposure earshot_exposure(const struct earshot *map, const struct qos_lin
             MIN(RETRY_EVIDENCE * MAX(link->retry_permille / (double)PERMILLE - SLOT_COLLISIONS, 0),
                 1),
             loudest};
-    FOR_EACH_HEARD (other, map, link->to)
-        if (busy_at(map, other->second, channel_mhz) >= audible)
-            chance += (1 - chance) *
-                      (other->distance > 0 ? chance_within(1 + other->distance) : near_steps[0]);
-    chance += RETRY_EVIDENCE * retries_towards(map, link->to, channel_mhz, audible);
     if (busy_at(map, link->to, channel_mhz) >= audible)
         return (struct exposure){vulnerability(link, true), loudest};
-    return (struct exposure){MIN(chance, 1) * vulnerability(link, false), loudest};
+    return (struct exposure){
+        chance_in_reach(map, link->to, channel_mhz, audible) * vulnerability(link, false), loudest};
 }
 
 /* Building */

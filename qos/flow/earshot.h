@@ -36,6 +36,11 @@ static inline const struct qos_link *link_at(const struct earshot *map, uint32_t
     return &map->space->links.items[map->by_sender.items[position].second];
 }
 
+static inline double fourth(double value)
+{
+    return value * value * value * value;
+}
+
 /* Whether two radios take turns. A radio does so with itself. */
 bool earshot_hears(const struct earshot *map, uint32_t a, uint32_t b);
 

@@ -36,8 +36,8 @@ STUDIES = {
     "hotspots": (SEEDS_A, ("qolsr", "ETX", "hop count", "ns-3 OLSR")),
     "idle": (SEEDS_A, ("qolsr", "hop count")),
     "hidden": (SEEDS_A, ("qolsr", "ETX", "hop count", "ns-3 OLSR")),
-    "mobile": (SEEDS_A, ("qolsr", "ns-3 OLSR", "ns-3 AODV")),
-    "admission": (SEEDS_A, ("qolsr",)),
+    "mobile": (SEEDS_N, ("qolsr", "ns-3 OLSR", "ns-3 AODV")),
+    "admission": (SEEDS_N, ("qolsr",)),
     "gateways": (SEEDS_A, ("qolsr, proactive", "qolsr, hybrid", "qolsr, reactive", "ns-3 OLSR",
                            "ns-3 AODV")),
 }

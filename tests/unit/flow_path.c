@@ -96,6 +96,28 @@ TEST(a_network_that_only_the_receiver_hears_is_worse_than_one_that_both_do)
     clear(&space);
 }
 
+TEST(retries_towards_a_radio_place_it_in_the_reach_of_a_network_that_it_does_not_hear)
+{
+    const uint32_t retries[] = {0, 100, 400};
+    struct qos_airspace space = {0};
+    double cost_before = 0;
+
+    /* Only 2 hears the network. What 3 finds on its link to 1 tells of the link from 0. */
+    connect(&space, 3, 1, LOW, 39000, FAR_DBM);
+    connect(&space, 0, 1, LOW, 39000, FAR_DBM);
+    connect(&space, 1, 2, LOW, 26000, -81);
+    set_busy(&space, 2, LOW, 600);
+    for (size_t i = 0; i < ARRAY_SIZE(retries); i++) {
+        space.links.items[0].retry_permille = retries[i];
+
+        double cost = qos_choose(&space, &video, 1).cost;
+
+        CHECK(cost > 1.2 * cost_before);
+        cost_before = cost;
+    }
+    clear(&space);
+}
+
 TEST(a_strong_link_is_the_way_into_another_networks_reach)
 {
     struct qos_airspace space = {0};
