@@ -143,9 +143,12 @@ def provenance(studies: list[Study]) -> str:
             if routing != BASELINE for seed, row in seeds.items()]
     if not runs:
         return ""
-    seeds, commits = [seed for seed, _ in runs], sorted({row["commit"] for _, row in runs})
+    seeds, commits = {seed for seed, _ in runs}, sorted({row["commit"] for _, row in runs})
+    spans = zip(sorted(seed for seed in seeds if seed - 1 not in seeds),
+                sorted(seed for seed in seeds if seed + 1 not in seeds))
     reruns = sum(row["reruns"] for _, row in runs)
-    return (f"These are {len(runs)} runs on seeds {min(seeds)} to {max(seeds)}, at "
+    return (f"These are {len(runs)} runs on seeds "
+            f"{' and '.join(f'{first} to {last}' for first, last in spans)}, at "
             f"commit{'s' * (len(commits) > 1)} {', '.join(commits)}."
             + (f" Aborts of ns-3 itself: {reruns:.0f}, each run again on the same mesh with other "
                "random numbers." if reruns else ""))
