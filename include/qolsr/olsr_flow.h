@@ -19,18 +19,14 @@
 /* The 802.11 queue that real-time packets wait in. */
 enum wifi_queue {
     QUEUE_BY_DSCP,     /* the kernel's choice; also for a link that is no radio */
-    QUEUE_BEST_EFFORT, /* user priority 3: best effort's contention window, in a queue apart */
-    QUEUE_VIDEO,       /* user priority 5 */
+    QUEUE_BEST_EFFORT, /* best effort's contention window, in a queue apart */
 };
+
+#define QUEUE_BEST_EFFORT_PRIORITY 3 /* its user priority */
 
 static inline const char *wifi_queue_name(enum wifi_queue queue)
 {
-    return queue == QUEUE_BEST_EFFORT ? "best_effort" : queue == QUEUE_VIDEO ? "video" : "by_dscp";
-}
-
-static inline uint8_t wifi_queue_priority(enum wifi_queue queue)
-{
-    return queue == QUEUE_VIDEO ? 5 : 3;
+    return queue == QUEUE_BEST_EFFORT ? "best_effort" : "by_dscp";
 }
 
 struct olsr_flow_request {
@@ -84,19 +80,8 @@ struct olsr_pin {
 void olsr_each_pin(const struct olsr *node, void (*visit)(void *context, const struct olsr_pin *),
                    void *context);
 
-/*
- * The queue for real-time packets that leave by an interface. A record with a next hop of
- * FAMILY_NONE stands for all next hops that have none of their own. `pins_changed` says when to
- * look again. Without a record the DSCP decides.
- */
-struct olsr_queue {
-    struct addr next_hop;
-    unsigned iface;
-    enum wifi_queue queue;
-};
-
-void olsr_each_queue(const struct olsr *node,
-                     void (*visit)(void *context, const struct olsr_queue *), void *context);
+/* The queue for real-time packets that leave by an interface. `pins_changed` says when to ask. */
+enum wifi_queue olsr_queue(const struct olsr *node, unsigned iface);
 
 /* The most records of each kind that a host need keep. */
 #define OLSR_MAX_FLOW_COUNTS 1024

@@ -405,16 +405,9 @@ void Daemon::install_pins()
         },
         this);
     kernel->priorities.clear();
-    olsr_each_queue(
-        engine,
-        [](void *context, const olsr_queue *record) {
-            auto &priority =
-                self(context).kernel->priorities[{record->iface, from_addr(record->next_hop)}];
-
-            if (record->queue != QUEUE_BY_DSCP)
-                priority = wifi_queue_priority(record->queue);
-        },
-        this);
+    for (unsigned radio = 0; radio < OLSR_MAX_IFACES; radio++)
+        if (olsr_queue(engine, radio) == QUEUE_BEST_EFFORT)
+            kernel->priorities[radio] = QUEUE_BEST_EFFORT_PRIORITY;
 }
 
 void Daemon::send(const Kernel::NextHop &to, const uint8_t *packet, size_t size, bool as_realtime)

@@ -148,19 +148,6 @@ void Kernel::count_flow(bool received, const Ipv4Header &header, Ptr<const Packe
 
 /* Queues */
 
-std::optional<uint8_t> Kernel::priority_toward(unsigned radio, const Address &mac) const
-{
-    std::optional<uint8_t> otherwise;
-
-    for (const auto &[next_hop, priority] : priorities) {
-        if (next_hop == NextHop(radio, Ipv4Address::GetZero()))
-            otherwise = priority;
-        else if (next_hop.first == radio && mac_of(next_hop) == mac)
-            return priority;
-    }
-    return otherwise;
-}
-
 /* As an skb->priority from 256 on does: the user priority changes, and the DSCP stays. */
 size_t Kernel::select_queue(unsigned radio, Ptr<QueueItem> item) const
 {
@@ -173,8 +160,9 @@ size_t Kernel::select_queue(unsigned radio, Ptr<QueueItem> item) const
 
     if (!as_realtime && !is_realtime(tos))
         return SelectQueueByDSField(item);
-    tag.SetPriority(priority_toward(radio, StaticCast<QueueDiscItem>(item)->GetAddress())
-                        .value_or(as_realtime ? DSCP_VOICE >> 3 : tos >> 5));
+    tag.SetPriority(priorities.count(radio) ? priorities.at(radio)
+                    : as_realtime           ? DSCP_VOICE >> 3
+                                            : tos >> 5);
     item->GetPacket()->ReplacePacketTag(tag);
     return QosUtilsMapTidToAc(tag.GetPriority());
 }

@@ -47,10 +47,10 @@ class Kernel : public ns3::Ipv4RoutingProtocol
     uint64_t realtime_dscp = 0;
     std::map<ns3::Ipv4Address, NextHop> realtime_routes, best_effort_routes;
     std::vector<Pin> pins;
-    std::map<NextHop, std::optional<uint8_t>> priorities; /* of real-time packets; none: by DSCP */
-    std::function<void()> tripwire;   /* called once, for the next real-time packet */
-    std::function<bool()> may_hold;   /* a packet for the Internet that has no route */
-    std::function<void()> on_holding; /* one is held */
+    std::map<unsigned, uint8_t> priorities; /* of real-time packets, by radio; none: by DSCP */
+    std::function<void()> tripwire;         /* called once, for the next real-time packet */
+    std::function<bool()> may_hold;         /* a packet for the Internet that has no route */
+    std::function<void()> on_holding;       /* one is held */
 
     /* It reads these, and empties the last three. */
     std::vector<Totals> all, realtime; /* by radio */
@@ -113,7 +113,6 @@ class Kernel : public ns3::Ipv4RoutingProtocol
     ns3::Ptr<ns3::Ipv4Route> route_via(ns3::Ipv4Address next_hop, uint32_t iface) const;
     std::optional<NextHop> pinned_next_hop(ns3::Ipv4Address from, ns3::Ipv4Address to) const;
     ns3::Ptr<ns3::Ipv4Route> look_up(ns3::Ipv4Address from, ns3::Ipv4Address to, uint8_t tos);
-    std::optional<uint8_t> priority_toward(unsigned radio, const ns3::Address &mac) const;
     size_t select_queue(unsigned radio, ns3::Ptr<ns3::QueueItem> item) const;
     void count_on_radio(bool sent, ns3::Ptr<const ns3::Packet> packet, ns3::Ptr<ns3::Ipv4>,
                         uint32_t iface);

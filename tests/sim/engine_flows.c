@@ -262,26 +262,19 @@ TEST(a_first_path_that_delivers_nothing_is_left_at_the_first_probe)
     }
 }
 
-static void note_queue(void *context, const struct olsr_queue *queue)
-{
-    *(enum wifi_queue *)context = queue->queue;
-}
-
 TEST(a_radio_gives_calls_best_efforts_window_unless_that_is_turned_off)
 {
     struct rig *rig = two_ways(1);
 
     for (unsigned variant = 0; variant < 3; variant++) {
-        enum wifi_queue queue = QUEUE_BY_DSCP;
-
         rig->nodes[S1].settings.choose_queue = variant < 2;
         rig_reconfigure(rig, S1);
         olsr_sample(rig->nodes[S1].engine, 0,
                     &(struct probe_sample){.source = variant ? PROBE_NL80211 : PROBE_PROCFS},
                     rig->now);
         rig_run(rig, 10);
-        olsr_each_queue(rig->nodes[S1].engine, note_queue, &queue);
-        CHECK_EQ(queue, variant == 1 ? QUEUE_BEST_EFFORT : QUEUE_BY_DSCP);
+        CHECK_EQ(olsr_queue(rig->nodes[S1].engine, 0),
+                 variant == 1 ? QUEUE_BEST_EFFORT : QUEUE_BY_DSCP);
     }
     rig_destroy(rig);
 }

@@ -88,61 +88,22 @@ void flows_gather_pins(struct router *router)
 
 /* Queues */
 
-static const struct ruleset_hop *find_queue(const struct flows *flows, const char *iface,
-                                            const struct addr *next_hop)
-{
-    FOR_EACH (queue, flows->queues)
-        if (addr_equal(&queue->next_hop, next_hop) && strcmp(queue->iface, iface) == 0)
-            return queue;
-    return NULL;
-}
-
 /* HTB takes a packet's class from its priority, unless its filters can take it from the DSCP. */
-static void take_queue(void *context, const struct olsr_queue *chosen)
+uint32_t flows_priority(const struct iface *iface)
 {
-    struct router *router = context;
-    const struct iface *iface = router->ifaces[chosen->iface];
-
-    if (!iface || find_queue(&router->flows, iface->settings.name, &chosen->next_hop))
-        return;
-
     const struct shaping *shaping = &iface->shaping;
-    struct ruleset_hop queue = {
-        .next_hop = chosen->next_hop,
-        .priority = shaping->active ? QDISC_REALTIME : 0,
-    };
 
-    if (chosen->queue != QUEUE_BY_DSCP && (!shaping->active || shaping->sorted_dscp))
-        queue.priority = USER_PRIORITY_BASE + wifi_queue_priority(chosen->queue);
-    snprintf(queue.iface, sizeof(queue.iface), "%s", iface->settings.name);
-    if (queue.priority || queue.next_hop.family != FAMILY_NONE)
-        (void)ARRAY_PUSH(router->flows.queues, queue);
-}
+    for (unsigned i = 0; i < FAMILY_COUNT && (!shaping->active || shaping->sorted_dscp); i++) {
+        const struct olsr *engine = iface->router->instances[i].engine;
 
-void flows_gather_queues(struct router *router)
-{
-    ARRAY_FREE(router->flows.queues);
-    for (unsigned i = 0; i < FAMILY_COUNT; i++)
-        if (router->instances[i].engine)
-            olsr_each_queue(router->instances[i].engine, take_queue, router);
-    for (unsigned i = 0; i < OLSR_MAX_IFACES; i++)
-        if (router->ifaces[i] && router->ifaces[i]->shaping.active)
-            take_queue(router, &(struct olsr_queue){.iface = i, .queue = QUEUE_BY_DSCP});
-}
-
-uint32_t flows_priority(const struct iface *iface, const struct addr *next_hop)
-{
-    const struct flows *flows = &iface->router->flows;
-    const struct ruleset_hop *queue = find_queue(flows, iface->settings.name, next_hop);
-
-    if (!queue)
-        queue = find_queue(flows, iface->settings.name, &(struct addr){0});
-    return queue ? queue->priority : 0;
+        if (engine && olsr_queue(engine, iface->number) == QUEUE_BEST_EFFORT)
+            return USER_PRIORITY_BASE + QUEUE_BEST_EFFORT_PRIORITY;
+    }
+    return shaping->active ? QDISC_REALTIME : 0;
 }
 
 void flows_free(struct flows *flows)
 {
-    ARRAY_FREE(flows->queues);
     for (unsigned i = 0; i < FAMILY_COUNT; i++)
         ARRAY_FREE(flows->translated[i]);
 }

@@ -6,7 +6,6 @@
 
 /* All zeroes is a valid start. */
 struct flows {
-    ruleset_hops queues;
     flow_counts translated[FAMILY_COUNT]; /* those whose source this node's NAT replaces */
 };
 
@@ -18,10 +17,9 @@ void flows_count(struct router *router, time_ms now);
 
 /* Adds the engines' pins to those of the policy. */
 void flows_gather_pins(struct router *router);
-void flows_gather_queues(struct router *router);
 
-/* The queueing priority of real-time packets to a neighbour; 0 if the DSCP decides. */
-uint32_t flows_priority(const struct iface *iface, const struct addr *next_hop);
+/* The queueing priority of real-time packets on an interface; 0 if the DSCP decides. */
+uint32_t flows_priority(const struct iface *iface);
 
 void flows_free(struct flows *flows);
 

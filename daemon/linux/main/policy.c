@@ -88,9 +88,10 @@ static bool plan_groups(struct router *router, enum family family, struct rulese
     return whole;
 }
 
-static bool plan_iface(struct ruleset_plan *plan, const char *name, uint32_t roles)
+static bool plan_iface(struct ruleset_plan *plan, const char *name, uint32_t roles,
+                       uint32_t priority)
 {
-    struct ruleset_iface planned = {.roles = roles | ROLE_COUNTED};
+    struct ruleset_iface planned = {.roles = roles | ROLE_COUNTED, .priority = priority};
 
     FOR_EACH (iface, plan->ifaces)
         if (strcmp(iface->name, name) == 0)
@@ -107,7 +108,8 @@ static bool plan_mesh_iface(struct ruleset_plan *plan, const struct iface *iface
     plan->settings.tunnels |= iface->device.kind == NETDEV_TUNNEL;
     return plan_iface(plan, iface->settings.name,
                       ROLE_MESH | (iface->shaping.active ? ROLE_SHAPED : 0) |
-                          (congested ? ROLE_CONGESTED : 0));
+                          (congested ? ROLE_CONGESTED : 0),
+                      flows_priority(iface));
 }
 
 /* A packet whose next hop is none of these was routed by others, or by its socket's choice. */
@@ -152,11 +154,9 @@ static void plan_table(struct router *router, uint32_t idle_bytes)
         whole &= plan_next_hops(router, &plan);
     for (unsigned i = 0; i < FAMILY_COUNT; i++) {
         plan.settings.families[i] = instance_is_enabled(&router->instances[i]);
-        whole &= plan_iface(&plan, router->instances[i].gateway.uplink.device.name, 0);
+        whole &= plan_iface(&plan, router->instances[i].gateway.uplink.device.name, 0, 0);
         whole &= plan_groups(router, family_at(i), &plan);
     }
-    FOR_EACH (queue, router->flows.queues)
-        whole &= ARRAY_PUSH(plan.queues, *queue);
     FOR_EACH (match, policy->steering.exempt)
         whole &= ARRAY_PUSH(plan.exempt, *match);
     if (whole)
@@ -253,7 +253,6 @@ static void update_routes(struct router *router, time_ms now)
     /* The detour tables need holes as well. */
     if (memcmp(detour, policy->steering.detour, sizeof(detour)) != 0)
         make_holes(router);
-    flows_gather_queues(router);
 }
 
 /* Otherwise real-time packets take best-effort routes here, and the next node may send them back.

@@ -55,7 +55,7 @@ static void choose_queue(const struct iface *iface, enum port_queue queue,
         unicast->priority = iface->shaping.active ? QDISC_CONTROL : TC_PRIO_CONTROL;
     } else if (queue == PORT_REALTIME) {
         unicast->dscp = ruleset_ingress_dscp(&iface->router->config->kernel);
-        unicast->priority = flows_priority(iface, &unicast->to);
+        unicast->priority = flows_priority(iface);
     }
 }
 

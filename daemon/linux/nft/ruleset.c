@@ -42,12 +42,8 @@ static const struct nft_set our_hops[FAMILY_COUNT] = {
     {"our_hops6", FAMILY_IPV6, .key = {FIELD_OUT_NAME, FIELD_NEXT_HOP}},
 };
 
-/* The first to have an entry decides. */
-static const struct nft_set queue_maps[] = {
-    {"queues4", FAMILY_IPV4, {FIELD_OUT_NAME, FIELD_NEXT_HOP}, .of_priorities = true},
-    {"queues6", FAMILY_IPV6, {FIELD_OUT_NAME, FIELD_NEXT_HOP}, .of_priorities = true},
-    {"queues", FAMILY_NONE, {FIELD_OUT_NAME}, .of_priorities = true},
-};
+static const struct nft_set queues = {
+    "queues", FAMILY_NONE, {FIELD_OUT_NAME}, .of_priorities = true};
 
 struct writer {
     struct nft_batch batch;
@@ -137,7 +133,7 @@ static void put_hops(struct writer *writer, const struct nft_set *set, const rul
         memcpy(key, hop->iface, sizeof(hop->iface));
         memcpy(key + sizeof(hop->iface), hop->next_hop.bytes, sizeof(hop->next_hop.bytes));
         if (hop->next_hop.family == set->family)
-            nft_put_element(&writer->batch, set, key, hop->priority);
+            nft_put_element(&writer->batch, set, key, 0);
     }
 }
 
@@ -147,8 +143,10 @@ static void put_sets(struct writer *writer)
     put_ifaces(writer, &to_counted, ROLE_COUNTED);
     put_ifaces(writer, &to_shaped, ROLE_SHAPED);
     put_ifaces(writer, &to_congested, ROLE_CONGESTED);
-    for (size_t i = 0; i < ARRAY_SIZE(queue_maps); i++)
-        put_hops(writer, &queue_maps[i], &writer->plan->queues);
+    nft_put_set(&writer->batch, &queues);
+    FOR_EACH (iface, writer->plan->ifaces)
+        if (iface->priority)
+            nft_put_element(&writer->batch, &queues, iface->name, iface->priority);
     FOR_EACH (group, writer->plan->groups) {
         struct nft_set set = ruleset_connections(group);
 
@@ -564,12 +562,10 @@ static void put_realtime_out(struct writer *writer)
     }
 
     /* A priority from 256 on is a queue or a class that the owner has chosen. */
-    for (size_t i = 0; i < ARRAY_SIZE(queue_maps); i++) {
-        nft_begin_rule(batch, "realtime_out");
-        nft_match_meta(batch, NFT_META_PRIORITY, ~UINT32_C(0xff), 0);
-        nft_set_priority_from(batch, &queue_maps[i]);
-        nft_end_rule_with(batch, NFT_RETURN, NULL);
-    }
+    nft_begin_rule(batch, "realtime_out");
+    nft_match_meta(batch, NFT_META_PRIORITY, ~UINT32_C(0xff), 0);
+    nft_set_priority_from(batch, &queues);
+    nft_end_rule(batch);
 }
 
 static void put_shaped(struct nft_batch *batch)
@@ -676,15 +672,13 @@ bool ruleset_plan_equal(const struct ruleset_plan *a, const struct ruleset_plan 
 {
     /* NOLINTNEXTLINE(*-suspicious-memory-comparison,cert-*): padding costs an update at worst */
     return memcmp(&a->settings, &b->settings, sizeof(a->settings)) == 0 &&
-           ARRAYS_EQUAL(a->ifaces, b->ifaces) && ARRAYS_EQUAL(a->queues, b->queues) &&
-           ARRAYS_EQUAL(a->next_hops, b->next_hops) && ARRAYS_EQUAL(a->groups, b->groups) &&
-           ARRAYS_EQUAL(a->exempt, b->exempt);
+           ARRAYS_EQUAL(a->ifaces, b->ifaces) && ARRAYS_EQUAL(a->next_hops, b->next_hops) &&
+           ARRAYS_EQUAL(a->groups, b->groups) && ARRAYS_EQUAL(a->exempt, b->exempt);
 }
 
 void ruleset_plan_free(struct ruleset_plan *plan)
 {
     ARRAY_FREE(plan->ifaces);
-    ARRAY_FREE(plan->queues);
     ARRAY_FREE(plan->next_hops);
     ARRAY_FREE(plan->groups);
     ARRAY_FREE(plan->exempt);

@@ -61,13 +61,12 @@ enum iface_role {
 struct ruleset_iface {
     char name[IFACE_NAME_SIZE];
     uint32_t roles;
+    uint32_t priority; /* of real-time packets in its queues; 0 leaves it to the DSCP */
 };
 
 struct ruleset_hop {
     char iface[IFACE_NAME_SIZE];
-    struct addr next_hop; /* of no family: all that have no record of their own */
-    uint8_t unused[3];
-    uint32_t priority; /* of real-time packets in the queues */
+    struct addr next_hop;
 };
 
 typedef ARRAY(struct ruleset_hop) ruleset_hops;
@@ -93,7 +92,6 @@ struct ruleset_plan {
         uint32_t next_hops_ms, destinations_ms; /* how long they stay; 0: they are not kept */
     } settings;
     ARRAY(struct ruleset_iface) ifaces;
-    ruleset_hops queues;
     ruleset_hops next_hops; /* of our best-effort routes, if there are `several` interfaces */
     ARRAY(struct ruleset_group) groups;
     mark_matches exempt; /* packets with these marks get none of ours */

@@ -21,7 +21,6 @@ static void flows_free(struct olsr *node)
     ARRAY_FREE(flows->trials);
     ARRAY_FREE(flows->ingresses);
     ARRAY_FREE(flows->requests);
-    ARRAY_FREE(flows->queues);
 }
 
 static void flows_leave(struct olsr *node)

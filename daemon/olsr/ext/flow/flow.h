@@ -200,7 +200,7 @@ struct flow_state {
     ARRAY(struct own_flow) requests; /* admitted */
     uint32_t last_id;
 
-    ARRAY(struct olsr_queue) queues;
+    uint8_t queues[OLSR_MAX_IFACES]; /* enum wifi_queue */
 };
 
 /* extension.c */

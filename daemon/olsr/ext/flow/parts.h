@@ -84,7 +84,6 @@ void channels_free(struct channels *channels);
 /* queues.c */
 
 void queues_choose(struct olsr *node);
-enum wifi_queue queue_towards(const struct olsr *node, const struct link *link);
 
 /* signalling.c: PATH messages, which go along a flow's path and back */
 

@@ -6,52 +6,29 @@
  */
 #include "parts.h"
 
-static enum wifi_queue queue_of(const struct olsr *node, unsigned iface)
+enum wifi_queue olsr_queue(const struct olsr *node, unsigned iface)
 {
-    FOR_EACH (queue, node->flows.queues)
-        if (queue->iface == iface)
-            return queue->queue;
-    return QUEUE_BY_DSCP;
-}
-
-enum wifi_queue queue_towards(const struct olsr *node, const struct link *link)
-{
-    return link ? queue_of(node, link->iface->id) : QUEUE_BY_DSCP;
+    return iface < OLSR_MAX_IFACES ? node->flows.queues[iface] : QUEUE_BY_DSCP;
 }
 
 static enum wifi_queue best_queue(const struct olsr *node, const struct iface *iface)
 {
     const struct probe_sample *sample = &iface->medium.sample;
+    bool is_radio = sample->frequency_mhz || sample->source == PROBE_NL80211 ||
+                    sample->source == PROBE_RADIOTAP;
 
-    if (!node->settings.choose_queue ||
-        !(sample->frequency_mhz || sample->source == PROBE_NL80211 ||
-          sample->source == PROBE_RADIOTAP))
-        return QUEUE_BY_DSCP;
-    return QUEUE_BEST_EFFORT;
+    return is_radio && node->settings.choose_queue ? QUEUE_BEST_EFFORT : QUEUE_BY_DSCP;
 }
 
 void queues_choose(struct olsr *node)
 {
-    __typeof__(node->flows.queues) queues = {0};
-    bool changed = false;
+    uint8_t queues[OLSR_MAX_IFACES] = {0};
 
-    FOR_EACH_IFACE (iface, node) {
-        struct olsr_queue queue = {.iface = iface->id, .queue = best_queue(node, iface)};
-
-        changed |= queue.queue != queue_of(node, iface->id);
-        if (queue.queue != QUEUE_BY_DSCP && !ARRAY_PUSH(queues, queue))
-            break;
-    }
-    changed |= queues.count != node->flows.queues.count;
-    free(node->flows.queues.items);
-    node->flows.queues = queues;
-    if (changed && node->host.pins_changed)
+    FOR_EACH_IFACE (iface, node)
+        queues[iface->id] = (uint8_t)best_queue(node, iface);
+    if (memcmp(queues, node->flows.queues, sizeof(queues)) == 0)
+        return;
+    memcpy(node->flows.queues, queues, sizeof(queues));
+    if (node->host.pins_changed)
         node->host.pins_changed(node->host.context);
-}
-
-void olsr_each_queue(const struct olsr *node,
-                     void (*visit)(void *context, const struct olsr_queue *), void *context)
-{
-    FOR_EACH (queue, node->flows.queues)
-        visit(context, queue);
 }

@@ -88,9 +88,12 @@ static void show_path(const struct olsr *node, const struct reservation *reserva
     view->path_length = reservation->path.count + 1;
     for (size_t i = 0; i < view->path_length; i++)
         view->path[i] = *reservation_node(node, reservation, i);
-    if (place < reservation->path.count)
-        view->queue =
-            (uint8_t)queue_towards(node, flow_link_to(node, &reservation->path.hops[place]));
+
+    const struct link *link =
+        place < reservation->path.count ? flow_link_to(node, &reservation->path.hops[place]) : NULL;
+
+    if (link)
+        view->queue = (uint8_t)olsr_queue(node, link->iface->id);
 }
 
 static void show_progress(const struct olsr *node, const struct ingress *ingress,
