@@ -40,7 +40,7 @@
 #define LEAST_GAPS          0.1 /* but yields some of its time */
 #define BACKLOG_WEIGHT      0.9
 #define AIRTIME_WEIGHT      0.02 /* of otherwise harmless paths, the shortest in airtime is best */
-#define BUSY_AIRTIME_WEIGHT 0.13 /* and more so on a busy channel */
+#define BUSY_AIRTIME_WEIGHT 0.5  /* and more so on a busy channel */
 
 /* The parts of a burden. A radio has its time once as predicted, and once as its loss shows it. */
 enum {

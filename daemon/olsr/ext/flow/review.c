@@ -18,10 +18,11 @@
 #define SLIGHT_GAIN 0.85
 
 /*
- * On a radio the model is rough, and a gain must also be worth 1.5 % of the packets. So must one
- * for a flow that has suffered, which could otherwise go back to where it did.
+ * On a radio the model is rough, so a gain must be greater, and worth 1.5 % of the packets. The
+ * latter also holds for a flow that has suffered, which could otherwise go back to where it did.
  */
-#define NOISE 0.04
+#define CLEAR_RADIO_GAIN 0.35
+#define NOISE            0.04
 
 /* A gain must last for a random time, so that one flow moves and the others see that. */
 #define LEAST_PATIENCE_MS 300
@@ -70,12 +71,22 @@ static bool is_better(const struct flow_options *options, double ratio, double n
            best->answer.cost < ratio * present->answer.cost - noise;
 }
 
-static double noise_of(const struct ingress *ingress, const struct flow_path *path)
+static bool takes_radio(const struct flow_path *path)
 {
     for (size_t i = 0; i < path->count; i++)
         if (path->hops[i].channel_mhz)
-            return NOISE;
-    return ingress->suffered ? NOISE : 0;
+            return true;
+    return false;
+}
+
+static double clear_gain(const struct flow_options *options)
+{
+    return takes_radio(&options->present.path) ? CLEAR_RADIO_GAIN : CLEAR_GAIN;
+}
+
+static double noise_of(const struct ingress *ingress, const struct flow_path *path)
+{
+    return takes_radio(path) || ingress->suffered ? NOISE : 0;
 }
 
 static bool takes_link(const struct olsr *node, const struct flow_path *path,
@@ -176,7 +187,7 @@ static bool has_lasted(struct olsr *node, struct ingress *ingress, enum complain
 /* When a flow may move again: sooner, the more it stands to gain. */
 static time_ms free_at(const struct ingress *ingress, const struct flow_options *options)
 {
-    double share = options->best.answer.cost / options->present.answer.cost / CLEAR_GAIN;
+    double share = options->best.answer.cost / options->present.answer.cost / clear_gain(options);
 
     return ingress->pinned_at + (time_ms)(ingress->hold_ms * MIN(MAX(share, LEAST_HOLD), 1));
 }
@@ -193,10 +204,10 @@ static void review_automatic(struct olsr *node, struct ingress *ingress,
 {
     double noise = noise_of(ingress, &own->path);
 
-    if (is_better(options, CLEAR_GAIN, noise)) {
+    if (is_better(options, clear_gain(options), noise)) {
         uint32_t patience_ms = LEAST_PATIENCE_MS + random_below(&node->random, PATIENCE_MS);
 
-        if (noise > 0 && is_better(options, CLEAR_GAIN, 2 * noise))
+        if (noise > 0 && is_better(options, clear_gain(options), 2 * noise))
             patience_ms /= URGENT_SPEEDUP;
         if (has_lasted(node, ingress, COMPLAINT_OUTDONE, node->now + patience_ms) &&
             node->now >= free_at(ingress, options))
@@ -257,7 +268,7 @@ static void review_pinned(struct olsr *node, struct ingress *ingress, const stru
             give_up(node, ingress, "broken");
     } else if (suffers) {
         if (!is_allowed(ingress, &options.best) ||
-            !is_better(&options, CLEAR_GAIN, noise_of(ingress, &own->path)))
+            !is_better(&options, clear_gain(&options), noise_of(ingress, &own->path)))
             ingress->complaint = COMPLAINT_NONE;
         else if (has_lasted(node, ingress, COMPLAINT_SUFFERS, node->now) &&
                  node->now >= free_at(ingress, &options))
