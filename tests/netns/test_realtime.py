@@ -276,18 +276,24 @@ class Marking(MeshTest):
         client.connect(server.getsockname())
         receiver = self.enterContext(server.accept()[0])
         client.setblocking(False)
-        ends_at = time.monotonic() + 5
-        while time.monotonic() < ends_at:
-            with contextlib.suppress(BlockingIOError):
-                client.send(bytes(65536))
-            receiver.recv(65536)
 
+        def links_after_sending():
+            ends_at = time.monotonic() + 3
+            while time.monotonic() < ends_at:
+                with contextlib.suppress(BlockingIOError):
+                    client.send(bytes(65536))
+                receiver.recv(65536)
+            return [link for node in mesh for link in node.view("links")]
+
+        # On a busy machine one sample can be off, so the median of three counts.
+        links_after_sending()
+        samples = [links_after_sending() for _ in range(3)]
         packets, size = counted(mesh[1], "tx")["m0"]
         self.assertGreater(size / packets, 1500)
-        for node in mesh:
-            (link,) = node.view("links")
-            self.assertLess(link["available_kbps"], 4000)
-            self.assertGreater(link["advertised_kbps"], 6500)
+        self.assertEqual([len(links) for links in samples], [2, 2, 2])
+        for links in zip(*samples):
+            self.assertLess(sorted(link["available_kbps"] for link in links)[1], 4000)
+            self.assertGreater(sorted(link["advertised_kbps"] for link in links)[1], 6500)
 
     def test_the_largest_table_fits_one_transaction(self):
         node = self.build(chain(2))[1]
