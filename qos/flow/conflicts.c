@@ -12,8 +12,7 @@
  */
 #define HIDDEN_FACTOR 2.5
 
-/* Admission is a promise. Where signals are known it allows for retries, and for doubtful threats.
- */
+/* Admission is a promise, so where signals are known it allows for retries and for doubt. */
 #define CAUTIOUS_HEARD  1.3
 #define CAUTIOUS_HIDDEN 4.0
 
@@ -25,7 +24,8 @@
 
 /*
  * The cost of a radio link follows the share of packets that it loses or delays. Its weights are
- * from a regression over the hops of random 802.11n meshes in ns-3.
+ * from a regression over the hops of random 802.11n meshes in ns-3, but the last is tuned on whole
+ * runs.
  */
 #define OVERLAP_WEIGHT      0.3  /* of p^4, for the chance p that a frame overlaps another */
 #define HIDDEN_WEIGHT       0.8  /* a hidden sender's part in p */
@@ -169,7 +169,7 @@ static double strain_of(const struct burden *burden)
 }
 
 /* What a flow adds to a link's burden. */
-static struct burden burden_from(struct conflicts *graph, const struct qos_link *victim,
+static struct burden burden_from(const struct conflicts *graph, const struct qos_link *victim,
                                  const struct qos_flow *flow)
 {
     struct burden burden = {0};
@@ -184,7 +184,7 @@ static struct burden burden_from(struct conflicts *graph, const struct qos_link 
 }
 
 /* Real-time traffic as measured on a link, less that of the flow in question. */
-static double measured(struct conflicts *graph, const struct qos_link *link)
+static double measured(const struct conflicts *graph, const struct qos_link *link)
 {
     double taken = link->taken_permille / (double)PERMILLE;
 
@@ -366,10 +366,7 @@ static bool load_flow(struct conflicts *graph, const struct qos_flow *flow)
         if (!state_of(graph, link)->flows++ &&
             !ARRAY_PUSH(graph->loaded, (uint32_t)(link - graph->space->links.items)))
             return false;
-
-        double share = conflicts_share(link, flow);
-
-        state_of(graph, link)->share += share;
+        state_of(graph, link)->share += conflicts_share(link, flow);
     }
     return true;
 }

@@ -93,7 +93,9 @@ uint32_t flows_priority(const struct iface *iface)
 {
     const struct shaping *shaping = &iface->shaping;
 
-    for (unsigned i = 0; i < FAMILY_COUNT && (!shaping->active || shaping->sorted_dscp); i++) {
+    if (shaping->active && !shaping->sorted_dscp)
+        return QDISC_REALTIME;
+    for (unsigned i = 0; i < FAMILY_COUNT; i++) {
         const struct olsr *engine = iface->router->instances[i].engine;
 
         if (engine && olsr_queue(engine, iface->number) == QUEUE_BEST_EFFORT)

@@ -152,13 +152,12 @@ static bool attribute(struct olsr *node, const struct flow_meter *meter)
 /* A flow's packets show that the link behind us lives, and make the one ahead worth watching. */
 static void vouch_for_links(struct olsr *node, const struct reservation *reservation)
 {
-    const struct flow_path *path = &reservation->path;
     size_t place = reservation_place(node, reservation);
     struct link *link;
 
     if (!reservation->lately || !reservation->flow.rate_kbps || place == OFF_PATH)
         return;
-    if (place < path->count && (link = flow_link_to(node, &path->hops[place])))
+    if ((link = reservation_link_ahead(node, reservation, place)))
         liveness_note_sending(node, link);
     if (place && (link = reservation_link_back(node, reservation, place)))
         liveness_note_arrivals(node, link, node->now - node->flows.counts.gap_ms);

@@ -55,6 +55,10 @@ const struct addr *reservation_node(const struct olsr *node, const struct reserv
 struct link *reservation_link_back(const struct olsr *node, const struct reservation *reservation,
                                    size_t place);
 
+/* Our link to the next node. NULL at the far end, off the path, or if it is gone. */
+struct link *reservation_link_ahead(const struct olsr *node, const struct reservation *reservation,
+                                    size_t place);
+
 /* Reads the flow and path of a FLOW or PATH message. False if they make no sense. */
 bool reservation_read(struct reservation *reservation, const struct addr *owner,
                       const struct wire_message *message);

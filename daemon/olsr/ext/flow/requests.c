@@ -83,15 +83,12 @@ static void show_path(const struct olsr *node, const struct reservation *reserva
     if (!view->pinned)
         return;
 
-    size_t place = reservation_place(node, reservation);
+    const struct link *link =
+        reservation_link_ahead(node, reservation, reservation_place(node, reservation));
 
     view->path_length = reservation->path.count + 1;
     for (size_t i = 0; i < view->path_length; i++)
         view->path[i] = *reservation_node(node, reservation, i);
-
-    const struct link *link =
-        place < reservation->path.count ? flow_link_to(node, &reservation->path.hops[place]) : NULL;
-
     if (link)
         view->queue = (uint8_t)olsr_queue(node, link->iface->id);
 }

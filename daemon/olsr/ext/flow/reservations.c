@@ -105,6 +105,14 @@ struct link *reservation_link_back(const struct olsr *node, const struct reserva
                                                  reservation->path.hops[place - 1].channel_mhz});
 }
 
+struct link *reservation_link_ahead(const struct olsr *node, const struct reservation *reservation,
+                                    size_t place)
+{
+    const struct flow_path *path = &reservation->path;
+
+    return place < path->count ? flow_link_to(node, &path->hops[place]) : NULL;
+}
+
 /* The entries are sorted by address, so a node that is listed twice is listed in a row. */
 bool reservation_read(struct reservation *reservation, const struct addr *owner,
                       const struct wire_message *message)

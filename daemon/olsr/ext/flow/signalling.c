@@ -65,8 +65,7 @@ static void send_back(struct olsr *node, struct reservation *reservation, size_t
     reply->reports[reply->report_count++] = (struct wire_path_report){
         .packets = (uint16_t)reservation->packets,
         .age = (uint8_t)MIN(age_ms / WIRE_AGE_STEP_MS, UINT8_MAX),
-        .loss_percent =
-            place < path->count ? link_attempt_loss(flow_link_to(node, &path->hops[place])) : 0,
+        .loss_percent = link_attempt_loss(reservation_link_ahead(node, reservation, place)),
     };
     if (!reply->stamp)
         reservation->report_from = node->now + (reply->broken ? BREAK_GAP_MS : ALARM_GAP_MS);
@@ -92,7 +91,7 @@ static void pass_request(struct olsr *node, struct reservation *reservation, siz
                          struct wire_path *request)
 {
     const struct flow_path *path = &reservation->path;
-    const struct link *link = place < path->count ? flow_link_to(node, &path->hops[place]) : NULL;
+    const struct link *link = reservation_link_ahead(node, reservation, place);
 
     request->report_count = 0;
     if (link) {
